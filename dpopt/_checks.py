@@ -1,0 +1,151 @@
+"""Validation of arguments. Every error names the argument and the remedy."""
+
+import math
+from collections.abc import Callable, Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ._types import Floats, NumberOrFunction, Shaped
+
+#: How far from 1 a sum of probabilities may be and still count as round-off.
+SUM_TOLERANCE = 1e-9
+
+
+def number(name: str, value: Any) -> float:
+    """A finite real number."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, float | int | Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    result = number(name, value)
+    if result <= 0:
+        raise ValueError(f"{name} must be above 0, not {value}")
+    return result
+
+
+def non_negative(name: str, value: Any) -> float:
+    result = number(name, value)
+    if result < 0:
+        raise ValueError(f"{name} must be 0 or more, not {value}")
+    return result
+
+
+def fraction(name: str, value: Any, hint: str = "") -> float:
+    """A number strictly between 0 and 1."""
+    result = number(name, value)
+    if not 0 < result < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value}{hint}")
+    return result
+
+
+def discount_factor(value: Any) -> float:
+    return fraction("discount_factor", value, "; for interest i per period use 1 / (1 + i)")
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    """A whole number of at least `least`."""
+    result = number(name, value)
+    if result != int(result) or result < least:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value}")
+    return int(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+
+
+def array(name: str, values: Any, ndim: int | None = None) -> Floats:
+    """A new array of finite numbers."""
+    try:
+        if np.asarray(values).dtype.kind not in "iufO":
+            raise TypeError
+        result = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{name} must hold real numbers only, not {values!r:.60}") from None
+    if ndim is not None and (result.ndim != ndim or result.size == 0):
+        kind = "sequence of numbers" if ndim == 1 else "matrix"
+        raise ValueError(f"{name} must be a non-empty {kind}, but has shape {result.shape}")
+    if not np.isfinite(result).all():
+        raise ValueError(f"{name} holds NaN or an infinite value; remove or replace it")
+    return result
+
+
+def probabilities(name: str, values: Any) -> Floats:
+    """Non-negative numbers that sum to 1 up to round-off, rescaled to remove it."""
+    result = array(name, values, ndim=1)
+    if result.min() < 0:
+        raise ValueError(f"{name} holds the negative probability {result.min()}; use 0 or more")
+    return result / unit_sum(name, result)
+
+
+def unit_sum(name: str, weights: Floats) -> float:
+    total = float(weights.sum())
+    if abs(total - 1) > SUM_TOLERANCE:
+        raise ValueError(
+            f"the probabilities in {name} sum to {total:.12g}, not 1; "
+            "add the missing outcomes or divide by the sum"
+        )
+    return total
+
+
+def rate_matrix(name: str, values: Any, size: int) -> Floats:
+    """A square matrix with non-negative entries off the diagonal."""
+    matrix = array(name, values, ndim=2)
+    if matrix.shape != (size, size):
+        raise ValueError(f"{name} must be a {size} by {size} matrix, not of shape {matrix.shape}")
+    if (matrix - np.diag(np.diag(matrix))).min() < 0:
+        raise ValueError(f"{name} has a negative rate off its diagonal; rates must be 0 or more")
+    return matrix
+
+
+def surplus(u: Any, whole: bool = False, name: str = "u") -> Floats:
+    """Initial surpluses, in the caller's shape."""
+    result = array(name, u)
+    if (result < 0).any():
+        raise ValueError(f"the surplus {name} must be 0 or more, not {result.min()}: below is ruin")
+    if whole and (result != np.floor(result)).any():
+        raise ValueError(
+            f"the surplus {name} must be a whole number in a discrete model; round it, "
+            "or choose a smaller money unit"
+        )
+    return result
+
+
+def shaped(values: Any, like: Floats) -> Shaped:
+    """`values` in the shape of the surplus that the caller gave."""
+    result = np.asarray(values).reshape(like.shape)
+    return result.item() if like.ndim == 0 else result
+
+
+def coefficient(name: str, value: Any, check: Callable[[str, Any], float]) -> NumberOrFunction:
+    """A number that passes `check`, or a function of the surplus."""
+    return value if callable(value) else check(name, value)
+
+
+def call(name: str, function: Callable[[Any], Any], points: Floats) -> Floats:
+    """Call a user's vectorised function, and insist on one number per point."""
+    flat = points.flatten()
+    try:
+        with np.errstate(all="ignore"):
+            values = np.asarray(function(flat), dtype=float)
+        if values.ndim and values.shape != flat.shape:
+            raise ValueError(f"it returned shape {values.shape} for shape {flat.shape}")
+    except (TypeError, ValueError) as error:
+        raise TypeError(
+            f"{name} must take an array and return one number for each entry ({error}); "
+            "write it with NumPy functions or wrap it in numpy.vectorize"
+        ) from error
+    values = np.broadcast_to(values, flat.shape)
+    if np.isnan(values).any():
+        where = points.ravel()[np.isnan(values)][0]
+        raise ValueError(f"{name} is NaN at {where:.6g}; define it for every amount from 0 up")
+    return values.reshape(points.shape)

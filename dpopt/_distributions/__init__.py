@@ -1,0 +1,1 @@
+"""Laws of claim and gain sizes, and penalties on the deficit."""

@@ -1,0 +1,161 @@
+"""Mixtures and combinations of Erlang laws."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from .. import _checks as checks
+from .._numerics.jit import kernel
+from .._types import Floats
+from .phase_type import PhaseType
+from .sizes import Rational, Sizes
+
+
+@dataclass(frozen=True, init=False)
+class MixedErlang(Sizes):
+    """A weighted sum of Erlang densities.
+
+    Parameters
+    ----------
+    components : sequence of (weight, shape, rate)
+        The weights sum to 1. Some may be negative if the density stays non-negative.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> dp.MixedErlang([(0.25, 2, 0.5), (0.75, 1, 3)]).mean()
+    1.25
+    """
+
+    components: tuple[tuple[float, int, float], ...]
+
+    def __init__(self, components: Iterable[tuple[float, int, float]]) -> None:
+        try:
+            triples = [(weight, shape, rate) for weight, shape, rate in components]
+        except (TypeError, ValueError):
+            raise TypeError("components must be a list of (weight, shape, rate) triples") from None
+        weights = checks.array("the weights in components", [t[0] for t in triples], ndim=1)
+        weights /= checks.unit_sum("the weights of components", weights)
+        vars(self)["components"] = tuple(
+            (
+                float(weight),
+                checks.count("a shape in components", shape),
+                checks.positive("a rate in components", rate),
+            )
+            for weight, (_, shape, rate) in zip(weights, triples, strict=True)
+        )
+        if weights.min() < 0:
+            self._check_density()
+
+    @cached_property
+    def _chains(self) -> dict[float, Floats]:
+        """For each rate, the weights of the shapes 1, 2, ..."""
+        chains = {}
+        for rate in sorted({rate for *_, rate in self.components}):
+            weights, shapes = zip(
+                *[(w, k) for w, k, r in self.components if r == rate], strict=True
+            )
+            by_shape = np.trim_zeros(np.bincount(shapes, weights)[1:], "b")
+            if by_shape.size:
+                chains[rate] = by_shape
+        return chains
+
+    def _check_density(self) -> None:
+        x = np.append(0, np.geomspace(1e-6 / max(self._chains), 600 / min(self._chains), 4000))
+        parts = np.array([r * _poisson_sum(w, r * x) for r, w in self._chains.items()])
+        size = sum(r * _poisson_sum(np.abs(w), r * x) for r, w in self._chains.items())
+        negative = parts.sum(axis=0) < -checks.SUM_TOLERANCE * size
+        if negative.any() or self._chains[min(self._chains)][-1] < 0:
+            raise ValueError(
+                f"components give a negative density near {x[negative.argmax() - ~negative.any()]:.4g}; "
+                "make the negative weights smaller"
+            )
+
+    @cached_property
+    def _mean(self) -> float:
+        return sum(weight * shape / rate for weight, shape, rate in self.components)
+
+    @property
+    def _anchor(self) -> float:
+        return self._mean
+
+    @cached_property
+    def _rational(self) -> Rational:
+        initial = np.concatenate([weights[::-1] for weights in self._chains.values()])
+        rates = np.concatenate([np.full(w.size, rate) for rate, w in self._chains.items()])
+        onward = np.where(rates[1:] == rates[:-1], rates[1:], 0.0)
+        return Rational(initial, np.diag(-rates) + np.diag(onward, 1), np.ones(rates.size))
+
+    def _phase_type(self) -> PhaseType | None:
+        """The same law with true phases, if the stages can be arranged so."""
+        initial, matrix, ones = self._rational
+        if initial.min() >= 0:
+            return PhaseType(initial, matrix)
+        # Negative weights: try one chain through all stages, slowest first, entered at any stage.
+        rates = -matrix.diagonal()
+        column, shares = -matrix @ ones, np.zeros(rates.size)
+        for stage in reversed(range(rates.size)):
+            shares[stage] = initial @ column / rates[stage]
+            column = column + matrix @ column / rates[stage]
+        if shares.min() < -checks.SUM_TOLERANCE:
+            return None
+        return PhaseType(np.maximum(shares, 0), PhaseType.generalized_erlang(rates).generator)
+
+    def _survival(self, x: Floats) -> Floats:
+        parts = (_poisson_sum(_from_top(w), r * x.ravel()) for r, w in self._chains.items())
+        return np.maximum(sum(parts), 0.0).reshape(x.shape)
+
+    def _cells(self, step: float, count: int) -> Floats:
+        cells = np.zeros(count)
+        for rate, weights in self._chains.items():
+            width = rate * step
+            passed = scipy.special.gammainc(np.arange(1, weights.size + 1), width) / width
+            factors = np.convolve(_from_top(weights)[::-1], passed)[: weights.size][::-1].copy()
+            cells += _poisson_sum(factors, np.arange(count) * width)
+        return cells
+
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+        if len(self.components) == 1:
+            _, shape, rate = self.components[0]
+            draws = rng.standard_exponential(count) if shape == 1 else rng.gamma(shape, size=count)
+            return draws / rate
+        weights, shapes, rates = np.array(self.components).T
+        shares = np.maximum(weights, 0)
+        kept = np.empty(0)
+        while kept.size < count:  # Draw from the positive parts, and reject for the negative.
+            part = rng.choice(shares.size, count, p=shares / shares.sum())
+            draws = rng.standard_gamma(shapes[part]) / rates[part]
+            if weights.min() < 0:
+                densities = np.array(
+                    [r * _poisson_sum(np.eye(k)[-1], r * draws) for _, k, r in self.components]
+                )
+                draws = draws[rng.random(count) * (shares @ densities) <= weights @ densities]
+            kept = np.append(kept, draws)
+        return kept[:count]
+
+
+def _from_top(weights: Floats) -> Floats:
+    return np.cumsum(weights[::-1])[::-1].copy()
+
+
+def _poisson_sum(factors: Floats, means: Floats) -> Floats:
+    """``sum(factors[k] * P(Poisson(mean) = k))`` for each mean."""
+    sums = np.exp(-means)
+    _scale_by_poisson_series(factors, means, sums)
+    return sums
+
+
+@kernel
+def _scale_by_poisson_series(factors: Floats, means: Floats, sums: Floats) -> None:
+    for i in range(means.size):
+        mean, term, total = means[i], sums[i], 0.0
+        for k in range(factors.size):
+            if mean > 700:  # The recursion would start from an underflow.
+                term = math.exp(k * math.log(mean) - mean - math.lgamma(k + 1.0))
+            total += factors[k] * term
+            term *= mean / (k + 1)
+        sums[i] = total

@@ -1,0 +1,154 @@
+"""What the library needs to know of a law of sizes on [0, ∞).
+
+A subclass gives the survival function, a typical amount and a sampler. Everything else has a
+default by quadrature, which a subclass replaces where it has a formula.
+"""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks as checks
+from .._numerics import quadrature
+from .._types import Floats, Function, Shaped
+
+_PANELS = 8  # doublings of the amount that are integrated at a time
+_FARTHEST = 256  # doublings after which a tail counts as a power law
+_NEGLIGIBLE = 1e-16
+
+
+class Rational(NamedTuple):
+    """A law with survival function ``initial @ expm(matrix * x) @ ones``."""
+
+    initial: Floats
+    matrix: Floats
+    ones: Floats
+
+
+class Sizes(ABC):
+    """A law of claim or gain sizes."""
+
+    #: Whether the law has atoms or an unbounded density, which put kinks in value functions.
+    _rough = False
+
+    def sf(self, x: Any) -> Shaped:
+        """The probability that a size is above `x`."""
+        points = checks.array("x", x)
+        tail = self._survival(np.maximum(points, 0).ravel())
+        return checks.shaped(np.where(points.ravel() < 0, 1.0, tail), points)
+
+    def mean(self) -> float:
+        """The expected size."""
+        return self._mean
+
+    @abstractmethod
+    def _survival(self, x: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _draw(self, rng: np.random.Generator, count: int) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def _anchor(self) -> float:
+        """Any positive amount in the body of the law."""
+
+    @property
+    def _rational(self) -> Rational | None:
+        return None
+
+    @property
+    def _atoms(self) -> Floats:
+        """The amounts that carry the heaviest atoms."""
+        return np.empty(0)
+
+    @property
+    def _unit(self) -> float | None:
+        """An amount of which every size is a multiple."""
+        return None
+
+    @cached_property
+    def _mean(self) -> float:
+        return self._stop_loss(0.0)
+
+    @cached_property
+    def _outline(self) -> tuple[float, float, float]:
+        """Roughly: the 99.9% quantile, and the mean and mean square of sizes capped there."""
+        x = self._anchor * 2 ** (np.arange(-120, 241) / 6)
+        tail = self._survival(x)
+        end = int(np.argmax(tail <= 1e-3 * tail[0])) or x.size - 1
+        areas = np.diff(x[: end + 1], prepend=0.0) * tail[: end + 1]
+        return float(x[end]), float(areas.sum()), float(2 * areas @ x[: end + 1])
+
+    @property
+    def _typical(self) -> float:
+        """The amount that a grid must resolve: the mean, for an exponential law."""
+        _, first, second = self._outline
+        return second / first / 2 if first > 0 else self._anchor
+
+    def _cells(self, step: float, count: int) -> Floats:
+        """The average of the survival function over each of the first `count` cells.
+
+        This is the tail ``P(size > j steps)`` of the law rounded so that its mean is kept.
+        """
+        count += 1
+        tail = self._survival(np.arange(2 * count + 3) * (step / 2))
+        cells = (tail[:-4:2] + 4 * tail[1:-3:2] + tail[2:-2:2]) / 6
+        rough = np.flatnonzero(np.abs(np.diff(tail, 4)[::2]) > 1e-11 * cells + 1e-15)
+        for part in np.array_split(rough, rough.size // 50_000 + 1) if rough.size else ():
+            cells[part] = (
+                quadrature.integrate(self._survival, part * step, (part + 1) * step) / step
+            )
+        return cells[:-1]
+
+    def _limited_mean(self, limits: Floats) -> Floats:
+        """``E[min(size, limit)]`` for each limit."""
+        ends, place = np.unique(limits, return_inverse=True)
+        starts = np.concatenate([[0.0], ends[:-1]])
+        return np.cumsum(quadrature.integrate(self._survival, starts, ends))[place]
+
+    def _stop_loss(self, retention: float) -> float:
+        return float(self._beyond(lambda x: x, retention, np.array([retention]))[0])
+
+    def _beyond(self, function: Function, cut: float, shifts: Floats) -> Floats:
+        """``E[function(size - shift); size > cut]`` for each shift; infinite where it diverges."""
+        start = cut or self._anchor
+        edges = np.concatenate([[cut] if cut == 0 else [], start * 2.0 ** np.arange(_FARTHEST)])
+        parts = np.empty((shifts.size, 0))
+        for first in range(0, edges.size - _PANELS, _PANELS):
+            ends = edges[first : first + _PANELS + 1]
+            new = quadrature.stieltjes(
+                lambda x: function(x - shifts[:, None, None]), self._survival, ends[:-1], ends[1:]
+            )
+            parts = np.hstack([parts, new])
+            sizes = np.abs(parts).max(axis=0)
+            if not np.isfinite(sizes).all():
+                return np.full(shifts.size, np.inf)
+            left = self._survival(ends[-1:])[0]
+            if left == 0 or (left < 1e-30 and sizes[-1] < _NEGLIGIBLE * sizes.sum()):
+                break
+        return _sum_with_power_tail(parts, self._survival(edges[1 : parts.shape[1] + 1]))
+
+
+def _sum_with_power_tail(parts: Floats, tails: Floats) -> Floats:
+    """Sum integrals over doubling panels, continued as a geometric series if the tail is a power.
+
+    A survival function computed as one minus the distribution function ends in round-off, so
+    the series starts where it can still be trusted.
+    """
+    alive = np.flatnonzero(tails > 0)
+    if alive.size and tails[alive[-1]] > 1e-17 and tails[-1] == 0:
+        alive = np.flatnonzero(tails > 1e-10)
+    if alive.size < 4:
+        return parts.sum(axis=1)
+    last = alive[-1]
+    decay = tails[last - 2 : last + 1] / tails[last - 3 : last]
+    before, final = np.abs(parts[:, last - 1 : last + 1]).max(axis=0)
+    is_power = tails[last] < 1e-6 and decay.min() > 1e-4 and np.ptp(decay) < 0.05 * decay.max()
+    if not is_power or final == 0 or before == 0:
+        return parts.sum(axis=1)
+    ratio = final / before
+    if ratio > 0.9999:
+        return np.full(parts.shape[0], np.inf)
+    return parts[:, : last + 1].sum(axis=1) + parts[:, last] * ratio / (1 - ratio)

@@ -1,0 +1,23 @@
+"""The warning and the error that the library defines."""
+
+import sys
+import warnings
+from pathlib import Path
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class AccuracyWarning(UserWarning):
+    """A result missed its tolerance. The message says what was reached and what to change."""
+
+
+class GridTooLargeError(ValueError):
+    """A lattice would pass the limit on levels."""
+
+
+def warn_inaccurate(message: str) -> None:
+    """Issue an `AccuracyWarning` that points at the caller's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)

@@ -1,0 +1,189 @@
+"""The moves of a lattice that can span many levels.
+
+Each kind acts on increments exactly (`add_gain`), and also offers a sparse matrix on values
+(`entries`), which may be a sketch that only serves as a preconditioner.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics.jit import kernel
+from .._numerics.series import trimmed
+from .._types import Floats, Ints
+from .tail import Tail
+
+
+class Entries(NamedTuple):
+    """Matrix entries from (slot, levels) to (slot, levels). The first slots are the phases."""
+
+    row_slot: int
+    rows: Ints
+    column_slot: int
+    columns: Ints
+    values: Floats | float
+
+
+@dataclass(frozen=True, eq=False)
+class Jumps:
+    """Jumps in one direction whose law is the same at every level.
+
+    The change of phase that comes with a jump is part of the lattice's `switch`; what remains
+    here is the change in the value of the phases that the jump lands in.
+    """
+
+    rate: Floats  #: by phase, and by level or in one column
+    landing: Floats  #: the law of the phase after the jump
+    tail: Tail
+    upward: bool = False
+    leak: float = 0.0  #: mass that a tilt has removed
+
+    @cached_property
+    def _sums(self) -> Floats:
+        return np.cumsum(self.tail.values)
+
+    def mean(self, whole: bool) -> float:
+        """The mean change in levels. Unless `whole`, falls are capped at the size of the grid."""
+        total = float(self._sums[-1]) if self._sums.size else 0.0
+        if self.upward:
+            return total + self.tail.rest
+        return -total - (self.tail.rest if whole else 0.0)
+
+    def falls_past(self, levels: int) -> Floats:
+        """The rate, at the top of the grid, of falling more than `levels`."""
+        tail = self.tail.values
+        return self.rate[:, -1] * (0.0 if self.upward or levels >= tail.size else tail[levels])
+
+    def add_gain(self, gain: Floats, increments: Floats, slope: float, injects: bool) -> None:
+        landed = increments[0] if self.landing.size == 1 else self.landing @ increments
+        excess = landed[1:] - slope
+        if self.upward:
+            change = np.append(self.tail.series.ahead(excess), 0.0)
+            gain += self.rate * (change + (slope and slope * self.mean(whole=True)))
+        else:
+            lost = self.tail.series.times(trimmed(excess), excess.size)
+            first = 0.0 if injects else landed[0]
+            _subtract_falls(gain, self.rate, lost, self.tail.values, self._sums, first, slope)
+        if self.leak:
+            gain -= self.rate * self.leak * np.cumsum(landed)
+
+    def outflow(self) -> Floats:
+        return self.rate * (self.tail.values[0] if self.tail.values.size else 0.0)
+
+    def width(self) -> int:
+        """Entries per row of the exact matrix."""
+        return int(np.count_nonzero(self.tail.masses))
+
+    def entries(self, injects: bool, spare: int | None) -> list[Entries]:
+        """The exact matrix, or with a `spare` slot a sketch that has one geometric law.
+
+        The geometric law has the same drift and variance, and a recursion in the spare slot
+        applies it, so the sketch stays banded.
+        """
+        size = self.tail.count
+        levels = np.arange(size)
+        sign, ends_in_ruin = (1, False) if self.upward else (-1, not injects)
+        far = self.tail.last
+        moves: list[tuple[int | None, Ints, float]] = []
+        found: list[Entries] = []
+        if spare is None:
+            masses = np.append(self.tail.masses, far)
+            moves = [(None, levels + sign * (k + 1), masses[k]) for k in np.flatnonzero(masses)]
+            total = float(masses.sum())
+        else:
+            far *= ends_in_ruin
+            tail = self.tail.values - far
+            length = float(tail @ np.arange(tail.size) / tail.sum())
+            stay, total = length / (1 + length), float(tail.sum() / (1 + length))
+            moves = [(spare, levels, total)]
+            total += far
+            onward = levels + sign
+            inside = (onward >= 0) & (onward < size)
+            edge = levels[~inside][: not ends_in_ruin]
+            found += [
+                Entries(spare, levels, spare, levels, -1.0),
+                Entries(spare, levels[inside], spare, onward[inside], stay),
+            ]
+            for phase in np.flatnonzero(self.landing):
+                share = self.landing[phase]
+                found.append(
+                    Entries(spare, levels[inside], phase, onward[inside], share * (1 - stay))
+                )
+                found.append(Entries(spare, edge, phase, edge, share))
+        moves.append((None, levels, -total - self.leak))
+        for source in np.flatnonzero(self.rate.any(axis=1)):
+            rate = np.broadcast_to(self.rate[source], size)
+            for slot, columns, mass in moves:
+                kept = columns >= 0 if ends_in_ruin else slice(None)
+                shares = {slot: 1.0} if slot is not None else dict(enumerate(self.landing))
+                found += [
+                    Entries(source, levels[kept], to, columns[kept].clip(0, size - 1), values)
+                    for to, share in shares.items()
+                    if share
+                    for values in [rate[kept] * mass * share]
+                ]
+        return found
+
+    def tilted(self, angle: float) -> "Jumps":
+        tail, masses = self.tail, self.tail.masses
+        exponents = np.arange(1, masses.size + 1) * (-angle if self.upward else angle)
+        tilted = np.append(masses * np.exp(exponents), tail.last)
+        values = np.cumsum(tilted[::-1])[::-1].copy()
+        leak = -float(masses @ np.expm1(exponents))
+        return replace(self, tail=Tail(tail.law, tail.step, tail.count, values), leak=leak)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Falls of a one-phase lattice that are listed level by level."""
+
+    size: int
+    levels: Ints
+    falls: Ints
+    rates: Floats
+
+    def falls_past(self, levels: int) -> Floats:
+        return self.rates[(self.levels == self.size - 1) & (self.falls > levels)].sum(keepdims=True)
+
+    def add_gain(self, gain: Floats, increments: Floats, slope: float, injects: bool) -> None:
+        rise = np.append(0.0, np.cumsum(increments[0, 1:]))
+        ends = self.levels - self.falls
+        change = rise[np.maximum(ends, 0)] - rise[self.levels]
+        if not injects:
+            change -= increments[0, 0] * (ends < 0)
+        gain[0] += self.by_level(change)
+
+    def by_level(self, amounts: Floats | float) -> Floats:
+        """The rate-weighted sum at each level of one amount per fall."""
+        return np.bincount(self.levels, self.rates * amounts, self.size).astype(float)
+
+    def outflow(self) -> Floats:
+        return self.by_level(1.0)[None]
+
+    def width(self) -> int:
+        return 0  # A table is always used as it stands.
+
+    def entries(self, injects: bool, spare: int | None) -> list[Entries]:
+        ends = self.levels - self.falls
+        kept = slice(None) if injects else ends >= 0
+        return [
+            Entries(0, self.levels[kept], 0, np.maximum(ends[kept], 0), self.rates[kept]),
+            Entries(0, self.levels, 0, self.levels, -self.rates),
+        ]
+
+
+@kernel
+def _subtract_falls(
+    gain: Floats, rate: Floats, lost: Floats, tail: Floats, sums: Floats, first: float, slope: float
+) -> None:
+    """Complete ``sum(tail[j] * increments[u - j])`` from the part `lost` that exceeds `slope`."""
+    if tail.size == 0:
+        return
+    for phase in range(gain.shape[0]):
+        for u in range(gain.shape[1]):
+            total = first * tail[u] if u < tail.size else 0.0
+            if u > 0:
+                total += lost[u - 1] + slope * sums[min(u, sums.size) - 1]
+            gain[phase, u] -= rate[phase, min(u, rate.shape[1] - 1)] * total

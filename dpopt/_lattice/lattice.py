@@ -1,0 +1,223 @@
+"""A Markov chain on levels and phases, with a discount and a cost of ruin.
+
+For a value function W, the *gain* from waiting in a state is
+
+    sum of rate * (W(next) - W)  -  discount * W  -  cost,
+
+where W counts as 0 after ruin and `cost` is the rate of expected penalties. A model in discrete
+time fits with its probabilities as rates and ``discount = (1 - v) / v``; the gain is then
+``E[W(next)] - W / v``. The optimal W has no positive gain anywhere, and none at all where it waits.
+
+Value functions are held as *increments*: entry 0 is W(0) and entry u is W(u) - W(u - 1). On a fine
+grid the rates are huge and the gain is small; differences of values would lose it in round-off.
+Above the grid, W goes on with a given slope per level.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+
+from .._errors import GridTooLargeError
+from .._numerics.jit import kernel
+from .._types import Floats
+from .jumps import Entries, Jumps, Table
+
+#: The most levels of any lattice.
+MAX_LEVELS = 20_000_000
+
+
+class Outlook(NamedTuple):
+    """The mean change in money and the rate of ruin, by phase, at some levels above the grid."""
+
+    levels: Floats
+    drift: Floats
+    ruin: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Rates have one row per phase, and one column per level or a single one for all."""
+
+    step: float
+    size: int
+    up: Floats
+    down: Floats
+    discount: Floats
+    cost: Floats
+    jumps: tuple[Jumps | Table, ...]
+    switch: Floats | None = None  #: the generator of the phases
+    floor: dict[int, float] | None = None  #: the value at level 0 of phases for which it is ruin
+    injects: bool = False  #: whether a deficit is made good, so that the chain goes on from 0
+    periodic: bool = False  #: whether time is discrete
+    far: Outlook | None = None  #: given if the rates depend on the level
+
+    @property
+    def phases(self) -> int:
+        return self.up.shape[0]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.phases, self.size
+
+    @property
+    def is_skip_free(self) -> bool:
+        """Whether there is one phase, and it rises one level at a time."""
+        rises = any(isinstance(j, Jumps) and j.upward for j in self.jumps)
+        return self.phases == 1 and not rises and not self.injects
+
+    @cached_property
+    def is_walk(self) -> bool:
+        """Whether the chain is skip-free, can rise, and moves alike at every level."""
+        return self.is_skip_free and self.far is None and self.up.size == 1 and self.up[0, 0] > 0
+
+    @cached_property
+    def pace(self) -> float:
+        """The rate of a clock that ticks at least as often as anything happens."""
+        total = self.up + self.down + self.discount
+        if self.periodic:
+            return 1 + float(self.discount[0, 0])
+        for jumps in self.jumps:
+            total = total + jumps.outflow()
+        if self.switch is not None:
+            total = total - self.switch.diagonal()[:, None]
+        return float(total.max())
+
+    def gain(self, increments: Floats, slope: float, costly: bool = True) -> Floats:
+        """The gain from waiting in each state; without the cost of ruin unless `costly`."""
+        gain = np.empty(self.shape)
+        _local_gain(increments, self.up, self.down, self.discount, self.cost, costly, slope, gain)
+        for jumps in self.jumps:
+            jumps.add_gain(gain, increments, slope, self.injects)
+        if self.switch is not None:
+            gain += self.switch @ np.cumsum(increments - increments[0], axis=1)
+        return gain
+
+    def drift(self, whole: bool = False) -> Floats:
+        """The mean change in money at the top, by phase. See `Jumps.mean` for `whole`."""
+        levels = self.up[:, -1] - self.down[:, -1]
+        for jumps in self.jumps:
+            if isinstance(jumps, Table):
+                levels = levels - jumps.by_level(jumps.falls.astype(float))[-1]
+            elif jumps.rate[:, -1].any():
+                rate = jumps.rate[:, -1]
+                levels = levels + np.where(rate > 0, jumps.mean(whole), 0.0) * rate
+        return levels * self.step
+
+    def falls_past(self, levels: int) -> Floats:
+        """The rate, at the top and by phase, of jumping down more than `levels`."""
+        return sum((jumps.falls_past(levels) for jumps in self.jumps), np.zeros(self.phases))
+
+    def outlook(self) -> Outlook:
+        if self.far is not None:
+            return self.far
+        ruin = self.falls_past(self.size - 1)
+        return Outlook(np.array([float(self.size)]), self.drift()[:, None], ruin[:, None])
+
+    def matrix(self, widest: int) -> tuple[Any, int]:
+        """The linear part of `gain` as a sparse matrix on values, and its slots per level.
+
+        State (level, slot) has index ``level * slots + slot``. Jumps with more than `widest`
+        lengths are sketched, each in one more slot.
+        """
+        levels = np.arange(self.size)
+        found = []
+        for i in range(self.phases):
+            up, down = (np.broadcast_to(r[i], self.size) for r in (self.up, self.down))
+            leaving = self.discount[i] + up * (levels < levels[-1]) + down * (levels > 0)
+            found += [
+                Entries(i, levels, i, levels, -leaving),
+                Entries(i, levels[:-1], i, levels[1:], up[:-1]),
+                Entries(i, levels[1:], i, levels[:-1], down[1:]),
+            ]
+            if self.switch is not None:
+                found += [
+                    Entries(i, levels, j, levels, r) for j, r in enumerate(self.switch[i]) if r
+                ]
+        slots = self.phases
+        for jumps in self.jumps:
+            sketched = jumps.width() > widest
+            found += jumps.entries(self.injects, slots if sketched else None)
+            slots += sketched
+        rows = np.concatenate([e.rows * slots + e.row_slot for e in found])
+        columns = np.concatenate([e.columns * slots + e.column_slot for e in found])
+        values = np.concatenate([np.broadcast_to(e.values, e.rows.shape) for e in found])
+        shape = (self.size * slots,) * 2
+        return scipy.sparse.csr_array((values, (rows, columns)), shape=shape), slots
+
+    def drained(self, rates: Floats) -> tuple["Lattice", Floats]:
+        """The lattice when dividends flow out at `rates`, and the rates that can be paid.
+
+        At level 0 no more can be paid than comes in.
+        """
+        spread = np.minimum(self.up, self.down)
+        rates = np.broadcast_to(rates, self.shape).copy()
+        rates[:, 0] = np.minimum(rates[:, 0], (self.up - spread)[:, 0] * self.step)
+        net = (self.up - self.down) - rates / self.step
+        up, down = spread + np.maximum(net, 0), spread + np.maximum(-net, 0)
+        return replace(self, up=up, down=down), rates
+
+    def of_order(self, order: int) -> "Lattice":
+        """The lattice for a moment of discounted dividends; order 0 has no discount."""
+        if self.periodic:
+            return replace(self, discount=np.expm1(order * np.log1p(self.discount)))
+        return replace(self, discount=order * self.discount)
+
+    def tilted(self, angle: float) -> "Lattice":
+        """The lattice whose values are this one's times ``exp(angle * level)``.
+
+        It holds for problems that fix the value at the top level.
+        """
+        discount = self.discount - self.up * np.expm1(-angle) - self.down * np.expm1(angle)
+        tilted: list[Jumps | Table] = []
+        for jumps in self.jumps:
+            if isinstance(jumps, Table):
+                growth = np.expm1(angle * jumps.falls * (jumps.falls <= jumps.levels))
+                discount = discount - jumps.by_level(growth)
+                tilted.append(replace(jumps, rates=jumps.rates * (1 + growth)))
+            else:
+                tilted.append(jumps.tilted(angle))
+        return replace(
+            self,
+            up=self.up * np.exp(-angle),
+            down=self.down * np.exp(angle),
+            discount=discount,
+            cost=self.cost * np.exp(angle * np.arange(self.size)),
+            jumps=tuple(tilted),
+        )
+
+
+def check_size(size: float, limit: int = MAX_LEVELS) -> None:
+    """Refuse a grid before it is allocated."""
+    if size > limit:
+        raise GridTooLargeError(
+            f"the grid would need {size:,.0f} levels or more, past the limit of {limit:,}; "
+            "use a larger step or money unit, or a smaller max_surplus"
+        )
+
+
+@kernel
+def _local_gain(
+    increments: Floats,
+    up: Floats,
+    down: Floats,
+    discount: Floats,
+    cost: Floats,
+    costly: bool,
+    slope: float,
+    gain: Floats,
+) -> None:
+    phases, size = increments.shape
+    for i in range(phases):
+        rise = 0.0
+        for u in range(size):
+            total = up[i, min(u, up.shape[1] - 1)] * (
+                increments[i, u + 1] if u + 1 < size else slope
+            )
+            if u > 0:
+                rise += increments[i, u]
+                total -= down[i, min(u, down.shape[1] - 1)] * increments[i, u]
+            total -= discount[i, min(u, discount.shape[1] - 1)] * (increments[i, 0] + rise)
+            gain[i, u] = total - costly * cost[i, min(u, cost.shape[1] - 1)]

@@ -1,0 +1,1 @@
+"""What the surplus does between dividends, and how it becomes a lattice."""

@@ -1,0 +1,84 @@
+"""The compound Poisson model."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from .. import _checks as checks
+from .._distributions.from_scipy import as_sizes
+from .._distributions.sizes import Sizes
+from .._types import NumberOrFunction
+from .continuous import ContinuousModel
+from .dynamics import Coefficient, Dynamics, Shocks, single_phase
+
+
+@dataclass(frozen=True, kw_only=True)
+class CramerLundberg(ContinuousModel):
+    """Premiums flow in, and claims arrive as a Poisson process.
+
+    Parameters
+    ----------
+    premium : float or callable, optional
+        Income per unit of time.
+    loading : float, optional
+        In place of `premium`: the premium is ``1 + loading`` times the expected claims.
+    claim_rate : float or callable
+        The expected number of claims per unit of time.
+    claims : distribution
+        A SciPy distribution on [0, ∞), `MixedErlang`, `PhaseType` or `Empirical`.
+    discount_rate : float
+        The force of interest δ.
+    sigma : float or callable, default 0
+        The standard deviation per unit of time of an added Brownian motion.
+
+    A callable is a vectorised function of the surplus; ``premium=lambda u: 6 + 0.02 * u`` earns
+    interest on reserves.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> claims = dp.MixedErlang([(1, 2, 1)])
+    >>> dp.CramerLundberg(loading=0.25, claim_rate=10, claims=claims, discount_rate=0.1).premium
+    25.0
+    """
+
+    premium: NumberOrFunction | None = None
+    loading: float | None = None
+    claim_rate: NumberOrFunction
+    claims: Any
+    discount_rate: float
+    sigma: NumberOrFunction = 0.0
+
+    def __post_init__(self) -> None:
+        self._settle(
+            claim_rate=checks.coefficient("claim_rate", self.claim_rate, checks.non_negative),
+            premium=self._premium(),
+            discount_rate=checks.positive("discount_rate", self.discount_rate),
+            sigma=checks.coefficient("sigma", self.sigma, checks.non_negative),
+        )
+
+    @cached_property
+    def _law(self) -> Sizes:
+        return as_sizes("claims", self.claims)
+
+    def _premium(self) -> NumberOrFunction:
+        if self.loading is None:
+            if self.premium is None:
+                raise TypeError("give either premium or loading")
+            return checks.coefficient("premium", self.premium, checks.non_negative)
+        if checks.number("loading", self.loading) < -1:
+            raise ValueError(f"loading must be -1 or more, not {self.loading}")
+        if callable(self.claim_rate):
+            raise ValueError("loading needs a constant claim_rate; give premium as a function")
+        if self._law.mean() == math.inf:
+            raise ValueError("loading needs claims with a finite mean; give premium instead")
+        premium = float((1 + self.loading) * self.claim_rate * self._law.mean())
+        if self.premium not in (None, premium):  # They agree in a copy by dataclasses.replace.
+            raise ValueError("give either premium or loading, not both; set the other to None")
+        return premium
+
+    def _describe(self) -> Dynamics:
+        claims = Shocks((Coefficient("claim_rate", self.claim_rate),), self._law)
+        premium = Coefficient("premium", self.premium or 0.0)
+        return single_phase(premium, self.sigma, self.discount_rate, claims)

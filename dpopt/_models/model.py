@@ -1,0 +1,90 @@
+"""What every model tells the rest of the library."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._distributions.penalty import Penalty
+from .._lattice.lattice import Lattice
+from .._types import Floats
+from .dynamics import Dynamics
+
+
+class Model(ABC):
+    """A surplus process and its discounting."""
+
+    #: Whether time is discrete.
+    _periodic = False
+
+    @abstractmethod
+    def _lattice(self, step: float, size: int, penalty: Penalty) -> Lattice: ...
+
+    @property
+    @abstractmethod
+    def _scale(self) -> float:
+        """A first guess at the range of surpluses that matters."""
+
+    @property
+    def _step(self) -> float | None:
+        """The distance between levels, or None if the surplus is continuous."""
+        return None
+
+    @property
+    def _whole(self) -> bool:
+        """Whether surpluses are integers."""
+        return False
+
+    @property
+    def _dynamics(self) -> Dynamics | None:
+        """The process in continuous time that the model is, or that it discretises."""
+        return None
+
+    @property
+    def _start(self) -> Floats:
+        """The law of the first phase."""
+        return np.ones(1) if self._dynamics is None else self._dynamics.start
+
+    @property
+    def _note(self) -> str | None:
+        """What a reader of the optimum must know."""
+        return None
+
+    def _steps_from(self, level: int) -> tuple[Floats, Floats]:
+        """In discrete time, the changes in levels from `level` and their probabilities."""
+        raise NotImplementedError
+
+    def _require_finite_value(self, optimal: bool) -> None:
+        """Raise if lump sums can be worth infinitely much: the best ones, or else any."""
+        if self._dynamics is not None:
+            self._dynamics.require_finite_value(optimal)
+
+    def _phase_weights(self, phase: Any) -> Floats:
+        """Check the argument `phase`, and give the law of the first phase."""
+        if phase is None:
+            return self._start
+        index = checks.count("phase", phase, least=0)
+        if index >= self._start.size:
+            raise ValueError(f"phase must be below {self._start.size}, the number of phases")
+        return np.eye(self._start.size)[index]
+
+
+def as_model(model: Any) -> Model:
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"model must be one of dpopt's models, such as CramerLundberg(...), not {model!r:.60}"
+        )
+    return model
+
+
+def brownian_range(drift: float, variance: float, discount: float) -> float:
+    """A little more than the best barrier of a Brownian motion, or its scale if that is 0."""
+    root = math.sqrt(drift**2 + 2 * variance * discount)
+    if variance == 0:
+        return 0.0
+    barrier = 0.0
+    if drift > 0:
+        barrier = variance / root * math.log((root + drift) ** 2 / (2 * variance * discount))
+    return max(1.15 * barrier, variance / root / 2)

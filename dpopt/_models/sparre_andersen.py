@@ -1,0 +1,79 @@
+"""The renewal model with phase-type waiting times."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._distributions.from_scipy import as_sizes
+from .._distributions.mixed_erlang import MixedErlang
+from .._distributions.phase_type import PhaseType
+from .continuous import ContinuousModel
+from .dynamics import NONE, Coefficient, Dynamics, Shocks
+
+
+@dataclass(frozen=True, kw_only=True)
+class SparreAndersen(ContinuousModel):
+    """Premiums flow in, and the waits between claims are independent and of phase type.
+
+    A fresh wait starts at time 0. The optimum of `solve` may depend on the phase of the wait.
+
+    Parameters
+    ----------
+    premium : float
+        Income per unit of time.
+    waits : PhaseType or MixedErlang
+        SciPy's exponential and integer-shape gamma distributions serve too.
+    claims : distribution
+        A SciPy distribution on [0, ∞), `MixedErlang`, `PhaseType` or `Empirical`.
+    discount_rate : float
+        The force of interest δ.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> erlang = dp.MixedErlang([(1, 2, 2)])
+    >>> model = dp.SparreAndersen(premium=1.1, waits=erlang, claims=erlang, discount_rate=0.03)
+    >>> round(dp.evaluate(model, dp.Barrier(1), 1), 3)
+    1.808
+    """
+
+    premium: float
+    waits: Any
+    claims: Any
+    discount_rate: float
+
+    def __post_init__(self) -> None:
+        self._settle(
+            premium=checks.positive("premium", self.premium),
+            discount_rate=checks.positive("discount_rate", self.discount_rate),
+        )
+
+    @property
+    def _note(self) -> str | None:
+        if self._dynamics.phases == 1:
+            return None
+        return (
+            "The optimum assumes that the phase of the waiting time is observed, so it is an "
+            "upper bound on what a strategy that cannot see the phase earns."
+        )
+
+    def _describe(self) -> Dynamics:
+        law = as_sizes("waits", self.waits)
+        waits = law._phase_type() if isinstance(law, MixedErlang) else law
+        if not isinstance(waits, PhaseType):
+            raise ValueError(
+                "waits must be of phase type; give a PhaseType, or a MixedErlang with "
+                "non-negative weights"
+            )
+        phases = waits.initial.size
+        rates = tuple(Coefficient("waits", float(rate)) for rate in waits._exits)
+        return Dynamics(
+            drift=(Coefficient("premium", self.premium),) * phases,
+            sigma=(NONE,) * phases,
+            discount=np.full(phases, self.discount_rate),
+            shocks=(Shocks(rates, as_sizes("claims", self.claims), waits.initial),),
+            switch=waits.generator + np.diag(waits._exits),
+            start=waits.initial,
+        )

@@ -1,0 +1,211 @@
+"""Discrete time, with independent steps of one law."""
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._distributions import from_scipy
+from .._distributions.empirical import Atoms
+from .._distributions.penalty import Penalty
+from .._distributions.two_sided import rounded_changes
+from .._lattice.jumps import Jumps
+from .._lattice.lattice import Lattice, check_size
+from .._lattice.tail import Tail
+from .._types import Floats
+from .continuous import expected_penalty
+from .model import Model, brownian_range
+from .steps import Steps
+
+_ONE = np.ones((1, 1))
+_ZERO = np.zeros((1, 1))
+
+
+@dataclass(frozen=True)
+class _Walk(Model):
+    steps: Mapping[int, float]
+    _: KW_ONLY
+    discount_factor: float
+
+    _periodic = True
+    _skip_free = False
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            steps=Steps.of("steps", self.steps, self._skip_free),
+            discount_factor=checks.discount_factor(self.discount_factor),
+        )
+
+    @property
+    def _step(self) -> float:
+        return 1.0
+
+    @property
+    def _whole(self) -> bool:
+        return True
+
+    @cached_property
+    def _changes(self) -> tuple[Floats, Floats]:
+        return Steps(self.steps).arrays()
+
+    def _steps_from(self, level: int) -> tuple[Floats, Floats]:
+        return self._changes
+
+    @cached_property
+    def _falls(self) -> Atoms:
+        changes, masses = self._changes
+        return Atoms(np.maximum(-changes, 0) * self._step, masses)
+
+    @cached_property
+    def _rises(self) -> Atoms | None:
+        """The law of rises, unless there are none beyond one level."""
+        changes, masses = self._changes
+        if not masses[changes > 1].any():
+            return None
+        return Atoms(np.maximum(changes, 0) * self._step, masses)
+
+    @cached_property
+    def _scale(self) -> float:
+        changes, masses = self._changes
+        interest = 1 / self.discount_factor - 1
+        changes = changes.clip(-10 * max(changes[0], 1) / interest**0.5)  # Rare ruin is no spread.
+        mean = float(masses @ changes)
+        levels = brownian_range(mean, float(masses @ (changes - mean) ** 2), interest)
+        return max(min(levels, changes[0] / interest), 16.0) * self._step
+
+    def _lattice(self, step: float, size: int, penalty: Penalty) -> Lattice:
+        check_size(size)
+        falls = Tail(self._falls, step, size)
+        jumps = [Jumps(_ONE, _ONE[0], falls)]
+        if self._rises is not None:
+            jumps.append(Jumps(_ONE, _ONE[0], Tail(self._rises, step, size), upward=True))
+        free = penalty.constant == 0
+        return Lattice(
+            step,
+            size,
+            up=np.array([[0.0 if self._rises else self.steps.get(1, 0.0)]]),
+            down=_ZERO,
+            discount=np.array([[(1 - self.discount_factor) / self.discount_factor]]),
+            cost=_ZERO if free else expected_penalty(falls, penalty, averaged=False)[None],
+            jumps=tuple(jumps),
+            injects=penalty.injects,
+            periodic=True,
+        )
+
+
+@dataclass(frozen=True)
+class CompoundBinomial(_Walk):
+    """An integer surplus that rises by at most 1 a period.
+
+    Parameters
+    ----------
+    steps : mapping
+        The probability of each change, +1 or less.
+    discount_factor : float
+        The value today of 1 paid a period later.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> model = dp.CompoundBinomial({1: 12 / 13, -2: 1 / 13}, discount_factor=65 / 72)
+    >>> dp.solve(model).bands
+    ((0, 0), (2, 2))
+    """
+
+    _skip_free = True
+
+    @classmethod
+    def from_claims(cls, claims: Any, *, discount_factor: float) -> "CompoundBinomial":
+        """The model with premium 1 and the given total of claims per period.
+
+        Parameters
+        ----------
+        claims : array_like or distribution
+            The probabilities of 0, 1, 2, ..., or a discrete SciPy distribution, which may be
+            unbounded. Its `steps` then list the first thousand totals and lump the rest, but all
+            results use the whole law.
+        """
+        if not from_scipy.is_distribution(claims) and not isinstance(claims, Atoms):
+            masses = checks.probabilities("claims", claims)
+            steps = {1 - k: mass for k, mass in enumerate(masses.tolist()) if mass}
+            return cls(steps, discount_factor=discount_factor)
+        law = from_scipy.as_sizes("claims", claims)
+        if not isinstance(law, Atoms) or not law._is_whole:
+            raise ValueError(
+                "claims must be a discrete distribution on 0, 1, 2, ...; for continuous claims "
+                "use CramerLundberg"
+            )
+        totals, masses = law._points, law._masses
+        if not law._is_listed:
+            totals, masses = totals[:1001], np.append(masses[:1000], law._tails[1000])
+        model = cls(dict(zip(1 - totals, masses, strict=True)), discount_factor=discount_factor)
+        if law._is_listed:
+            return model
+        return _UnboundedClaims(model.steps, discount_factor=discount_factor, claims=law)
+
+
+@dataclass(frozen=True)
+class _UnboundedClaims(CompoundBinomial):
+    claims: Atoms = field(kw_only=True, repr=False)
+
+    @cached_property
+    def _changes(self) -> tuple[Floats, Floats]:
+        return 1 - self.claims._points.round(), self.claims._masses
+
+    @cached_property
+    def _falls(self) -> Atoms:
+        return self.claims._less_one()
+
+
+@dataclass(frozen=True)
+class RandomWalk(_Walk):
+    """A surplus with steps of any size in both directions.
+
+    Parameters
+    ----------
+    steps : mapping
+        The probability of each change, a whole number of levels.
+    discount_factor : float
+        The value today of 1 paid a period later.
+    step : float, optional
+        The money that one level stands for. Every other amount is then in money.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> dp.solve(dp.RandomWalk({3: 0.5, 1: 0.2, -4: 0.3}, discount_factor=0.97)).bands
+    ((0, 4),)
+    """
+
+    step: float | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.step is not None:
+            vars(self)["step"] = checks.positive("step", self.step)
+
+    @classmethod
+    def from_results(cls, results: Any, *, step: float, discount_factor: float) -> "RandomWalk":
+        """The model of a company that decides on its dividend once a year.
+
+        Parameters
+        ----------
+        results : array_like or distribution
+            A sample of yearly results, losses negative, or their SciPy distribution.
+        step : float
+            The grid in money units. A result is split between its two neighbouring multiples
+            of `step`, so that the mean is kept.
+        """
+        steps = rounded_changes(results, checks.positive("step", step))
+        return cls(steps, discount_factor=discount_factor, step=step)
+
+    @property
+    def _step(self) -> float:
+        return self.step or 1.0
+
+    @property
+    def _whole(self) -> bool:
+        return self.step is None

@@ -1,0 +1,103 @@
+"""Products and reciprocals of power series: loops for short ones, FFTs for long ones."""
+
+import numpy as np
+import scipy
+
+from .._types import Floats
+from .jit import kernel, vector_kernel
+
+_SHORT = 96  # terms up to which a loop beats an FFT at any length
+_SMALL = 300_000  # multiplications up to which a loop beats an FFT
+
+
+class Series:
+    """A fixed factor of many products. It keeps its spectrum between them."""
+
+    def __init__(self, terms: Floats) -> None:
+        self.terms = terms
+        self._spectrum = np.empty(0, dtype=complex)
+        self._length = 0
+        self._kept = 0
+
+    def times(self, other: Floats, count: int) -> Floats:
+        """The first `count` terms of the product with `other`."""
+        terms, other = self.terms[:count], other[:count]
+        if _loop_is_faster(terms.size, other.size, count):
+            short, long = (terms, other) if terms.size < other.size else (other, terms)
+            product = np.zeros(count)
+            _add_product(np.ascontiguousarray(short), np.ascontiguousarray(long), product)
+            return product
+        needed = max(max(self._kept, terms.size) + other.size - 1, count)
+        if self._kept < terms.size or not needed <= self._length <= 1.4 * needed:
+            self._kept = terms.size
+            self._length = _fast_length(max(terms.size + other.size - 1, count))
+            self._spectrum = scipy.fft.rfft(terms, self._length)
+        spectrum = scipy.fft.rfft(other, self._length)
+        spectrum *= self._spectrum
+        return scipy.fft.irfft(spectrum, self._length, overwrite_x=True)[:count]
+
+    def ahead(self, other: Floats) -> Floats:
+        """``sum(terms[j] * other[i + j])`` for each index ``i`` of `other`."""
+        return self.times(other[::-1], other.size)[::-1]
+
+
+def renewal_sequence(weights: Floats, count: int) -> Floats:
+    """The first `count` terms of ``1 / (1 - z * weights(z))``, by Newton's doubling."""
+    weights = weights[: count - 1]
+    if _loop_is_faster(weights.size, count, count):
+        sequence = np.zeros(count)
+        _fill_renewal(weights[::-1].copy(), sequence)
+        return sequence
+    known = (count + 1) // 2
+    head = renewal_sequence(weights, known)
+    length = _fast_length(count)
+    spectrum = scipy.fft.rfft(head, length)
+    # A middle product: what wraps around falls on terms that are not used.
+    defect = scipy.fft.irfft(scipy.fft.rfft(weights, length) * spectrum, length)
+    spectrum *= scipy.fft.rfft(defect[known - 1 : count - 1], length)
+    return np.concatenate([head, scipy.fft.irfft(spectrum, length)[: count - known]])
+
+
+def trimmed(terms: Floats) -> Floats:
+    """`terms` without their trailing zeros."""
+    return terms[: _support(terms)]
+
+
+def _loop_is_faster(first: int, second: int, count: int) -> bool:
+    shorter = min(first, second)
+    return shorter <= _SHORT or shorter * count <= _SMALL
+
+
+def _fast_length(least: int) -> int:
+    return int(scipy.fft.next_fast_len(least, real=True))
+
+
+@kernel
+def _support(terms: Floats) -> int:
+    end = terms.size
+    while end > 0 and terms[end - 1] == 0:
+        end -= 1
+    return end
+
+
+@vector_kernel
+def _add_product(short: Floats, long: Floats, product: Floats) -> None:
+    for j in range(short.size):
+        factor = short[j]
+        if factor != 0:
+            rest = product[j:]
+            for i in range(min(long.size, rest.size)):
+                rest[i] += factor * long[i]
+
+
+@vector_kernel
+def _fill_renewal(reversed_weights: Floats, sequence: Floats) -> None:
+    sequence[0] = 1.0
+    for k in range(1, sequence.size):
+        width = min(k, reversed_weights.size)
+        weights = reversed_weights[reversed_weights.size - width :]
+        past = sequence[k - width : k]
+        total = 0.0
+        for i in range(width):
+            total += weights[i] * past[i]
+        sequence[k] = total

@@ -1,0 +1,19 @@
+"""Names for the array types that pass between the layers."""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+#: A vectorised function of one real argument.
+Function: TypeAlias = Callable[[Floats], Floats]
+#: A number, or a vectorised function of the surplus or of the deficit.
+NumberOrFunction: TypeAlias = float | Callable[[Any], Any]
+#: What a verb returns: a number for a number ``u``, an array of its shape for an array.
+Shaped: TypeAlias = Any
+
+EPS = float(np.finfo(float).eps)
