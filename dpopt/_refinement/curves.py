@@ -1,0 +1,137 @@
+"""Functions of the surplus, made from values on levels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+
+from .._numerics.jit import kernel
+from .._strategies import Rule
+from .._types import Floats, Ints
+
+#: Maps the surpluses, and a function that interpolates node values there, to a correction.
+Feature: TypeAlias = Callable[[Floats, Callable[[Floats], Floats]], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """The value in a discrete model: straight between its levels, and of a given slope above."""
+
+    step: float
+    values: Floats
+    slope: float
+
+    def __call__(self, u: Floats) -> Floats:
+        last = self.values.size - 1
+        position = np.minimum(u / self.step, last)
+        below = np.minimum(position.astype(np.int64), last - 1)
+        share = position - below
+        inside = (1 - share) * self.values[below] + share * self.values[below + 1]
+        return inside + self.slope * np.maximum(u - last * self.step, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The values on one grid, as a few smooth pieces.
+
+    Piece j rests on the levels ``firsts[j]`` to ``lasts[j]`` alone, and goes on smoothly past
+    them. Grids can then be compared piece by piece, although each has its kinks elsewhere.
+    """
+
+    step: float
+    values: Floats
+    firsts: Ints
+    lasts: Ints
+    #: Whether a piece goes on above its last level as the line through the next, with slope 1.
+    pasted: bool = False
+    layer: Feature | None = None
+    cusps: tuple[Feature, ...] = ()
+    logarithm: bool = False
+
+    def at(self, u: Floats, pieces: Ints | None) -> Floats:
+        """The values at `u` of the given `pieces`, or else of those that this grid has there."""
+        position = u / self.step
+        if pieces is None:
+            pieces = np.searchsorted(self.firsts, position, side="right") - 1
+
+        def interpolate(nodes: Floats, rise: float = 0.0) -> Floats:
+            result = np.empty(u.size)
+            _interpolate(
+                nodes, position, pieces, self.firsts, self.lasts, self.pasted, rise, result
+            )
+            return result
+
+        values = interpolate(self.values, self.step)
+        if self.layer is not None:
+            values += self.layer(u, interpolate)
+        for cusp in self.cusps:
+            waiting = position <= self.lasts[pieces] if self.pasted else True
+            values += waiting * cusp(u, interpolate)
+        return np.log(np.maximum(values, 1e-305)) if self.logarithm else values
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """The value in a continuous model: a weighted sum of profiles, after the lump sum due."""
+
+    terms: tuple[tuple[float, Profile], ...]
+    rule: Rule
+    #: The surplus at which each piece starts.
+    breaks: Floats
+    #: The worth of each unit of a lump sum, and the cost of paying it.
+    worth: float = 1.0
+    fixed_cost: float = 0.0
+
+    def __call__(self, u: Floats) -> Floats:
+        kept = self.rule.after_lump(u)
+        pieces = np.searchsorted(self.breaks, kept, side="right") - 1
+        total = self.worth * (u - kept) - self.fixed_cost * (kept < u)
+        for weight, profile in self.terms:
+            alike = profile.firsts.size == self.breaks.size
+            total += weight * profile.at(kept, pieces if alike else None)
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A weighted sum of functions of the surplus."""
+
+    weights: Floats
+    parts: tuple[Callable[[Floats], Floats], ...]
+
+    def __call__(self, u: Floats) -> Floats:
+        terms = (w * part(u) for w, part in zip(self.weights, self.parts, strict=True) if w)
+        return sum(terms, np.zeros(u.shape))
+
+
+@kernel
+def _interpolate(
+    nodes: Floats,
+    position: Floats,
+    pieces: Ints,
+    firsts: Ints,
+    lasts: Ints,
+    pasted: bool,
+    rise: float,
+    result: Floats,
+) -> None:
+    """Newton's cubic through the four nearest nodes of each point's piece."""
+    for i in range(position.size):
+        first, last, x = firsts[pieces[i]], lasts[pieces[i]], position[i]
+        if pasted and x > last:
+            result[i] = nodes[last + 1] + (x - last - 1) * rise
+            continue
+        k = max(min(int(x) - 1, last - 3), first)
+        x -= k
+        total = nodes[k]
+        if k + 1 <= last:
+            slope = nodes[k + 1] - nodes[k]
+            total += x * slope
+            if k + 2 <= last:
+                bend = nodes[k + 2] - nodes[k + 1] - slope
+                total += x * (x - 1) / 2 * bend
+                if k + 3 <= last:
+                    twist = nodes[k + 3] - 2 * nodes[k + 2] + nodes[k + 1] - bend
+                    total += x * (x - 1) * (x - 2) / 6 * twist
+        result[i] = total

@@ -1,0 +1,81 @@
+"""What happens between two levels, where no polynomial can follow the value.
+
+Each feature has a known shape, both on the lattice and in the continuous model. The value is
+interpolated with the first taken out, and the second is put back.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._distributions.penalty import Penalty
+from .._distributions.sizes import Sizes
+from .._lattice.jumps import Jumps
+from .._lattice.lattice import Lattice
+from .._types import Floats
+
+#: A boundary layer narrower than this share of the model's scale is treated as a feature.
+_THIN = 1 / 200
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """With little diffusion, the value climbs by `height` in a thin layer above 0."""
+
+    height: float
+    decay: float
+    nodes: Floats
+
+    def __call__(self, u: Floats, interpolate: Callable[[Floats], Floats]) -> Floats:
+        return self.height * (interpolate(self.nodes) - np.exp(-self.decay * u))
+
+
+@dataclass(frozen=True, eq=False)
+class Cusps:
+    """An atom of the claims puts a kink in the value, where that claim stops meaning ruin."""
+
+    law: Sizes
+    step: float
+    nodes: Floats
+    strength: Floats
+
+    def __call__(self, u: Floats, interpolate: Callable[[Floats], Floats]) -> Floats:
+        level = np.minimum((u / self.step).astype(np.int64), self.strength.size - 1)
+        return self.strength[level] * (self.law._limited_mean(u) - interpolate(self.nodes))
+
+
+def features(
+    lattice: Lattice, values: Floats, phase: int, penalty: Penalty, scale: float
+) -> dict[str, Any]:
+    """The arguments `layer` and `cusps` of the `Profile` of one phase."""
+    if phase in (lattice.floor or ()):
+        return {"layer": _layer(lattice, values[phase], phase, scale)}
+    speed = (lattice.up - lattice.down)[phase] * lattice.step
+    cusps = []
+    for jumps in lattice.jumps:
+        if isinstance(jumps, Jumps) and jumps.tail.law._rough and jumps.rate[phase].any():
+            if jumps.upward or lattice.injects:
+                continue
+            cliff = jumps.landing @ values[:, 0] + penalty.at_zero
+            strength = cliff * jumps.rate[phase] / np.where(speed == 0, np.inf, speed)
+            nodes = np.append(0.0, np.cumsum(jumps.tail.padded[:-1])) * lattice.step
+            cusps.append(Cusps(jumps.tail.law, lattice.step, nodes, strength))
+    return {"cusps": tuple(cusps)}
+
+
+def _layer(lattice: Lattice, values: Floats, phase: int, scale: float) -> Layer | None:
+    up, down, step = lattice.up[phase, 0], lattice.down[phase, 0], lattice.step
+    if lattice.up.shape[1] > 1:
+        up, down = lattice.up[phase, 1], lattice.down[phase, 1]
+    drift, spread = (up - down) * step, down * step**2
+    if not 0 < spread < _THIN * scale * drift or values.size < 4:
+        return None
+    leaving = lattice.discount[phase, 0] + sum(j.outflow()[phase, 0] for j in lattice.jumps)
+    total = up + down + leaving
+    ratio = 2 * down / (total + math.sqrt(total**2 - 4 * up * down))
+    decay = (drift + math.sqrt(drift**2 + 4 * spread * leaving)) / (2 * spread)
+    height = float(np.diff(values[:4], 3)[0]) / (1 - ratio) ** 3
+    return Layer(height, decay, ratio ** np.arange(values.size))

@@ -1,0 +1,102 @@
+"""Choosing the steps and the extent of grids."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import GridTooLargeError
+from .._lattice.lattice import check_size
+from .._models.model import Model
+from .._types import Floats
+
+#: The most levels that refinement goes to, with the direct solver and with the general one.
+FINEST_DIRECT = 5_000_000
+FINEST_GENERAL = 600_000
+_PILOT_LEVELS = 4096
+
+
+def first_step(model: Model, rough: float, edge: float = 0.0) -> float:
+    """A step near `rough` whose halvings put the claims' atoms, or else `edge`, on levels."""
+    if model._step is not None:
+        return model._step
+    units = [law._unit for law in model._dynamics.laws] if model._dynamics else []
+    for unit in (*units, edge):
+        if unit and unit > rough / 256:
+            return unit * 2.0 ** round(math.log2(rough / unit))
+    return rough
+
+
+def resolution(model: Model) -> float:
+    """The step below which a grid sees the claims as they are."""
+    laws = model._dynamics.laws if model._dynamics else []
+    return min((law._typical / 8 for law in laws), default=math.inf)
+
+
+def atoms(model: Model) -> Floats:
+    """The surpluses at which the claims put kinks."""
+    laws = model._dynamics.laws if model._dynamics else []
+    return np.concatenate([np.empty(0), *(law._atoms for law in laws)])
+
+
+def levels_for(extent: float, step: float, limit: int) -> int:
+    """The size of a grid that covers `extent` and has room for a stencil above."""
+    check_size(extent / step, limit)
+    return int(extent / step) + 6
+
+
+class Range(NamedTuple):
+    """A grid of this `extent` gives the values up to `reach`, with the relative error `bias`."""
+
+    reach: float
+    extent: float
+    bias: float
+
+
+def settle_range(
+    model: Model,
+    compute: Callable[[float, float, Floats], Floats],
+    least: float,
+    most: float,
+    tol: float,
+    logarithm: bool = False,
+) -> Range:
+    """The grid for a problem in which the surplus is unbounded.
+
+    ``compute(step, extent, u)`` gives the values at `u` on a coarse grid. The reach is doubled
+    from `least` until it covers `most` or the values are level. Then the margin above it is
+    doubled until the top of the grid no longer shows below.
+    """
+    scale = model._scale
+
+    def values(reach: float, margin: float, longest: float) -> Floats:
+        step = first_step(model, max(min(scale, longest) / 64, longest / _PILOT_LEVELS))
+        return compute(step, reach + margin, np.linspace(0, reach, 17))
+
+    reach = max(least, min(most, 4 * scale))
+    while reach < most:
+        pilot = values(reach, max(reach, scale), reach + max(reach, scale))
+        half, end = pilot[..., 8], pilot[..., -1]
+        if logarithm:
+            if end.max() < -90:
+                break
+        elif (np.abs(end - half) <= 1e-12 * np.abs(pilot).max(axis=-1)).all():
+            break
+        reach = min(2 * reach, most)
+
+    margin, change = max(scale / 2, reach / 8), math.inf
+    while margin < 1e5 * max(scale, reach):
+        longest = reach + 2 * margin
+        try:
+            near, far = values(reach, margin, longest), values(reach, 2 * margin, longest)
+        except GridTooLargeError:
+            if change == math.inf:
+                raise
+            break
+        size = 1.0 if logarithm else np.abs(far).max(axis=-1, keepdims=True).clip(1e-300)
+        change = 2 * float((np.abs(near - far) / size).max())
+        if change <= tol / 8:
+            break
+        margin *= 2
+    return Range(reach, reach + margin, change)

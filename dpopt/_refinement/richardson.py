@@ -1,0 +1,182 @@
+"""Halving the step until an extrapolated answer can be trusted. Every verb goes through here.
+
+The error of a grid is a power series in its step, plus a small irregular part from edges that
+fall between levels. Each order of Richardson's table is judged by its last two changes, so that
+one lucky agreement cannot pass, and the order with the smallest estimate is used.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._errors import GridTooLargeError, warn_inaccurate
+from .._types import Floats
+from .convergence import Convergence
+from .curves import Curve
+
+DEFAULT_TOL = 1e-6
+_WINDOW = 7  # grids that the table rests on
+_FEWEST = 5
+_ROUND_OFF = 1e-12
+_SHARES = np.concatenate(
+    [[0.0, 1.0], np.geomspace(1e-9, 0.1, 160), (np.arange(768) + 0.381966) / 768]
+)
+
+#: Maps values (grids, curves, probes) to the quantities that must converge, and to their scales.
+Gauge: TypeAlias = Callable[[Floats], tuple[Floats, Floats | float]]
+
+
+class Sample(NamedTuple):
+    """One grid's answer."""
+
+    step: float
+    levels: int
+    curves: tuple[Curve, ...]
+    #: The surplus up to which the curves are compared.
+    span: float
+    #: An error that finer grids do not remove.
+    bias: float = 0.0
+
+
+class Layout(NamedTuple):
+    """The curves whose rules and breaks all grids are read with."""
+
+    curves: tuple[Curve, ...]
+    #: Whether those rules have stopped moving.
+    settled: bool = True
+
+
+@dataclass(frozen=True)
+class Refined:
+    """Curves, one absolute error for them all, and the scale that `tol` is relative to."""
+
+    curves: Sequence[Callable[[Floats], Floats]]
+    error: float
+    scale: float
+    #: Why the tolerance was missed, and what to change; None if it was met.
+    complaint: str | None = None
+    convergence: Convergence | None = field(default=None, repr=False)
+
+    def warn(self) -> None:
+        if self.complaint:
+            warn_inaccurate(self.complaint)
+
+
+def relative_to_largest(values: Floats) -> tuple[Floats, float]:
+    return values, float(np.abs(values[-1]).max()) or 1.0
+
+
+def extrapolate(values: Floats, scales: Floats | float) -> tuple[Floats, float]:
+    """Weights for three or more grids of halving steps, and the error in units of `scales`."""
+    table, weights = (values / scales).reshape(len(values), -1), np.eye(len(values))
+    best = weights[-1], np.inf
+    for order in range(1, len(values) - 1):
+        before, last = np.abs(np.diff(table[-3:], axis=0)).max(axis=1).tolist()
+        # Changes that shrink slowly have more to come.
+        slow = 3.0 if before <= last * 5 / 3 else max(2 * last / (before - last), 1.0)
+        error = max(slow * last, before / 4)
+        if error < best[1]:
+            best = weights[-1], error
+        table, weights = (a[1:] + np.diff(a, axis=0) / (2**order - 1) for a in (table, weights))
+    return best
+
+
+def refine(
+    sample: Callable[[float], Sample],
+    step: float,
+    resolution: float,
+    tol: float,
+    landmarks: Floats,
+    gauge: Gauge = relative_to_largest,
+    lay_out: Callable[[list[Sample]], Layout] = lambda samples: Layout(samples[-1].curves),
+) -> Refined:
+    """Halve `step` until it is below `resolution` and the relative error is below `tol`.
+
+    `sample` raises `GridTooLargeError` when it can go no finer. The curves are compared all over
+    their span, and at `landmarks`, which come first among the probes that `gauge` sees.
+    """
+    samples: list[Sample] = []
+    best: _Estimate | None = None
+    stalled = 0
+    while stalled < 3:
+        try:
+            samples = [*samples[1 - _WINDOW :], sample(step)]
+        except GridTooLargeError:
+            if len(samples) < 3:
+                raise
+            break
+        if len(samples) >= _FEWEST and step <= resolution * (1 + 1e-9):
+            estimate = _Estimate(samples, landmarks, gauge, lay_out(samples))
+            if estimate.smooth <= max(tol - estimate.bias, tol / 2) and estimate.layout.settled:
+                return estimate.result(tol)
+            stalled = (stalled + 1) * (best is not None and best.smooth <= estimate.smooth < 1e-8)
+            best = best if stalled else estimate
+        step /= 2
+    if best is not None:
+        return best.result(tol)
+    result = _Estimate(samples, landmarks, gauge, lay_out(samples)).result(tol)
+    return replace(
+        result,
+        complaint=(
+            f"the finest grid within the limit on levels has step {samples[-1].step:.3g}, but "
+            f"the claims or the strategy need {resolution:.3g}, so the error may be more than "
+            f"the estimate {result.error:.2g}; use a smaller range of surpluses, or a Brownian "
+            "model if the claims are tiny against it"
+        ),
+    )
+
+
+class _Estimate:
+    def __init__(
+        self, samples: list[Sample], landmarks: Floats, gauge: Gauge, layout: Layout
+    ) -> None:
+        self.samples, self.layout = samples, layout
+        span = samples[-1].span
+        edges = np.concatenate([[*c.rule.lows, *c.rule.highs] for c in layout.curves])
+        probes = np.concatenate([np.minimum(landmarks, span), edges[edges <= span], span * _SHARES])
+        values = np.array(
+            [
+                [
+                    replace(c, terms=own.terms)(probes)
+                    for c, own in zip(layout.curves, s.curves, strict=True)
+                ]
+                for s in samples
+            ]
+        )
+        self.quantities, scales = gauge(values)
+        self.scales, self.scale = scales, float(np.max(scales))
+        self.weights, smooth = extrapolate(self.quantities, scales)
+        self.smooth = smooth + _ROUND_OFF
+        self.bias = samples[-1].bias / self.scale
+
+    def result(self, tol: float) -> Refined:
+        curves = tuple(
+            replace(
+                curve,
+                terms=tuple(
+                    (weight * share, profile)
+                    for weight, sample in zip(self.weights, self.samples, strict=True)
+                    if weight
+                    for share, profile in sample.curves[i].terms
+                ),
+            )
+            for i, curve in enumerate(self.layout.curves)
+        )
+        reached = self.smooth + self.bias
+        complaint = None
+        if not reached <= tol:
+            complaint = (
+                f"reached a relative error of {reached:.2g} with {self.samples[-1].levels:,} "
+                f"levels, not tol={tol:g}; pass tol={2 * reached:.1g} or more to accept that"
+            )
+        limit = np.tensordot(self.weights, self.quantities, 1)
+        distances = np.abs((self.quantities - limit) / self.scales).reshape(len(self.samples), -1)
+        convergence = Convergence(
+            step=np.array([sample.step for sample in self.samples]),
+            levels=np.array([sample.levels for sample in self.samples]),
+            error=distances.max(axis=1) * self.scale,
+            final_error=reached * self.scale,
+        )
+        return Refined(curves, reached * self.scale, self.scale, complaint, convergence)

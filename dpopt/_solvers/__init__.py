@@ -1,0 +1,1 @@
+"""Algorithms on a lattice. None of them sees a model."""

@@ -1,0 +1,117 @@
+"""The value, and the higher moments, of given rules on one lattice."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._lattice.jumps import Jumps
+from .._lattice.lattice import Lattice
+from .._strategies import Rule
+from .._types import Floats, Ints
+from . import direct, linear
+from .capped import flow_equations, step_equations
+from .control import runs
+from .linear import Equations
+from .lumps import lump_equations
+
+
+def on_levels(
+    rules: tuple[Rule, ...], lattice: Lattice
+) -> Iterator[tuple[float, tuple[Rule, ...]]]:
+    """Weighted rules with their edges on levels, in units of levels, that average to `rules`.
+
+    They are the corners of the simplex around the edges, so the error is of second order.
+    """
+    if lattice.periodic:
+        yield 1.0, tuple(rule.in_units(lattice.step) for rule in rules)
+        return
+    edges = np.hstack([[rule.lows, rule.highs, rule.targets] for rule in rules]) / lattice.step
+    below = np.floor(edges + 1e-9)
+    shares = (edges - below).round(9)
+    cuts = np.unique(np.append(shares, [0.0, 1.0]))
+    ends = np.cumsum([rule.lows.size for rule in rules])[:-1]
+    for cut, weight in zip(cuts[:-1], np.diff(cuts), strict=True):
+        parts = np.split(below + (shares > cut), ends, axis=1)
+        yield weight, tuple(Rule(*p, rule.rate) for p, rule in zip(parts, rules, strict=True))
+
+
+def levels_paid(rules: tuple[Rule, ...], lattice: Lattice) -> Ints:
+    """What rules in units of levels pay at once, or in one period."""
+    levels = np.arange(lattice.size, dtype=float)
+    return np.array([rule.dividend(levels, True) for rule in rules]).astype(np.int64)
+
+
+def equations_of(
+    lattice: Lattice, rules: tuple[Rule, ...], worth: float = 1.0, fixed_cost: float = 0.0
+) -> Equations:
+    """The equations of rules in units of levels, if each unit of dividend is `worth` so much."""
+    if rules[0].rate is None:
+        drop = levels_paid(rules, lattice)
+        return lump_equations(lattice, drop, worth * lattice.step, fixed_cost)
+    if lattice.periodic:
+        drop = levels_paid(rules, lattice)
+        return step_equations(lattice, drop, worth * lattice.step * drop - fixed_cost * (drop > 0))
+    return flow_equations(lattice, _rates(rules, lattice), worth)
+
+
+def values(
+    lattice: Lattice, rules: tuple[Rule, ...], worth: float = 1.0, fixed_cost: float = 0.0
+) -> Floats:
+    """The expected discounted dividends, less the costs."""
+    if lattice.is_walk and rules[0].rate is None and not rules[0].is_impulse and not fixed_cost:
+        bands = runs(levels_paid(rules, lattice)[0] == 0)
+        return direct.evaluate(lattice, *bands, worth * lattice.step).cumsum(axis=1)
+    return linear.solve(equations_of(lattice, rules, worth, fixed_cost))[0].cumsum(axis=1)
+
+
+def moments(lattice: Lattice, rules: tuple[Rule, ...], order: int) -> list[Floats]:
+    """The moments 1 to `order` of the discounted dividends, on a lattice without costs.
+
+    The n-th has the n-th power of the discount, and a payment d adds the binomial terms of
+    ``(d + the rest) ** n`` that involve lower moments.
+    """
+    found = [np.ones(lattice.shape), values(lattice, rules)]
+    after = [found[0]]  # The moments of what follows a payment.
+    for n in range(2, order + 1):
+        this = lattice.of_order(n)
+        if rules[0].rate is not None and not lattice.periodic:
+            equations = flow_equations(this, _rates(rules, lattice), n * found[-1])
+        else:
+            after.append(found[-1])
+            if rules[0].rate is not None:
+                previous = lattice.of_order(n - 1)
+                increments = np.diff(found[-1], axis=1, prepend=0.0)
+                after[-1] = found[-1] + previous.gain(increments, 0.0) / previous.pace
+            equations = equations_of(this, rules, worth=0.0)
+            targets = np.arange(lattice.size) - equations.drop
+            paid = equations.drop * lattice.step * (targets >= 0)
+            for k in range(1, n + 1):
+                rest = np.take_along_axis(after[n - k], targets.clip(0), axis=1)
+                equations.cash[:] += math.comb(n, k) * paid**k * rest
+            if rules[0].rate is None:
+                equations.cash[:] += equations.weight * _jumps_over_the_top(lattice, found)
+        found.append(linear.solve(equations)[0].cumsum(axis=1))
+    return found[1:]
+
+
+def _rates(rules: tuple[Rule, ...], lattice: Lattice) -> Floats:
+    levels = np.arange(lattice.size, dtype=float)
+    return np.array([rule.dividend(levels, False) for rule in rules])
+
+
+def _jumps_over_the_top(lattice: Lattice, lower: list[Floats]) -> Floats:
+    """What the overshoot of the grid, which is paid out, adds to the next moment."""
+    n, total = len(lower), np.zeros(lattice.shape)
+    for jumps in lattice.jumps:
+        if isinstance(jumps, Jumps) and jumps.upward:
+            factors = [0.0] + [
+                math.comb(n, k) * jumps.landing @ lower[n - k][:, -1] for k in range(1, n + 1)
+            ]
+            added = jumps.tail.overshoot(np.polynomial.Polynomial(factors), averaged=False)
+            if not np.isfinite(added).all():
+                raise ValueError(
+                    f"the moment of order {n} is infinite, as it is for the gains; lower order"
+                )
+            total += jumps.rate * added[::-1]
+    return total

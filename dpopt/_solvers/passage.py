@@ -1,0 +1,124 @@
+"""Ruin probabilities and scale functions, which span many orders of magnitude.
+
+Round-off is absolute, so each is solved on a lattice that is tilted until the solution is about
+as large at both ends of the grid.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._lattice.jumps import Jumps
+from .._lattice.lattice import Lattice
+from .._models.dynamics import stationary_law
+from .._strategies import Rule
+from .._types import Floats
+from . import linear
+from .evaluation import equations_of, levels_paid
+from .linear import Equations
+
+_LARGEST_EXPONENT = 650.0
+
+
+class Tilt:
+    """The exponent per unit of money, which each grid passes on to the next."""
+
+    def __init__(self) -> None:
+        self.rate = 0.0
+
+    def solve(self, lattice: Lattice, top: float, ends: tuple[int, int]) -> Floats:
+        """The values without dividends, given the value at the `top`; level at the two `ends`."""
+        levels = np.arange(lattice.size)
+        most = _LARGEST_EXPONENT / lattice.size
+        angle = float(np.clip(self.rate * lattice.step, -most, most))
+        for _ in range(40):
+            equations = Equations.waiting(lattice.tilted(angle))
+            equations.fix(slice(None), lattice.size - 1, top)
+            tilted = linear.solve(equations)[0].cumsum(axis=1)
+            sizes = tilted.max(axis=0)
+            low, high = np.log(sizes[list(ends)].clip(1e-12 * sizes.max() + 1e-300))
+            wanted = float(np.clip(angle + (low - high) / (ends[1] - ends[0]), -most, most))
+            self.rate = wanted / lattice.step
+            if abs(wanted - angle) * (ends[1] - ends[0]) < 5:
+                break
+            angle = wanted
+        return tilted.clip(0) * np.exp(-angle * levels)
+
+
+def scale_function(lattice: Lattice, tilt: Tilt) -> Floats:
+    """The scale function of a skip-free lattice without costs."""
+    first = int(lattice.floor is not None)
+    values = tilt.solve(lattice, 1.0, (first, lattice.size - 1))
+    if abs(tilt.rate) * lattice.step * lattice.size >= _LARGEST_EXPONENT * (1 - 1e-9):
+        raise OverflowError("the scale function passes 1e280 there; use a smaller u")
+    unit = 1.0 if lattice.periodic else lattice.up[0, 0] * lattice.step
+    return values / (values[0, first] * unit)
+
+
+def ruin_probability(lattice: Lattice, rules: tuple[Rule, ...], tilt: Tilt) -> Floats:
+    """The probability of ruin, on a lattice whose penalty is -1."""
+    lattice = lattice.of_order(0)
+    if rules[0].rate is None:
+        return _bounded(lattice, rules)
+    equations = equations_of(lattice, rules, worth=0.0)
+    lattice, paying = equations.lattice, lattice.periodic and equations.drop.any()
+    weights = np.ones(1) if lattice.switch is None else _stationary(lattice.switch)
+    drift = float(weights @ lattice.drift(whole=True)) / lattice.step
+    drift -= equations.drop[0, -1] * paying
+    falling = _falling(lattice)[:, -1].any()
+    if lattice.far is None and falling and drift <= 1e-13 * weights @ lattice.up[:, -1]:
+        return np.ones(lattice.shape)
+    # A trace of discounting makes a state that is never left safe, and not singular.
+    lattice = replace(lattice, discount=np.full((lattice.phases, 1), 1e-30 * lattice.pace))
+    if paying:
+        equations = replace(equations, lattice=lattice)
+        equations.fix(slice(None), lattice.size - 1, 0.0)
+        return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1)
+    first = tilt.solve(lattice, 0.0, (0, int(0.8 * (lattice.size - 1)))).clip(0, 1)
+    return first + (1 - first) * _from_the_top(lattice, first, weights, drift)
+
+
+def _from_the_top(lattice: Lattice, first: Floats, weights: Floats, drift: float) -> float:
+    """The probability of ruin from the top, given that of ruin before reaching it.
+
+    Summed over all higher levels, the equations say that as much of it flows up past the top as
+    falls back. That is exact for a skip-free walk, and makes a heavy tail no harder than a light.
+    """
+    back = float(weights @ (lattice.down[:, -1] * first[:, -2]))
+    for jumps in lattice.jumps:
+        if isinstance(jumps, Jumps) and not jumps.upward:
+            below = np.append((jumps.landing @ first)[-2::-1], 1.0)
+            total = jumps.tail.padded @ below + jumps.tail.rest
+            rate = float(weights @ jumps.rate[:, -1])
+            back += rate * total if rate else 0.0
+    if drift <= 0:
+        return float(back > 0 or drift < 0)
+    return back / (back + drift)
+
+
+def _bounded(lattice: Lattice, rules: tuple[Rule, ...]) -> Floats:
+    """A surplus that is kept bounded is ruined for certain, unless some states are safe."""
+    if (_falling(lattice) | (levels_paid(rules, lattice) > 0)).all():
+        return np.ones(lattice.shape)
+    lattice = replace(lattice, discount=np.full((lattice.phases, 1), 1e-13 * lattice.pace + 1e-300))
+    return linear.solve(equations_of(lattice, rules, worth=0.0))[0].cumsum(axis=1).clip(0, 1)
+
+
+def _falling(lattice: Lattice) -> np.ndarray:
+    """The states from which the surplus can go down, perhaps after a change of phase."""
+    falling = np.broadcast_to(lattice.down > 0, lattice.shape)
+    for jumps in lattice.jumps:
+        if not (isinstance(jumps, Jumps) and jumps.upward):
+            falling = falling | (jumps.outflow() > 0)
+    for _ in range(lattice.phases - 1):
+        falling = falling | (np.asarray(lattice.switch) > 0) @ falling
+    return falling
+
+
+def _stationary(switch: Floats) -> Floats:
+    if np.linalg.matrix_rank(switch) < len(switch) - 1:
+        raise ValueError(
+            "generator splits the regimes into groups that never reach each other; "
+            "compute the ruin probability for each group on its own"
+        )
+    return stationary_law(switch)

@@ -1,0 +1,115 @@
+"""Renewal theory of a walk that rises one level at a time (Gerber, Shiu and Yang, section 6).
+
+With the rate p of rising, Lundberg's root r and the ladder weights A, let
+
+    U = 1 / (1 - sum A_k z^k),     h(u) = r h(u - 1) + U(u),     (Tf)(u) = sum r^(-j-1) f(u + j) / p.
+
+Then h is the scale function, and ``U * Tf`` is the value of earning f at each visit until ruin.
+Every term of U and h is positive, so nothing cancels. The walk is cut at the size of the grid,
+which changes no equation on the grid and gives a heavy tail a root too.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._lattice.jumps import Jumps
+from .._lattice.lattice import Lattice
+from .._numerics.jit import kernel
+from .._numerics.series import Series, renewal_sequence
+from .._types import Floats
+
+
+class Renewal:
+    """The sequences of a lattice for which `Lattice.is_walk` holds."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self.size = lattice.size
+        self.up = float(lattice.up[0, 0])
+        tail = np.zeros(1)
+        for jumps in lattice.jumps:
+            if isinstance(jumps, Jumps) and jumps.tail.values.size:
+                tail = jumps.rate[0, 0] * jumps.tail.values
+        tail[0] += lattice.down[0, 0]
+        #: Lundberg's root less 1, which can be 1e-9.
+        self.growth = _lundberg_growth(self.up, tail, lattice.discount[0, 0])
+        self.ladder = np.empty(tail.size)
+        _fill_ladder(tail, self.growth, self.up, self.ladder)
+
+    @cached_property
+    def sequence(self) -> Series:
+        """U."""
+        return Series(renewal_sequence(self.ladder, self.size))
+
+    @cached_property
+    def scale(self) -> Floats:
+        """The increments of h."""
+        increments = np.empty(self.size)
+        _fill_scale(self.sequence.terms, self.growth, increments)
+        return increments
+
+    def transform(self, reward: Floats) -> tuple[Floats, Floats]:
+        """``T reward`` and its increments."""
+        ahead, changes = np.empty(self.size), np.empty(self.size)
+        _fill_transform(reward, self.growth, self.up, ahead, changes)
+        return ahead, changes
+
+
+@kernel
+def _lundberg_growth(up: float, tail: Floats, discount: float) -> float:
+    """Solve ``up * g = discount + w * tail(1 - w)``, with ``w = g / (1 + g)``, for g > 0.
+
+    The difference is convex in g, so Newton's method falls to the root from any point above it.
+    """
+    growth = (discount + tail[0]) / up
+    for _ in range(200):
+        loss = growth / (1 + growth)
+        value = derivative = 0.0
+        for j in range(tail.size - 1, -1, -1):
+            derivative += value - loss * derivative
+            value += tail[j] - loss * value
+        change = (up * growth - discount - loss * value) / (
+            up - (value - loss * derivative) / (1 + growth) ** 2
+        )
+        if not change > 0:
+            break
+        growth -= change
+        if change < 1e-9 * growth:  # The next change would be below round-off.
+            break
+    return growth
+
+
+@kernel
+def _fill_ladder(tail: Floats, growth: float, up: float, ladder: Floats) -> None:
+    loss = growth / (1 + growth)
+    total = beyond = 0.0
+    for j in range(tail.size - 1, -1, -1):
+        total += tail[j] - beyond
+        total -= loss * total
+        ladder[j] = total / up
+        beyond = tail[j]
+
+
+@kernel
+def _fill_scale(sequence: Floats, growth: float, increments: Floats) -> None:
+    level = 0.0
+    for k in range(sequence.size):
+        increments[k] = growth * level + sequence[k]
+        if level < 1e290 / (1 + growth) ** 2:  # No barrier so far out is worth anything.
+            level += increments[k]
+
+
+@kernel
+def _fill_transform(
+    reward: Floats, growth: float, up: float, ahead: Floats, changes: Floats
+) -> None:
+    loss = growth / (1 + growth)
+    total = 0.0
+    changes[0] = 0.0
+    for u in range(reward.size - 1, -1, -1):
+        earned = reward[u] / up
+        change = loss * total - (1 - loss) * earned
+        if u + 1 < reward.size:
+            changes[u + 1] = change
+        total -= change
+        ahead[u] = total

@@ -1,0 +1,99 @@
+"""Value iteration: equation (8.4) of Gerber, Shiu and Yang, with their Remark 10 at the top.
+
+A sweep contracts by the discount factor v, so the distance from the fixed point is at most
+``v / (1 - v)`` times the last change. That bound, not the change, stops the sweeps.
+"""
+
+import numpy as np
+
+from .._lattice.lattice import Lattice
+from .._numerics.jit import kernel
+from .._types import EPS, Floats, Ints
+from .control import Control
+
+_BATCH = 20_000_000  # operations between two looks at the error and at Ctrl-C
+_BUDGET = 1000  # batches after which the sweeps give up
+_WIDEST = 64
+
+
+def solve(lattice: Lattice, control: Control, tol: float) -> tuple[Floats, Ints, Floats]:
+    """Increments within `tol` of the optimum if the budget allows, the policy, and the gain."""
+    slope, pace = control.slope(lattice), control.pace(lattice)
+    increments = np.full(lattice.shape, slope)
+    increments[:, 0] = 0.0
+    horizon = pace / float(lattice.discount.min())
+    target = max(tol / horizon / 2, EPS)
+    plain = control.rate is None and not control.fixed_cost and lattice.phases == 1
+    if plain and all(jumps.width() <= _WIDEST for jumps in lattice.jumps):
+        increments = _compiled_sweeps(lattice, increments, target)
+    else:
+        for _ in range(_BUDGET * _BATCH // (100 * increments.size + 100_000)):
+            defect = control.defect(lattice, increments, lattice.gain(increments, slope))
+            increments += np.diff(defect, axis=1, prepend=0.0)
+            if control.rate is None:
+                _pay_at_top(increments, lattice.step, control.fixed_cost)
+                defect = defect[:, :-1]
+            if np.abs(defect).max() <= target * _size(increments, slope):
+                break
+    gain = lattice.gain(increments, slope)
+    defect = np.abs(control.defect(lattice, increments, gain)[:, :-1]).max()
+    noise = 2 * defect * min(horizon, 1e3) + 32 * EPS * _size(increments, slope)
+    return increments, control.greedy(lattice, increments, gain, noise), gain
+
+
+def _size(increments: Floats, slope: float) -> float:
+    """A lower bound on the size of the value up to the top band."""
+    above_line = np.cumsum(increments, axis=1) - slope * np.arange(increments.shape[1])
+    return float(np.abs(above_line).max()) or slope
+
+
+def _pay_at_top(increments: Floats, step: float, cost: float) -> None:
+    behind = np.cumsum(step - increments[:, -2:0:-1], axis=1).max(axis=1, initial=0.0)
+    increments[:, -1] = step + behind - cost
+
+
+def _compiled_sweeps(lattice: Lattice, increments: Floats, target: float) -> Floats:
+    matrix, _ = lattice.matrix(_WIDEST)
+    matrix /= lattice.pace
+    constant = lattice.gain(np.zeros(lattice.shape), lattice.step)[0] / lattice.pace
+    if lattice.floor:
+        matrix.data[: matrix.indptr[1]] = -1.0 * (matrix.indices[: matrix.indptr[1]] == 0)
+        constant[0] = lattice.floor[0]
+    rows, columns = matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32)
+    values = np.cumsum(increments[0])
+    for _ in range(_BUDGET):
+        sweeps = _BATCH // matrix.nnz + 1
+        if _sweep(rows, columns, matrix.data, constant, lattice.step, target, sweeps, values):
+            break
+    return np.diff(values, prepend=0.0)[None]
+
+
+@kernel
+def _sweep(
+    rows: Ints,
+    columns: Ints,
+    rates: Floats,
+    constant: Floats,
+    step: float,
+    target: float,
+    sweeps: int,
+    values: Floats,
+) -> bool:
+    """Sweep `values` in place, and say whether the relative change fell to `target`."""
+    fresh = values.copy()
+    for _ in range(sweeps):
+        paying = -np.inf
+        for u in range(values.size - 1):
+            waiting = values[u] + constant[u]
+            for k in range(rows[u], rows[u + 1]):
+                waiting += rates[k] * values[columns[k]]
+            fresh[u] = max(waiting, paying)
+            paying = fresh[u] + step
+        fresh[-1] = paying
+        change = 0.0
+        for u in range(values.size):
+            change = max(change, abs(fresh[u] - values[u]))
+            values[u] = fresh[u]
+        if change <= target * max(abs(values[0]), abs(paying - step * (values.size - 1))):
+            return True
+    return False
