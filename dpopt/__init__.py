@@ -1,0 +1,35 @@
+"""Optimal dividend strategies for de Finetti's problem, with an error on every answer.
+
+Build a model, and `solve` it for the strategy that maximises the expected discounted dividends
+until ruin, less a penalty at ruin.
+
+>>> import dpopt as dp
+>>> model = dp.CompoundBinomial({1: 0.75, 0: 0.05, -1: 0.1, -6: 0.1}, discount_factor=0.999)
+>>> dp.solve(model).strategy
+Bands([(0, 1), (3, 38)])
+"""
+
+from ._distributions.empirical import Empirical
+from ._distributions.mixed_erlang import MixedErlang
+from ._distributions.phase_type import PhaseType
+from ._errors import AccuracyWarning
+from ._models.brownian import Brownian
+from ._models.chain import SkipFreeChain
+from ._models.cramer_lundberg import CramerLundberg
+from ._models.dual import Dual
+from ._models.regime_switching import RegimeSwitching
+from ._models.sparre_andersen import SparreAndersen
+from ._models.walks import CompoundBinomial, RandomWalk
+from ._strategies import Bands, Barrier, ByPhase, Impulse, Schedule, Threshold
+from ._verbs.barrier import best_barrier
+from ._verbs.bellman import bellman_iterates, bellman_step
+from ._verbs.compare import compare
+from ._verbs.evaluate import evaluate, gerber_shiu, ruin_probability, scale_function
+from ._verbs.inverse import barrier_for_value, critical_penalty, required_surplus
+from ._verbs.moments import moments
+from ._verbs.roots import ladder_weights, lundberg_roots
+from ._verbs.solution import Solution
+from ._verbs.solve import solve
+from ._verbs.threshold import best_threshold
+
+__version__ = "0.1.0"

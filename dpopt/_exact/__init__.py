@@ -1,0 +1,1 @@
+"""Closed forms through Lundberg roots. They share no numerics with the lattice."""

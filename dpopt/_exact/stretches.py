@@ -1,0 +1,184 @@
+"""A strategy's value as exponential solutions on stretches of surplus, joined at its edges.
+
+Each solution is anchored at the end of its stretch where it is largest, so no exponential exceeds
+1, however stiff the roots.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._strategies import Rule
+from .._types import Floats
+from .system import NoClosedFormError, System
+
+
+@dataclass(frozen=True)
+class Ending:
+    """What ruin is worth: on creeping into it, and as each claim law's memory of it at 0."""
+
+    at_zero: float
+    memories: tuple[Floats, ...]
+    #: The cost of each unit injected, if the surplus is kept from ruin instead.
+    injection_cost: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretch:
+    system: System
+    start: float
+    end: float
+    columns: slice
+
+    def states(self, x: float, total: int) -> Floats:
+        """The state at x as a map of all the unknowns."""
+        falling, rising = self.system.modes
+        parts = [falling.at(x - self.start)]
+        if self.end < math.inf:
+            parts.append(rising.at(x - self.end))
+        states = np.zeros((self.system.size, total))
+        states[:, self.columns] = np.hstack(parts)
+        return states
+
+
+class Stretches:
+    """The solved problem. Rules and surpluses are in the process's unit of money."""
+
+    def __init__(
+        self,
+        system_for: Callable[[tuple[float | None, ...]], System],
+        rules: tuple[Rule, ...],
+        ending: Ending,
+        fixed_cost: float = 0.0,
+    ) -> None:
+        self.rules, self.fixed_cost = rules, fixed_cost
+        self.stretches: list[_Stretch] = []
+        self.total = 0
+        for start, end, rates in _partition(rules):
+            system = system_for(rates)
+            count = system.size if end < math.inf else system.modes[0].count
+            self.stretches.append(
+                _Stretch(system, start, end, slice(self.total, self.total + count))
+            )
+            self.total += count
+        self._ruined: dict[int, float] = {}
+        self._rows: list[Floats] = []
+        self._sides: list[Floats] = []
+        self._at_zero(ending)
+        for below, above in zip(self.stretches, self.stretches[1:], strict=False):
+            self._join(below, above)
+        rows, sides = np.vstack(self._rows), np.concatenate(self._sides)
+        sizes = np.abs(rows).max(axis=1)
+        if len(rows) != self.total or not sizes.all():
+            raise NoClosedFormError("the strategy's edges must each call for one condition")
+        try:
+            self.weights = np.linalg.solve(rows / sizes[:, None], sides / sizes)
+        except np.linalg.LinAlgError:
+            raise NoClosedFormError("the conditions at the edges must be independent") from None
+
+    def values(self, u: Floats, slopes: bool = False) -> Floats:
+        """The moments, or their `slopes`, by order, phase and surplus, after any lump sum."""
+        first = self.stretches[0].system
+        found = np.zeros((len(first.orders), len(self.rules), u.size))
+        for phase, rule in enumerate(self.rules):
+            kept = rule.after_lump(u)
+            for stretch in self.stretches:
+                inside = (kept >= stretch.start) & (kept <= stretch.end)
+                if stretch.system.flows[phase] and inside.any():
+                    falling, rising = stretch.system.modes
+                    weights, x = self.weights[stretch.columns], kept[inside]
+                    states = falling.combined(weights[: falling.count], x - stretch.start)
+                    if stretch.end < math.inf:
+                        states += rising.combined(weights[falling.count :], x - stretch.end)
+                    rows = stretch.system.slope if slopes else stretch.system.value
+                    found[:, phase, inside] = rows[:, phase] @ states
+            if phase in self._ruined and not slopes:
+                found[:, phase, kept == 0] = self._ruined[phase]
+        return found
+
+    def _require(self, rows: Floats, side: Floats | float = 0.0) -> None:
+        self._sides.append(np.broadcast_to(side, rows.shape[:-1]).ravel())
+        self._rows.append(rows.reshape(-1, self.total))
+
+    def _at_zero(self, ending: Ending) -> None:
+        system = self.stretches[0].system
+        states = self.stretches[0].states(0.0, self.total)
+        if system.worth:
+            self._require(system.one @ states, 1.0)
+        for phase in np.flatnonzero(system.diffuses | (system.drift < 0)):
+            if not system.diffuses[phase] and system.rates[phase]:
+                raise NoClosedFormError("a dividend rate must not carry the surplus down to 0")
+            if ending.injection_cost is None:
+                self._require(system.value[:, phase] @ states, ending.at_zero)
+                self._ruined[int(phase)] = ending.at_zero
+            else:
+                self._require(system.slope[:, phase] @ states, ending.injection_cost)
+        falls = [
+            (j, m) for j, m in zip(system.process.jumps, system.memory, strict=True) if not j.upward
+        ]
+        for (jump, memory), remembered in zip(falls, ending.memories, strict=True):
+            if ending.injection_cost is None:
+                memory = memory + jump.law.ones[:, None] * (jump.landing @ system.value)[:, None]
+            self._require(memory @ states, remembered)
+
+    def _join(self, below: _Stretch, above: _Stretch) -> None:
+        x, left, right = below.end, below.system, above.system
+        lower, upper = below.states(x, self.total), above.states(x, self.total)
+        if left.worth:
+            self._require(left.one @ lower - right.one @ upper)
+        gaps = left.value @ lower - right.value @ upper
+        for jump, before, after in zip(left.process.jumps, left.memory, right.memory, strict=True):
+            moved = jump.law.ones[:, None] * (jump.landing @ gaps)[:, None]
+            self._require(before @ lower - after @ upper + moved)
+        for phase, rule in enumerate(self.rules):
+            arrives = left.flows[phase] and (left.diffuses[phase] or left.drift[phase] > 0)
+            returns = right.flows[phase] and (right.diffuses[phase] or right.drift[phase] < 0)
+            slope = left.slope[:, phase] @ lower
+            payout = np.array([left.payout(k)[phase] for k in range(len(left.orders))]) @ lower
+            if left.flows[phase] and not right.flows[phase]:
+                band = int(rule.band(np.array(x)))
+                self._pay_lump(above, upper, phase, rule.targets[band])
+                if arrives:
+                    is_barrier = rule.targets[band] == rule.highs[band]
+                    self._require(slope - payout if is_barrier else gaps[:, phase])
+                continue
+            if arrives or returns or not right.flows[phase]:
+                self._require(gaps[:, phase])
+            if arrives and returns:  # With no diffusion the surplus sticks here, as at a barrier.
+                smooth = right.slope[:, phase] @ upper
+                self._require(slope - (smooth if left.diffuses[phase] else payout))
+
+    def _pay_lump(self, above: _Stretch, upper: Floats, phase: int, target: float) -> None:
+        """Just above a band, the moments are those at the target, shifted by the payment."""
+        home = next(
+            s for s in self.stretches if s.start <= target <= s.end and s.system.flows[phase]
+        )
+        states, system = home.states(target, self.total), home.system
+        paid = system.worth * (above.start - target) - self.fixed_cost
+        rest = [system.one @ states, *(system.value[:, phase] @ states)]
+        for n in range(1, len(rest)):
+            shifted = sum(math.comb(n, k) * paid**k * rest[n - k] for k in range(n + 1))
+            self._require(above.system.value[n - 1, phase] @ upper - shifted)
+
+
+def _partition(rules: tuple[Rule, ...]) -> list[tuple[float, float, tuple[float | None, ...]]]:
+    """The stretches between edges, and what each phase pays there. A one-point band has one."""
+    events = sorted(
+        {
+            (float(edge), is_top)
+            for r in rules
+            for is_top, e in enumerate((r.lows, r.highs))
+            for edge in e
+        }
+    )
+    found = []
+    for (start, after_top), (end, _) in zip(events, [*events[1:], (math.inf, 0)], strict=True):
+        rates = []
+        for rule in rules:
+            high = rule.highs[rule.band(np.array(start))]
+            rates.append(0.0 if start < high or (start == high and not after_top) else rule.rate)
+        if end > start or rules[0].rate is None:
+            found.append((start, end, tuple(rates)))
+    return found

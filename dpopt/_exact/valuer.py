@@ -1,0 +1,215 @@
+"""The closed forms behind the verbs."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from .._distributions.penalty import Penalty, finite_penalty
+from .._models.dynamics import stationary_law
+from .._models.model import Model
+from .._strategies import Rule, never_paying
+from .._types import Floats
+from .stretches import Ending, Stretches
+from .system import NoClosedFormError, Process, Rational, System
+
+_Rules = tuple[Rule, ...]
+
+
+class ExactValuer:
+    """Each method returns one row for each phase, and one column for each surplus.
+
+    The answers do not depend on `unit`, but their round-off does, which gives a measure of it.
+    """
+
+    def __init__(self, model: Model, penalty: Penalty, unit: float = 1.0) -> None:
+        self.penalty, self.unit = penalty, model._scale * unit
+        self.process = Process.of(model._dynamics, self.unit)
+        self._systems: dict[tuple[object, ...], System] = {}
+
+    def value(
+        self, rules: _Rules, u: Floats, worth: float = 1.0, fixed_cost: float = 0.0
+    ) -> Floats:
+        solved = self._solve(rules, (1,), worth, self._ending, fixed_cost)
+        paid = np.array([u - rule.after_lump(u) for rule in rules])
+        return solved.values(u / self.unit)[0] * self.unit + worth * paid - fixed_cost * (paid > 0)
+
+    def moments(self, rules: _Rules, u: Floats, order: int) -> Floats:
+        """The moments of what follows the lump sum due at `u`, by order, phase and surplus."""
+        orders = tuple(range(1, order + 1))
+        found = self._solve(rules, orders, 1.0, self._constant(0.0)).values(u / self.unit)
+        return found * self.unit ** np.array(orders)[:, None, None]
+
+    def ruin_probability(self, rules: _Rules, u: Floats) -> Floats:
+        process = self.process
+        falls = (process.variance > 0) | (process.drift < 0)
+        for jump in process.jumps:
+            falls |= (jump.rates > 0) & (not jump.upward)
+        links = np.linalg.matrix_power(
+            np.eye(process.phases) + (process.generator > 0), process.phases
+        )
+        if not falls.any() or not links.all():
+            raise NoClosedFormError("every phase must be able to lead to every other, and to ruin")
+        weights = stationary_law(process.generator)
+        if rules[0].rate is not None:
+            rates = np.array([rule.rate for rule in rules], dtype=float) / self.unit
+            if weights @ (process.mean_drift() - rates) > 1e-13 * weights @ np.abs(process.drift):
+                return (
+                    self._solve(rules, (0,), 0.0, self._constant(1.0))
+                    .values(u / self.unit)[0]
+                    .clip(0, 1)
+                )
+        return np.ones((process.phases, u.size))
+
+    def scale_function(self, u: Floats) -> Floats:
+        system = self._system((0.0,), (1,), 0.0)
+        start = np.zeros(system.size)
+        if system.diffuses[0]:
+            start += system.slope[0, 0] * 2 / self.process.variance[0]
+        else:
+            start += system.value[0, 0] / system.drift[0]
+            for jump, memory in zip(self.process.jumps, system.memory, strict=True):
+                start -= jump.law.ones @ memory[0] / system.drift[0]
+        falling, rising = system.modes
+        if rising.matrix[0, 0] * u.max(initial=0.0) / self.unit > 650:
+            raise OverflowError("the scale function passes 1e280 there; use a smaller u")
+        weights = np.linalg.solve(np.hstack([falling.basis, rising.basis]), start)
+        states = falling.combined(weights[:-1], u / self.unit)
+        states += rising.combined(weights[-1:], u / self.unit)
+        return system.value[0] @ states / self.unit * ((u > 0) | ~system.diffuses[0])
+
+    def barrier_criterion(self, levels: Floats) -> Floats:
+        """``(1 + φ'(b)) / h'(b)`` of Gerber, Lin and Yang, up to a positive factor."""
+        x = levels / self.unit
+        system = self._system((0.0,), (1,), 0.0)
+        penalties = self._solve((never_paying(),), (1,), 0.0, self._ending).values(x, slopes=True)
+        # The scale function is its growing mode less a function of the Gerber-Shiu kind.
+        rising = system.modes[1]
+        mode, root = (
+            rising.basis[:, 0] / (system.value[0, 0] @ rising.basis[:, 0]),
+            rising.matrix[0, 0],
+        )
+        memories = tuple(
+            memory[0] @ mode + jump.law.ones
+            for jump, memory in zip(self.process.jumps, system.memory, strict=True)
+        )
+        rest = self._solve((never_paying(),), (1,), 0.0, Ending(1.0, memories)).values(
+            x, slopes=True
+        )
+        damping = np.exp(-root * x)
+        return (1 - penalties[0, 0]) * damping / (root - rest[0, 0] * damping)
+
+    def roots(self) -> np.ndarray:
+        """The roots of Lundberg's equation."""
+        minimal = tuple(jump._replace(law=_minimal(jump.law)) for jump in self.process.jumps)
+        process = Process(**vars(self.process) | {"jumps": minimal})
+        system = System(process, (0.0,) * process.phases, (1,), 0.0)
+        return np.linalg.eigvals(system.matrix) / self.unit
+
+    def _solve(
+        self,
+        rules: _Rules,
+        orders: tuple[int, ...],
+        worth: float,
+        ending: Ending,
+        fixed_cost: float = 0.0,
+    ) -> Stretches:
+        unit = self.unit
+        scaled = tuple(
+            Rule(r.lows / unit, r.highs / unit, r.targets / unit, r.rate and r.rate / unit)
+            for r in rules
+        )
+        return Stretches(
+            lambda rates: self._system(rates, orders, worth), scaled, ending, fixed_cost / unit
+        )
+
+    def _system(
+        self, rates: tuple[float | None, ...], orders: tuple[int, ...], worth: float
+    ) -> System:
+        key = rates, orders, worth
+        if key not in self._systems:
+            self._systems[key] = System(self.process, *key)
+        return self._systems[key]
+
+    def _constant(self, worth: float) -> Ending:
+        return Ending(worth, tuple(worth * j.law.ones for j in self.process.jumps if not j.upward))
+
+    @cached_property
+    def _ending(self) -> Ending:
+        penalty, process = self.penalty, self.process
+        if penalty.constant is not None:
+            return self._constant(-penalty.constant / self.unit)
+        laws = [jump.law for jump in process.jumps if not jump.upward]
+        if penalty.injection_cost is not None:
+            means = tuple(np.linalg.solve(law.matrix, law.ones) for law in laws)
+            return Ending(
+                0.0, tuple(penalty.injection_cost * m for m in means), penalty.injection_cost
+            )
+        creeps = (process.variance > 0).any() or (process.drift < 0).any()
+        return Ending(
+            -penalty.at_zero / self.unit if creeps else 0.0,
+            tuple(-self._expected_penalties(law) / self.unit for law in laws),
+        )
+
+    def _expected_penalties(self, law: Rational) -> Floats:
+        """The expected penalty on a deficit that starts in each stage of a claim.
+
+        Gauss-Lobatto panels, halved wherever halving changes them, follow a penalty with steps.
+        """
+        exits = -law.matrix @ law.ones
+        speeds = -np.linalg.eigvals(law.matrix).real
+        inner = np.polynomial.Legendre.basis(8).deriv().roots()
+        nodes = (np.concatenate([[-1], inner, [1]]) + 1) / 2
+        weights = 1 / (72 * np.polynomial.Legendre.basis(8)(2 * nodes - 1) ** 2)
+        roots, vectors = np.linalg.eig(law.matrix)
+        simple = np.linalg.cond(vectors) < 1e3
+
+        def panels(lows: Floats, widths: Floats) -> Floats:
+            x = lows[:, None] + widths[:, None] * nodes
+            if simple:
+                density = (
+                    (np.exp(x[..., None] * roots) * np.linalg.solve(vectors, exits)) @ vectors.T
+                ).real
+            else:
+                density = scipy.linalg.expm(law.matrix * x[..., None, None]) @ exits
+            amounts = finite_penalty(self.penalty(np.maximum(x * self.unit, 1e-300)))
+            return np.einsum("pn,pns->ps", amounts * weights * widths[:, None], density)
+
+        cuts = np.append(
+            0, np.geomspace(0.5 / speeds.max(), (200 + 3 * speeds.size) / speeds.min(), 24)
+        )
+        lows, widths = cuts[:-1], np.diff(cuts)
+        whole = panels(lows, widths)
+        size = np.abs(whole).sum(axis=0)
+        if (np.abs(whole[-1]) > 1e-13 * size).any():
+            raise NoClosedFormError("penalty must grow clearly slower than the claims' tail falls")
+        total = np.zeros(exits.size)
+        for _ in range(60):
+            lows, widths = np.append(lows, lows + widths / 2), np.tile(widths / 2, 2)
+            halves = panels(lows, widths)
+            better = sum(np.split(halves, 2))
+            rough = (np.abs(better - whole) > 1e-14 * size).any(axis=1)
+            total += better[~rough].sum(axis=0)
+            lows, widths, whole = (part[np.tile(rough, 2)] for part in (lows, widths, halves))
+            if lows.size == 0:
+                return total
+            if lows.size > 4000:
+                break
+        raise NoClosedFormError("penalty must be smooth between a few steps")
+
+
+def _minimal(law: Rational) -> Rational:
+    """The same law without the stages that leave no trace in it, which would add false roots."""
+    for _ in range(2):
+        basis = law.ones[:, None] / np.linalg.norm(law.ones)
+        while basis.shape[1] < law.ones.size:
+            column = image = law.matrix @ basis[:, -1]
+            for _ in range(2):
+                column = column - basis @ (basis.T @ column)
+            if np.linalg.norm(column) < 1e-12 * np.linalg.norm(image):
+                break
+            basis = np.column_stack([basis, column / np.linalg.norm(column)])
+        if basis.shape[1] < law.ones.size:
+            law = Rational(law.initial @ basis, basis.T @ law.matrix @ basis, law.ones @ basis)
+        law = Rational(law.ones, law.matrix.T, law.initial)  # Now the same from the other side.
+    return law

@@ -1,0 +1,187 @@
+"""The best barrier."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._distributions.penalty import Penalty
+from .._exact.system import NoClosedFormError
+from .._models.model import Model
+from .._numerics.search import polish, scan
+from .._refinement import barriers
+from .._report import Report, amount, listing
+from .._strategies import Barrier
+from .._types import Floats, NumberOrFunction
+from . import arguments
+from .valuer import Valuer
+
+
+@dataclass(frozen=True, repr=False)
+class BestBarrier(Report):
+    """The best barrier for one initial surplus. Made by `best_barrier`.
+
+    Attributes
+    ----------
+    level, value : float
+        The barrier, and its value at that surplus.
+    local_optima : tuple
+        Every barrier that is better than its neighbours, ascending; 0 can be one.
+    viable : bool
+        Whether the value at the barrier exceeds the barrier, so that going on beats winding up.
+    """
+
+    level: float
+    value: float
+    local_optima: tuple[float, ...]
+    viable: bool
+
+    @property
+    def strategy(self) -> Barrier:
+        return Barrier(self.level)
+
+    def __str__(self) -> str:
+        return (
+            f"Best barrier: {amount(self.level)}, worth {amount(self.value, 7)}.\n"
+            f"Local optima: {listing([amount(level) for level in self.local_optima])}.\n"
+            f"{viability(self.viable)}"
+        )
+
+
+def viability(viable: bool) -> str:
+    if viable:
+        return "The business is viable: it is worth more than the surplus that it holds."
+    return "The business is not viable: it is worth no more than the surplus that it holds."
+
+
+def best_barrier(
+    model: Model,
+    u: float = 0,
+    *,
+    penalty: NumberOrFunction | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+) -> BestBarrier:
+    """The best barrier for initial surplus `u`, and every local optimum.
+
+    Where surplus 0 is ruin at once, ``u=0`` gives the barrier that is best just above 0. With
+    phases, the barrier is the same in all. The other arguments are those of `evaluate`.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> model = dp.CompoundBinomial({1: 0.75, 0: 0.05, -1: 0.1, -6: 0.1}, discount_factor=0.999)
+    >>> dp.best_barrier(model).local_optima
+    (1, 7, 38)
+    >>> dp.best_barrier(model, u=50).level
+    38
+    """
+    valuer = Valuer(model, Penalty.of(penalty), method, tol)
+    surplus = arguments.single_surplus(model, u)
+    model._require_finite_value(optimal=True)
+    optima = find_optima(valuer, np.array([telling_surplus(model, surplus)]))
+    at = np.array([telling_surplus(model, surplus), surplus, *optima.contenders])
+    values = np.array([barrier_value(valuer, level, at) for level in optima.contenders])
+    best = first_best(values[:, 0])
+    level = optima.contenders[best]
+    return BestBarrier(
+        as_levels(model, [level])[0],
+        float(values[best, 1]),
+        as_levels(model, optima.levels),
+        bool(values[best, 2 + best] > level),
+    )
+
+
+class Optima(NamedTuple):
+    """The local optima, and the barriers that can be best for some surplus."""
+
+    levels: Floats
+    contenders: Floats
+
+
+def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
+    """With one phase the local optima hold for every surplus. With more, they are those of the
+    first of `surpluses`, and the contenders those of all."""
+    model, step = valuer.model, valuer.model._step
+    upper = search_range(model)
+    found = _by_criterion(valuer, upper) if arguments.is_skip_free(model) else None
+    if found is not None:
+        # A barrier is beaten at every surplus by a higher one with a larger criterion.
+        levels, heights = found
+        highest_above = np.maximum.accumulate(heights[::-1])[::-1]
+        return Optima(levels, levels[heights >= highest_above - 1e-3 * np.abs(heights).max()][-16:])
+
+    @cache
+    def values(level: float) -> Floats:
+        if model._start.size == 1:
+            at = np.array([level])
+            return barrier_value(valuer, level, at, quickly=True) - level
+        return barrier_value(valuer, level, surpluses, quickly=True)
+
+    groups = []
+    for k in range(1 if model._start.size == 1 else surpluses.size):
+        groups.append(maxima(lambda level, k=k: values(level)[k], upper, valuer, step))
+    return Optima(groups[0], np.unique(np.concatenate(groups)))
+
+
+def maxima(
+    function: Any, upper: float, valuer: Valuer, step: float | None, landmarks: Any = ()
+) -> Floats:
+    """The local maxima of a function of the level that `valuer` computes."""
+    function, count = cache(function), 64 if valuer.exact or step else 32
+    points, _, found = scan(
+        np.vectorize(function, [float]), upper, count, valuer.noise, step, landmarks
+    )
+    return np.unique([polish(function, points, peak, valuer.noise, step) for peak in found])
+
+
+def _by_criterion(valuer: Valuer, upper: float) -> tuple[Floats, Floats] | None:
+    model, exact = valuer.model, valuer.exact
+    if exact is not None:
+        try:
+            points, _, found = scan(exact.barrier_criterion, upper, 1500, 1e-11)
+            levels = np.array(
+                [
+                    polish(
+                        lambda b: exact.barrier_criterion(np.array([b]))[0], points, i, 1e-10, None
+                    )
+                    for i in found
+                ]
+            )
+            return levels, exact.barrier_criterion(levels)
+        except NoClosedFormError:
+            pass
+    if model._lattice(model._step or model._scale, 4, Penalty()).is_walk:
+        return barriers.local_optima(model, valuer.penalty, upper, valuer.tol)
+    return None
+
+
+def barrier_value(valuer: Valuer, level: float, u: Floats, quickly: bool = False) -> Floats:
+    rules = Barrier(level)._rules(valuer.model._start.size)
+    ask = valuer.ask_quickly if quickly else valuer.ask
+    return valuer.model._start @ ask(lambda by, at: by.value(rules, at), u)
+
+
+def search_range(model: Model) -> float:
+    """Twice the model's scale, and past all but the rarest claims, which can each make a peak."""
+    laws = model._dynamics.laws if model._dynamics else []
+    largest = max((law._outline[0] for law in laws), default=0.0)
+    return max(2 * model._scale, min(1.5 * largest, 20 * model._scale))
+
+
+def telling_surplus(model: Model, u: float) -> float:
+    """`u`, or a little more if `u` is ruin at once and so tells no strategy from another."""
+    dynamics = model._dynamics
+    if u > 0 or dynamics is None or not np.array(dynamics.creeps)[model._start > 0].all():
+        return u
+    return model._step or 1e-3 * model._scale
+
+
+def first_best(values: Floats) -> int:
+    """The first of the largest values: on a tie, pay."""
+    return int(np.argmax(values >= values.max() - 1e-13 * np.abs(values).max()))
+
+
+def as_levels(model: Model, levels: Any) -> tuple[float, ...]:
+    return tuple(round(level) if model._whole else float(level) for level in levels)

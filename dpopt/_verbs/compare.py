@@ -1,0 +1,186 @@
+"""Whether a barrier is enough, and what it loses when it is not."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._distributions.penalty import Penalty
+from .._models.model import Model
+from .._report import Report, amount, listing
+from .._types import Floats, NumberOrFunction, Shaped
+from .barrier import as_levels, barrier_value, find_optima, first_best, telling_surplus, viability
+from .solution import Solution
+from .solve import solve
+from .valuer import Valuer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Report):
+    """The best barriers against the optimum. Made by `compare`.
+
+    Attributes
+    ----------
+    barrier_is_optimal : bool
+        Whether one barrier solves the Bellman equation, up to `error`.
+    local_optima : tuple
+        Every barrier that is better than its neighbours, ascending.
+    best_ranges : tuple of (level, low, high)
+        Each barrier that is best for some surplus, and from which surplus to which.
+    max_shortfall, max_shortfall_at : float
+        The largest `shortfall`, and the lowest surplus at which it occurs.
+    error : float
+        The numerical error of a shortfall. A smaller one is reported as 0.
+    viable : bool
+        Whether some barrier is worth more than its own level.
+    solution : Solution
+        The optimum.
+    """
+
+    barrier_is_optimal: bool
+    local_optima: tuple[float, ...]
+    best_ranges: tuple[tuple[float, float, float], ...]
+    max_shortfall: float
+    max_shortfall_at: float
+    error: float
+    viable: bool
+    solution: Solution
+    _valuer: Valuer
+
+    def shortfall(self, u: Any) -> Shaped:
+        """The optimal value at `u`, less that of the best barrier for that `u`."""
+        surplus = checks.surplus(u, self._valuer.model._whole)
+        flat = surplus.ravel()
+        if self.barrier_is_optimal:
+            return checks.shaped(np.zeros(flat.size), surplus)
+        values = [barrier_value(self._valuer, level, flat) for level, *_ in self.best_ranges]
+        gap = self.solution.value(flat) - np.max(values, axis=0)
+        return checks.shaped(gap * (gap > self.error), surplus)
+
+    def plot(self, ax: Any = None) -> "Axes | np.ndarray":
+        """Draw the barrier criterion with its local maxima, beside the shortfall.
+
+        `ax` is a pair of axes, or one for the shortfall alone. Returns what was drawn on.
+        """
+        from .._plots.comparison import plot_comparison
+
+        return plot_comparison(self, ax)
+
+    @property
+    def verdict(self) -> str:
+        """The conclusion in one or two sentences."""
+        level = amount(self.best_ranges[-1][0])
+        if _is_one_barrier(self.solution):
+            return f"The barrier {level} is optimal among all strategies."
+        if self.barrier_is_optimal:
+            return (
+                f"The barrier {level} is optimal as far as can be told: its shortfall is below "
+                f"the numerical error {self.error:.2g}."
+            )
+        if self.max_shortfall == 0:
+            return (
+                "No barrier is optimal at every surplus, but the shortfall of the best one for "
+                f"each surplus is below the numerical error {self.error:.2g}."
+            )
+        value = abs(self.solution.value(self.max_shortfall_at))
+        share = f" ({100 * self.max_shortfall / value:.2g}% of the value)" if value else ""
+        return (
+            f"No barrier is optimal. The best ones lose up to {amount(self.max_shortfall, 4)}"
+            f"{share}, at u = {amount(self.max_shortfall_at, 4)}."
+        )
+
+    def __str__(self) -> str:
+        ranges = [
+            f"{amount(level)} for u from {amount(low, 4)}"
+            + (" up" if high == np.inf else f" to {amount(high, 4)}")
+            for level, low, high in self.best_ranges
+        ]
+        lines = [
+            self.verdict,
+            f"Locally optimal barriers: {listing([amount(b) for b in self.local_optima])}.",
+            f"Best barrier: {listing(ranges, most=4)}.",
+            viability(self.viable),
+        ]
+        return "\n".join([*lines, str(self.solution)])
+
+
+def compare(
+    model: Model,
+    *,
+    penalty: NumberOrFunction | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+) -> Comparison:
+    """Compare the best barriers with the optimum among all strategies.
+
+    `method` says how barriers are valued, as in `evaluate`. With phases, a barrier is the same in
+    all of them, and the best is chosen among those that are best at nine surpluses.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> model = dp.CompoundBinomial({1: 12 / 13, -2: 1 / 13}, discount_factor=65 / 72)
+    >>> print(dp.compare(model).verdict)
+    No barrier is optimal. The best ones lose up to 0.0475 (0.67% of the value), at u = 2.
+    """
+    valuer = Valuer(model, Penalty.of(penalty), method, tol)
+    solution = solve(model, penalty=penalty, tol=tol)
+    top = max(phase.bands[-1][1] for phase in solution.phases)
+    start = telling_surplus(model, 0.0)
+    optima = find_optima(valuer, _on_levels(model, np.linspace(start, max(top, start), 9)))
+    levels = as_levels(model, optima.levels)
+    if _is_one_barrier(solution):
+        viable = bool(solution.value(top) > top)
+        ranges = ((top, 0, np.inf),)
+        return Comparison(True, levels, ranges, 0.0, 0, solution.error, viable, solution, valuer)
+
+    barriers = optima.contenders
+    end = 1.05 * max(top, barriers.max()) + 2 * (model._step or 0)
+    edges = np.concatenate([np.ravel(solution.bands), barriers, [start]])
+    u = np.concatenate([np.linspace(start, end, 4000), np.geomspace(1e-4 * end, end, 1000), edges])
+    u = _on_levels(model, u[u >= start])
+    values = np.array([barrier_value(valuer, level, u) for level in barriers])
+    best = solution.value(u)
+    error = solution.error + valuer.noise * float(np.abs(values).max())
+    viable = bool((values[:, -1] > u[-1]).any())
+    worst = (best - values).max(axis=1)
+    if worst.min() <= error:
+        ranges = ((as_levels(model, [barriers[worst.argmin()]])[0], 0, np.inf),)
+        return Comparison(True, levels, ranges, 0.0, 0, error, viable, solution, valuer)
+
+    winners = np.array([first_best(column) for column in values.T])
+    changes = np.flatnonzero(np.diff(winners))
+    lasts, firsts = u[changes], u[changes + 1]
+    gaps = best - values.max(axis=0)
+    if model._step is None and changes.size:
+        # The shortfall has a kink, and often its maximum, where two barriers are equally good.
+        lead = [
+            values[winners[changes], k] - values[winners[changes + 1], k]
+            for k in (changes, changes + 1)
+        ]
+        share = (lead[0] / (lead[0] - lead[1])).clip(0, 1)
+        lasts = firsts = lasts + share * (firsts - lasts)
+        crossing = np.max([barrier_value(valuer, level, lasts) for level in barriers], axis=0)
+        u, gaps = np.append(u, lasts), np.append(gaps, solution.value(lasts) - crossing)
+    found = zip(
+        as_levels(model, barriers[winners[np.append(changes, -1)]]),
+        as_levels(model, np.append(0, firsts)),
+        (*as_levels(model, lasts), np.inf),
+        strict=True,
+    )
+    largest = float(gaps.max()) * bool(gaps.max() > error)
+    where = as_levels(model, [u[gaps >= gaps.max() - 1e-9 * np.abs(best).max()].min()])[0]
+    return Comparison(False, levels, tuple(found), largest, where, error, viable, solution, valuer)
+
+
+def _is_one_barrier(solution: Solution) -> bool:
+    return len(solution.bands) == 1 and all(p.bands == solution.bands for p in solution.phases)
+
+
+def _on_levels(model: Model, u: Floats) -> Floats:
+    step = model._step
+    return np.unique(u if step is None else (u / step).round() * step)

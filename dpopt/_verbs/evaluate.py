@@ -1,0 +1,137 @@
+"""The value and the risk of a given strategy."""
+
+from typing import Any
+
+from .. import _checks as checks
+from .._distributions.penalty import Penalty
+from .._models.model import Model
+from .._strategies import Strategy
+from .._types import NumberOrFunction, Shaped
+from . import arguments
+from .valuer import Question, Valuer
+
+
+def evaluate(
+    model: Model,
+    strategy: Strategy,
+    u: Any,
+    *,
+    penalty: NumberOrFunction | None = None,
+    fixed_cost: float | None = None,
+    injection_cost: float | None = None,
+    phase: int | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+) -> Shaped:
+    """The expected discounted dividends of `strategy`, less the penalty and the costs.
+
+    Parameters
+    ----------
+    model : model
+    strategy : Barrier, Bands, Threshold, Impulse, Schedule or ByPhase
+    u : float or array_like
+        The initial surplus. The result has its shape.
+    penalty, fixed_cost, injection_cost : optional
+        As in `solve`.
+    phase : int, optional
+        The phase or regime to start in. By default a fresh waiting time, or regime 0.
+    method : {"auto", "grid", "exact"}
+        "auto" takes a closed form where one exists and is well conditioned.
+    tol : float, default 1e-6
+        The error wanted, relative to the size of the value. A miss gives an `AccuracyWarning`.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> model = dp.CompoundBinomial({1: 12 / 13, -2: 1 / 13}, discount_factor=65 / 72)
+    >>> dp.evaluate(model, dp.Barrier(2), [0, 3]).round(3)
+    array([4.886, 8.036])
+    """
+    valuer = Valuer(model, Penalty.of(penalty, injection_cost), method, tol)
+    cost = arguments.fixed_cost_of(fixed_cost)
+    rules = arguments.rules_for(model, strategy, valuer.penalty, cost)
+    if rules[0].rate is None:
+        model._require_finite_value(optimal=False)
+    return _answer(valuer, lambda by, at: by.value(rules, at, 1.0, cost), u, phase)
+
+
+def gerber_shiu(
+    model: Model,
+    u: Any,
+    penalty: NumberOrFunction,
+    strategy: Strategy | None = None,
+    *,
+    phase: int | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+) -> Shaped:
+    """The expected discounted `penalty` at ruin, under `strategy` or without dividends.
+
+    With ``penalty=1`` it is the Laplace transform of the time of ruin. The other arguments are
+    those of `evaluate`.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> model = dp.Brownian(drift=1, sigma=2, discount_rate=0.06)
+    >>> round(dp.gerber_shiu(model, 2, penalty=1), 4)
+    0.33
+    """
+    valuer = Valuer(model, Penalty.of(penalty), method, tol)
+    rules = arguments.optional_rules(model, strategy)
+    return _answer(valuer, lambda by, at: 0.0 - by.value(rules, at, worth=0.0), u, phase)
+
+
+def ruin_probability(
+    model: Model,
+    u: Any,
+    strategy: Strategy | None = None,
+    *,
+    phase: int | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+) -> Shaped:
+    """The probability of ruin ever, under `strategy` or without dividends.
+
+    `tol` is relative to each probability, however small. Lump sums keep the surplus bounded, so
+    under them ruin is as a rule certain. The other arguments are those of `evaluate`.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> model = dp.CompoundBinomial({1: 0.8, -1: 0.2}, discount_factor=0.9)
+    >>> dp.ruin_probability(model, [0, 1])
+    array([0.25  , 0.0625])
+    """
+    valuer = Valuer(model, Penalty(), method, tol)
+    rules = arguments.optional_rules(model, strategy)
+    return _answer(valuer, lambda by, at: by.ruin_probability(rules, at), u, phase, pointwise=True)
+
+
+def scale_function(
+    model: Model, u: Any, *, method: str = "auto", tol: float | None = None
+) -> Shaped:
+    """The function h for which ``h(u) / h(b)`` is the value of 1 paid on reaching b before ruin.
+
+    In discrete time ``h(0) = 1``. In continuous time it is the δ-scale function of Lévy theory:
+    ``h(0) = 1 / premium``, or with diffusion ``h(0) = 0`` and ``h'(0) = 2 / sigma**2``. The model
+    must have one phase and no upward jumps.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> model = dp.CompoundBinomial({1: 12 / 13, -2: 1 / 13}, discount_factor=65 / 72)
+    >>> dp.scale_function(model, [0, 1, 2])
+    array([1.  , 1.2 , 1.44])
+    """
+    valuer = Valuer(model, Penalty(), method, tol)
+    arguments.require_skip_free(model, "scale_function")
+    return _answer(valuer, lambda by, at: by.scale_function(at), u, None, pointwise=True)
+
+
+def _answer(
+    valuer: Valuer, question: Question, u: Any, phase: int | None, pointwise: bool = False
+) -> Shaped:
+    surplus = checks.surplus(u, valuer.model._whole)
+    weights = valuer.model._phase_weights(phase)
+    return checks.shaped(weights @ valuer.ask(question, surplus.ravel(), pointwise), surplus)

@@ -1,0 +1,140 @@
+"""The surplus, the barrier or the penalty at which a quantity takes a chosen value."""
+
+import numpy as np
+
+from .. import _checks as checks
+from .._distributions.penalty import Penalty
+from .._errors import warn_inaccurate
+from .._models.model import Model
+from .._numerics.search import first_crossing
+from .._strategies import Barrier, Strategy
+from .._types import NumberOrFunction
+from . import arguments
+from .barrier import as_levels, barrier_value, best_barrier, maxima
+from .valuer import Valuer
+
+
+def required_surplus(
+    model: Model,
+    probability: float,
+    strategy: Strategy | None = None,
+    *,
+    method: str = "auto",
+    tol: float | None = None,
+) -> float:
+    """The least surplus whose ruin probability is at most `probability`.
+
+    The other arguments are those of `ruin_probability`.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> claims = dp.MixedErlang([(1, 6, 6)])
+    >>> model = dp.CramerLundberg(premium=1.1, claim_rate=1, claims=claims, discount_rate=0.001)
+    >>> round(dp.required_surplus(model, 0.005), 2)
+    32.78
+    """
+    valuer = Valuer(model, Penalty(), method, tol)
+    wanted, rules = (
+        checks.fraction("probability", probability),
+        arguments.optional_rules(model, strategy),
+    )
+
+    def margin(u: float) -> float:
+        at = np.array([u])
+        ruin = model._start @ valuer.ask(lambda by, at: by.ruin_probability(rules, at), at, True)
+        if u > 0 and ruin[0] >= 1 - 1e-12:
+            raise ValueError(
+                "ruin is certain from every surplus, so none reaches that probability; the surplus "
+                "must drift up, after dividends"
+            )
+        return float(np.log(wanted * (1 + 1e-12) / max(ruin[0], 1e-300)))
+
+    return as_levels(model, [first_crossing(margin, model._scale, model._step)])[0]
+
+
+def barrier_for_value(
+    model: Model,
+    value: float,
+    *,
+    penalty: NumberOrFunction | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+) -> float:
+    """The barrier b that is worth `value` when the surplus starts at b.
+
+    This is how Avanzi and Gerber find barriers in the dual model, where that value rises with b.
+    In a discrete model it is the lowest barrier worth at least `value`.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> gains = dp.MixedErlang([(1, 1, 1)])
+    >>> model = dp.Dual(expenses=0.5, gain_rate=1, gains=gains, discount_rate=0.002)
+    >>> round(dp.barrier_for_value(model, 100), 3)
+    4.391
+    """
+    valuer = Valuer(model, Penalty.of(penalty), method, tol)
+    wanted = checks.number("value", value)
+    model._require_finite_value(optimal=False)
+    seen: dict[float, float] = {}
+
+    def excess(level: float) -> float:
+        seen[level] = found = float(barrier_value(valuer, level, np.array([level]))[0])
+        if level == 0 and found > wanted and model._step is None:
+            raise ValueError(f"value must be at least {found:.6g}, which the barrier 0 is worth")
+        if (
+            found < wanted
+            and level > 0
+            and abs(found - seen.get(level / 2, np.inf)) <= 10 * valuer.noise * abs(found)
+        ):
+            raise ValueError(f"value must be below {found:.6g}, which no barrier's value passes")
+        return found - wanted
+
+    return as_levels(model, [first_crossing(excess, model._scale, model._step)])[0]
+
+
+def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = None) -> float:
+    """The constant penalty above which no barrier is worth more than its own level.
+
+    Beyond it the business is not viable, in the sense of Gerber, Lin and Yang.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> round(dp.critical_penalty(dp.Brownian(drift=1, sigma=15**0.5, discount_rate=0.05)), 2)
+    23.65
+    """
+    free, ruin = Valuer(model, Penalty(), method, tol), Valuer(model, Penalty(-1.0), method, tol)
+    best = best_barrier(
+        model,
+        (model._step or 1) * (1e3 * model._scale // (model._step or 1)),
+        method=method,
+        tol=tol,
+    )
+    if not best.viable:
+        return 0.0
+
+    def risk(level: float) -> float:
+        rules = Barrier(level)._rules(model._start.size)
+        found = ruin.ask_quickly(lambda by, at: by.value(rules, at, worth=0.0), np.array([level]))
+        return float(model._start @ found[:, 0])
+
+    def score(level: float) -> float:
+        """The penalty that the barrier can bear, on a scale that is logarithmic far out."""
+        gain = barrier_value(free, level, np.array([level]), quickly=True)[0] - level
+        return float(
+            np.arcsinh(gain / model._scale / max(risk(level), 1e-290))
+            if gain > 0
+            else gain / model._scale
+        )
+
+    level = max(maxima(score, 2 * max(best.level, model._scale), free, model._step), key=score)
+    if risk(level) <= 1e-290:
+        return np.inf
+    if ruin.exact is None and risk(level) < 1e-14 / free.tol:
+        warn_inaccurate(
+            f"the critical penalty rests on a discounted ruin probability of {risk(level):.1g}, "
+            f"too small for the lattice to give to tol={free.tol:g}; take it as very large"
+        )
+    return float(np.sinh(score(level))) * model._scale

@@ -1,0 +1,136 @@
+"""The moments of the discounted dividends."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._distributions.penalty import Penalty
+from .._errors import warn_inaccurate
+from .._models.model import Model
+from .._report import Report, amount, table
+from .._strategies import Strategy
+from .._types import Floats, Shaped
+from . import arguments
+from .valuer import Valuer
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Moments(Report):
+    """Moments of the discounted dividends, each in the shape of `u`. Made by `moments`."""
+
+    _surplus: Floats
+    #: The lump sum that is due at once, and the moments 0, 1, ... of the rest.
+    _lump: Floats
+    _rest: Floats
+
+    @property
+    def raw(self) -> Floats:
+        """The moments of order 1 and up, along the first axis."""
+        return _shifted(self._rest, self._lump)[1:].reshape(
+            len(self._rest) - 1, *self._surplus.shape
+        )
+
+    @property
+    def mean(self) -> Shaped:
+        return checks.shaped(self._lump + self._rest[1], self._surplus)
+
+    @property
+    def std(self) -> Shaped:
+        """The standard deviation."""
+        return checks.shaped(self._central(2, "std").clip(0) ** 0.5, self._surplus)
+
+    @property
+    def cv(self) -> Shaped:
+        """The coefficient of variation, ``std / mean``; 0 if nothing is ever paid."""
+        mean = (self._lump + self._rest[1]).clip(1e-300)
+        return checks.shaped(self._central(2, "cv").clip(0) ** 0.5 / mean, self._surplus)
+
+    @property
+    def skewness(self) -> Shaped:
+        return self._standardised(3, "skewness")
+
+    @property
+    def kurtosis(self) -> Shaped:
+        """The kurtosis, which is 3 for a normal law."""
+        return self._standardised(4, "kurtosis")
+
+    def _central(self, order: int, name: str) -> Floats:
+        if order >= len(self._rest):
+            raise ValueError(f"{name} needs moments(..., order={order}) or more")
+        return _shifted(self._rest[: order + 1], -self._rest[1])[order]
+
+    def _standardised(self, order: int, name: str) -> Shaped:
+        central, spread = self._central(order, name), self._central(2, name).clip(0) ** (order / 2)
+        lost = 2**order * 1e-14 * self._rest[order] >= 1e-3 * np.maximum(np.abs(central), spread)
+        lost |= spread == 0
+        if lost.any():
+            warn_inaccurate(
+                f"{name} is lost in round-off, and given as NaN, where the dividends are (almost) "
+                f"certain: first at u = {self._surplus.ravel()[lost][0]:g}; use std there"
+            )
+        return checks.shaped(central / np.where(lost, np.nan, spread), self._surplus)
+
+    def __str__(self) -> str:
+        names = ["mean", "std", "cv", "skewness", "kurtosis"]
+        names = names[: min(len(self._rest), 5)] if len(self._rest) > 2 else names[:1]
+        columns = [self._surplus.ravel(), *(np.ravel(getattr(self, name)) for name in names)]
+        rows = [[amount(value) for value in row] for row in zip(*columns, strict=True)]
+        rest = f"\n... and {len(rows) - 20} more" if len(rows) > 20 else ""
+        return f"Discounted dividends\n{table(['u', *names], rows[:20])}{rest}"
+
+
+def moments(
+    model: Model,
+    strategy: Strategy,
+    u: Any,
+    order: int = 4,
+    *,
+    phase: int | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+) -> Moments:
+    """The moments 1 to `order` of the discounted dividends of `strategy`.
+
+    The other arguments are those of `evaluate`.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> erlang = dp.MixedErlang([(1, 2, 2)])
+    >>> model = dp.SparreAndersen(premium=1.1, waits=erlang, claims=erlang, discount_rate=0.03)
+    >>> round(dp.moments(model, dp.Barrier(1), 1).std, 3)
+    1.399
+    """
+    valuer = Valuer(model, Penalty(), method, tol)
+    order = checks.count("order", order)
+    rules, weights = arguments.rules_for(model, strategy), model._phase_weights(phase)
+    surplus = checks.surplus(u, model._whole)
+    if rules[0].rate is None:
+        model._require_finite_value(optimal=False)
+    found = valuer.ask(lambda by, at: by.moments(rules, at, order), surplus.ravel())
+    if not np.isfinite(found).all():
+        raise OverflowError("a moment passes 1e308; use a lower order or a larger money unit")
+    return from_phases(
+        surplus, found, weights, [rule.after_lump(surplus.ravel()) for rule in rules]
+    )
+
+
+def from_phases(surplus: Floats, found: Floats, weights: Floats, kept: list[Floats]) -> Moments:
+    """Mix the moments of what follows the lump sum, given by order, phase and surplus."""
+    lumps = surplus.ravel() - np.array(kept)
+    lump = weights @ lumps
+    rest = _shifted(np.concatenate([np.ones((1, *found.shape[1:])), found]), lumps - lump)
+    return Moments(surplus, lump, weights @ rest)
+
+
+def _shifted(raw: Floats, shift: Floats) -> Floats:
+    """The moments 0, 1, ... after adding `shift`."""
+    return np.array(
+        [
+            sum(math.comb(n, k) * shift**k * raw[n - k] for k in range(n + 1))
+            for n in range(len(raw))
+        ]
+    )

@@ -1,0 +1,118 @@
+"""Lundberg's equation and the ladder weights."""
+
+import numpy as np
+import scipy
+
+from .. import _checks as checks
+from .._distributions.penalty import Penalty
+from .._exact.system import NoClosedFormError
+from .._exact.valuer import ExactValuer
+from .._lattice.lattice import check_size
+from .._models.dynamics import Dynamics, by_phase
+from .._models.model import Model, as_model
+from .._solvers.renewal import Renewal
+from .._types import Floats
+
+_LARGEST_DEGREE = 1000
+
+
+def lundberg_roots(model: Model) -> np.ndarray:
+    """The roots of Lundberg's equation, by falling real part; complex if any of them is.
+
+    In discrete time they are the r with ``v * E[r ** step] = 1``. In continuous time they are the
+    s for which ``exp(s * u)`` solves the model's equation for the value. If sizes have no rational
+    transform, or steps span more than 1,000 levels, the result holds just the root that always
+    exists: the one above 1, the positive one, or in the dual model the negative one.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> dp.lundberg_roots(dp.Brownian(drift=1, sigma=2, discount_rate=1))
+    array([ 0.5, -1. ])
+    """
+    dynamics = as_model(model)._dynamics
+    if dynamics is None:
+        roots = _in_discrete_time(model)
+    else:
+        try:
+            roots = ExactValuer(model, Penalty()).roots()
+        except NoClosedFormError as reason:
+            if dynamics.phases > 1 or not dynamics.is_homogeneous or not dynamics.shocks:
+                raise ValueError(f"model has no Lundberg roots to list: {reason}") from None
+            roots = np.array([_principal_root(dynamics, 1 / model._scale)])
+    return np.sort(roots if roots.imag.any() else roots.real)[::-1]
+
+
+def ladder_weights(model: Model, count: int | None = None) -> Floats:
+    """The weights A_1, A_2, ... of Gerber, Shiu and Yang.
+
+    A_k is the value of 1 paid at ruin from surplus 0 without dividends, if the deficit is k.
+
+    Parameters
+    ----------
+    model : CompoundBinomial, or a discretised Brownian or Cramér-Lundberg model
+    count : int, optional
+        How many to return. By default, up to the last that is above 1e-16 of the largest, and at
+        most 10,000.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> model = dp.CompoundBinomial({1: 12 / 13, -2: 1 / 13}, discount_factor=65 / 72)
+    >>> dp.ladder_weights(model).round(5)
+    array([0.06465, 0.0734 ])
+    """
+    wanted = 10_000 if count is None else checks.count("count", count)
+    weights = np.append(_renewal(as_model(model), wanted).ladder, np.zeros(wanted))[:wanted]
+    if count is None:
+        return np.trim_zeros(weights * (weights > 1e-16 * weights.max()), "b")
+    return weights
+
+
+def _renewal(model: Model, reach: int) -> Renewal:
+    """The walk on a grid so long that its cut does not show in the first `reach` weights."""
+    size = reach + 64
+    while True:
+        lattice = model._lattice(model._step or model._scale, size, Penalty())
+        if model._step is None or not lattice.is_walk:
+            raise ValueError(
+                "model must be a discrete walk that rises one level at a time and does not depend "
+                "on its level: a CompoundBinomial, or the result of discretize"
+            )
+        walk = Renewal(lattice)
+        beyond = lattice.falls_past(size - 1)[0] * np.exp((reach - size) * np.log1p(walk.growth))
+        if beyond <= 1e-15 * lattice.discount[0, 0]:
+            return walk
+        size *= 4
+        check_size(size)
+
+
+def _in_discrete_time(model: Model) -> np.ndarray:
+    lattice = model._lattice(model._step or 1.0, 4, Penalty())
+    if lattice.far is not None:
+        raise ValueError("model depends on the surplus, so it has no Lundberg equation")
+    changes, masses = model._steps_from(0)
+    high, low = int(max(changes.max(), 0)), int(min(changes.min(), 0))
+    if high - low > _LARGEST_DEGREE:
+        return np.array([1 + _renewal(model, 1).growth])
+    coefficients = np.bincount((high - changes).astype(int), masses, high - low + 1)
+    coefficients[high] -= lattice.pace
+    return np.roots(np.trim_zeros(coefficients))
+
+
+def _principal_root(dynamics: Dynamics, guess: float) -> float:
+    (shocks,), zero = dynamics.shocks, np.zeros(1)
+    sign = -1 if shocks.upward else 1
+    drift, sigma, rate = (
+        by_phase(c, zero).item() for c in (dynamics.drift, dynamics.sigma, shocks.rates)
+    )
+    if sign * drift <= 0 and sigma == 0:
+        raise ValueError("model cannot rise, so Lundberg's equation has no positive root")
+
+    def exponent(s: float) -> float:
+        lost = shocks.law._beyond(lambda x: -np.expm1(-s * x), 0.0, zero)[0]
+        return sign * drift * s + (sigma * s) ** 2 / 2 - rate * lost - dynamics.discount[0]
+
+    while exponent(guess) < 0:
+        guess *= 2
+    return sign * float(scipy.optimize.brentq(exponent, 0, guess, xtol=1e-300, rtol=1e-14))

@@ -1,0 +1,167 @@
+"""The result of `solve`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._refinement.convergence import Convergence
+from .._report import Report, amount, listing
+from .._strategies import ByPhase, Strategy
+from .._types import Floats, Shaped
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Deferred:
+    """A number that is computed when it is first wanted, or pickled."""
+
+    def __init__(self, source: float | Callable[[], float]) -> None:
+        self._source = source
+
+    def __call__(self) -> float:
+        if callable(self._source):
+            self._source = self._source()
+        return float(self._source)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Deferred, (self(),)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a solution keeps of its problem."""
+
+    periodic: bool
+    whole: bool
+    step: float | None
+    error: Deferred
+    error_is_bound: bool
+    fixed_cost: float = 0.0
+    injection_cost: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Report):
+    """An optimal strategy and its value. Made by `solve`.
+
+    Attributes
+    ----------
+    bands : tuple of (low, high)
+        The intervals of surplus in which nothing is paid. With phases, those of the likeliest
+        first phase.
+    strategy : Barrier, Bands, Threshold, Impulse, Schedule or ByPhase
+        Ready for `evaluate` and `simulate`.
+    converged : bool
+        Whether the tolerance was met.
+    convergence : Convergence
+        The grids behind the answer.
+    method : str
+        The solver that was used.
+    note : str or None
+        An assumption that the answer rests on.
+    """
+
+    bands: tuple[tuple[float, float], ...]
+    strategy: Strategy
+    converged: bool
+    convergence: Convergence
+    method: str
+    note: str | None
+    _curve: Callable[[Floats], Floats]
+    _context: Context
+    _own: Strategy
+    _phases: tuple["Solution", ...] = field(default=())
+
+    @property
+    def error(self) -> float:
+        """The absolute error of `value` at any surplus.
+
+        A bound on a discrete model, and an estimate that errs high on a continuous one.
+        """
+        return self._context.error()
+
+    @property
+    def phases(self) -> tuple["Solution", ...]:
+        """The solution when starting in each phase or regime, with the strategy of that phase."""
+        return self._phases or (self,)
+
+    def value(self, u: Any) -> Shaped:
+        """The expected discounted dividends, less penalty and costs, from surplus `u`."""
+        surplus = checks.surplus(u, self._context.whole)
+        return checks.shaped(self._curve(surplus.ravel()), surplus)
+
+    def dividend(self, u: Any) -> Shaped:
+        """The dividend paid at once at surplus `u`; under `max_rate`, the rate that is paid."""
+        context = self._context
+        surplus = checks.surplus(u, context.whole)
+        paid = self._own._rule().dividend(surplus.ravel(), context.periodic)
+        return checks.shaped(paid.round().astype(np.int64) if context.whole else paid, surplus)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The solution in plain numbers, lists and strings, ready for JSON."""
+        tops = [high for _, high in self.bands]
+        found = {
+            "bands": [list(band) for band in self.bands],
+            "strategy": _as_dict(self.strategy),
+            "value_at_zero": self.value(0),
+            "value_at_tops": self.value(tops).tolist(),
+            "error": self.error,
+            "converged": self.converged,
+            "method": self.method,
+            "note": self.note,
+        }
+        return found | ({"phases": [p.to_dict() for p in self._phases]} if self._phases else {})
+
+    def plot(self, ax: Any = None) -> "Axes | np.ndarray":
+        """Draw the value less the surplus, and the dividend, over the bands.
+
+        `ax` is a pair of axes, or one for the value alone. Returns what was drawn on.
+        """
+        from .._plots.solution import plot_solution
+
+        return plot_solution(self, ax)
+
+    def __str__(self) -> str:
+        lines = [f"Optimal strategy: {self._in_words()}."]
+        if self._phases:
+            lines = ["Optimal strategy, by phase:"]
+            lines += [f"  {i}: {phase._in_words()}." for i, phase in enumerate(self._phases)]
+        context = self._context
+        if context.injection_cost:
+            lines.append(f"Every deficit is covered, at {amount(context.injection_cost)} per unit.")
+        points = dict.fromkeys([0, self.bands[-1][1]])
+        values = ", ".join(f"V({amount(u)}) = {amount(self.value(u), 7)}" for u in points)
+        kind = "at most" if context.error_is_bound else "estimated at"
+        lines.append(f"Value: {values}; error {kind} {self.error:.2g}.")
+        if not self.converged:
+            lines.append("Not converged: the tolerance was missed.")
+        return "\n".join(filter(None, [*lines, self.note]))
+
+    def _in_words(self) -> str:
+        rule = self._own._rule()
+        bands = listing([f"[{amount(low)}, {amount(high)}]" for low, high in self.bands])
+        if rule.rate is not None:
+            cap = amount(rule.rate)
+            paying = f"up to {cap} a period" if self._context.periodic else f"at the rate {cap}"
+            return f"pay nothing in {bands}; elsewhere pay {paying}"
+        if rule.is_impulse:
+            moves = zip(rule.highs.tolist(), rule.targets.tolist(), strict=True)
+            words = listing(
+                [f"from {amount(top)} up pay down to {amount(to)}" for top, to in moves]
+            )
+            return f"pay nothing in {bands}; {words}"
+        if len(self.bands) == 1:
+            return f"pay nothing in {bands}; pay out whatever exceeds {amount(self.bands[0][1])}"
+        return f"pay nothing in {bands}; from above a band, pay down to its top"
+
+
+def _as_dict(strategy: Any) -> dict[str, Any]:
+    if isinstance(strategy, ByPhase):
+        return {"type": "ByPhase", "strategies": [_as_dict(each) for each in strategy.strategies]}
+    given = {f.name: getattr(strategy, f.name) for f in fields(strategy)}
+    plain = {name: np.array(value).tolist() for name, value in given.items() if value is not None}
+    return {"type": type(strategy).__name__} | plain

@@ -1,0 +1,209 @@
+"""The optimal strategy among all strategies."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._distributions.penalty import Penalty
+from .._errors import warn_inaccurate
+from .._models.continuous import ContinuousModel
+from .._models.model import Model, as_model
+from .._refinement.curves import Mixture
+from .._refinement.optimum import Answer, Problem, optimise
+from .._refinement.richardson import DEFAULT_TOL
+from .._refinement.valuation import GridValuer
+from .._solvers.capped import CappedFlow, CappedSteps
+from .._solvers.control import Control
+from .._solvers.lumps import Lumps
+from .._solvers.truncation import METHODS
+from .._strategies import ByPhase, Rule, strategy_of
+from .._types import Floats, NumberOrFunction
+from . import arguments
+from .solution import Context, Deferred, Solution
+
+
+def solve(
+    model: Model,
+    *,
+    penalty: NumberOrFunction | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+    step: float | None = None,
+    max_surplus: float | None = None,
+    max_rate: float | None = None,
+    fixed_cost: float | None = None,
+    injection_cost: float | None = None,
+) -> Solution:
+    """Find the strategy that maximises expected discounted dividends, less a penalty at ruin.
+
+    Parameters
+    ----------
+    model : model
+        Any of the library's models.
+    penalty : float or callable, optional
+        What ruin costs: a number, or a vectorised function of the deficit.
+    method : {"auto", "direct", "policy_iteration", "value_iteration"}
+        "auto" is the direct solver where it applies, and else policy iteration.
+    tol : float, optional
+        The error wanted, relative to the size of the value up to the top band. 1e-6 by default
+        on a continuous model. A discrete one is solved to round-off.
+    step : float, optional
+        Solve a continuous model on this one grid, without extrapolation. The solution's `error`
+        is then its distance from the continuous optimum.
+    max_surplus : float, optional
+        The highest surplus at which the company may wait. By default the grid grows until it is
+        proven large enough.
+    max_rate : float, optional
+        A cap on the dividend rate; in discrete time, on the dividend of one period.
+    fixed_cost : float, optional
+        A cost for each payment.
+    injection_cost : float, optional
+        Shareholders must cover every deficit, at this cost per unit (above 1).
+
+    Returns
+    -------
+    Solution
+
+    Warns
+    -----
+    AccuracyWarning
+        If `tol` is missed or `max_surplus` is too small. The solution has ``converged=False``.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> model = dp.CompoundBinomial({1: 0.75, 0: 0.05, -1: 0.1, -6: 0.1}, discount_factor=0.999)
+    >>> best = dp.solve(model)
+    >>> best.bands
+    ((0, 1), (3, 38))
+    >>> round(best.value(50), 4)
+    59.4784
+    >>> best.dividend([2, 50])
+    array([ 1, 12])
+    """
+    checks.choice("method", method, METHODS)
+    problem = Problem(
+        as_model(model),
+        Penalty.of(penalty, injection_cost),
+        control_for(model, max_rate, fixed_cost),
+        method,
+        arguments.tolerance(tol),
+        None if max_surplus is None else checks.non_negative("max_surplus", max_surplus),
+    )
+    if max_rate is None:
+        model._require_finite_value(optimal=True)
+    elif max_surplus is not None:
+        raise ValueError(
+            "max_surplus cannot be combined with max_rate, under which the surplus is unbounded; "
+            "leave max_surplus out"
+        )
+    if step is not None:
+        return _solve_on_one_grid(problem, step)
+    if method == "value_iteration" and model._step is None:
+        raise ValueError(
+            "method='value_iteration' is too slow for the fine grids of a continuous model; "
+            "give a step, or use method='auto'"
+        )
+    answer = optimise(problem)
+    answer.refined.warn()
+    is_bound = model._step is not None and max_rate is None
+    error = Deferred(answer.refined.error)
+    return _solution(problem, answer, error, is_bound, answer.refined.complaint is None)
+
+
+def control_for(model: Model, max_rate: Any, fixed_cost: Any) -> Control:
+    cost = arguments.fixed_cost_of(fixed_cost)
+    if max_rate is None:
+        return Lumps(cost)
+    if cost:
+        raise ValueError("max_rate cannot be combined with fixed_cost; give one of them")
+    rate = arguments.rate_of(model, "max_rate", max_rate)
+    return CappedSteps(rate) if model._periodic else CappedFlow(rate)
+
+
+def _solve_on_one_grid(problem: Problem, step: float) -> Solution:
+    if not isinstance(problem.model, ContinuousModel):
+        raise ValueError("step is for continuous models, and this one is discrete; leave step out")
+    on_grid = replace(problem, model=problem.model.discretize(step), tol=None)
+    answer = optimise(on_grid)
+    answer.refined.warn()
+    error = Deferred(partial(_distance_from_limit, problem, answer))
+    converged = answer.refined.complaint is None
+    if converged and problem.tol and error() > problem.tol * answer.refined.scale:
+        converged = False
+        warn_inaccurate(
+            f"step={step:g} gives a relative error of {error() / answer.refined.scale:.2g}, not "
+            f"tol={problem.tol:g}; use a smaller step, or leave step out"
+        )
+    return _solution(on_grid, answer, error, False, converged)
+
+
+def _distance_from_limit(problem: Problem, answer: Answer) -> float:
+    limit = optimise(replace(problem, method="auto", tol=DEFAULT_TOL, max_surplus=None))
+    edges = np.concatenate([[*r.lows, *r.highs] for r in (*answer.rules, *limit.rules)])
+    end = min(1.1 * edges.max() + problem.model._scale / 10, answer.reach, limit.reach)
+    u = np.concatenate([edges, np.linspace(0, end, 4096), np.geomspace(1e-9 * end, end, 512)])
+    pairs = zip(answer.refined.curves, limit.refined.curves, strict=True)
+    distance = max(float(np.abs(own(u) - other(u)).max()) for own, other in pairs)
+    return 1.01 * distance + limit.refined.error
+
+
+@dataclass(frozen=True)
+class _Unbounded:
+    """Under a capped rate the value is no line far out, so it is computed there on demand."""
+
+    near: Callable[[Floats], Floats]
+    reach: float
+    valuer: GridValuer
+    rules: tuple[Rule, ...]
+    phase: int
+
+    def __call__(self, u: Floats) -> Floats:
+        values, far = self.near(np.minimum(u, self.reach)), u > self.reach
+        if far.any():
+            values[far] = self.valuer.value(self.rules, u[far])[self.phase]
+        return values
+
+
+def _solution(
+    problem: Problem, answer: Answer, error: Deferred, is_bound: bool, converged: bool
+) -> Solution:
+    model, refined = problem.model, answer.refined
+    assert refined.convergence is not None
+    context = Context(
+        model._periodic,
+        model._whole,
+        model._step,
+        error,
+        is_bound,
+        problem.control.fixed_cost,
+        problem.penalty.injection_cost,
+    )
+    phases = []
+    for phase, (rule, curve) in enumerate(zip(answer.rules, refined.curves, strict=True)):
+        if answer.reach < math.inf:
+            valuer = GridValuer(model, problem.penalty, problem.tol or DEFAULT_TOL)
+            curve = _Unbounded(curve, answer.reach, valuer, answer.rules, phase)
+        highs = rule.highs - (model._step or 0.0) * rule.is_impulse
+        edges = np.column_stack([rule.lows, highs]).astype(int if model._whole else float)
+        bands = tuple((low, high) for low, high in edges.tolist())
+        strategy = strategy_of(rule, model._whole)
+        phases.append(
+            Solution(
+                bands, strategy, converged, refined.convergence, answer.method, model._note,
+                curve, context, strategy,
+            )
+        )  # fmt: skip
+    if len(phases) == 1:
+        return phases[0]
+    return replace(
+        phases[int(model._start.argmax())],
+        strategy=ByPhase(tuple(phase.strategy for phase in phases)),
+        _curve=Mixture(model._start, tuple(phase._curve for phase in phases)),
+        _phases=tuple(phases),
+    )

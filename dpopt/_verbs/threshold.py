@@ -1,0 +1,183 @@
+"""The best threshold, by mean or by coefficient of variation."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _checks as checks
+from .._distributions.penalty import Penalty
+from .._models.model import Model
+from .._numerics.search import first_crossing
+from .._report import Report, amount, listing
+from .._strategies import Rule, Threshold, never_paying
+from .._types import NumberOrFunction
+from . import arguments
+from .barrier import as_levels, first_best, maxima, search_range, telling_surplus
+from .moments import from_phases
+from .valuer import Question, Valuer
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    """The thresholds of one model and rate, seen from one surplus."""
+
+    valuer: Valuer
+    rate: float
+    u: float
+    quickly: bool = False
+
+    def value(self, level: float) -> float:
+        return self._ask(lambda by, at: by.value(self._rules(level), at))
+
+    def ruin_probability(self, level: float) -> float:
+        return self._ask(lambda by, at: by.ruin_probability(self._rules(level), at), True)
+
+    def cv(self, level: float) -> float:
+        model, u = self.valuer.model, np.array([self.u])
+        ask = self.valuer.ask_quickly if self.quickly else self.valuer.ask
+        found = ask(lambda by, at: by.moments(self._rules(level), at, 2), u)
+        return float(from_phases(u, found, model._start, [u] * model._start.size).cv[0])
+
+    def _rules(self, level: float) -> tuple[Rule, ...]:
+        rule = never_paying() if level == np.inf else Threshold(level, self.rate)._rule()
+        return (rule,) * self.valuer.model._start.size
+
+    def _ask(self, question: Question, pointwise: bool = False) -> float:
+        valuer, u = self.valuer, np.array([self.u])
+        found = (
+            valuer.ask_quickly(question, u) if self.quickly else valuer.ask(question, u, pointwise)
+        )
+        return float(valuer.model._start @ found[:, 0])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BestThreshold(Report):
+    """The best threshold for one initial surplus. Made by `best_threshold`.
+
+    Attributes
+    ----------
+    level : float
+        The threshold.
+    value : float
+        Its expected discounted dividends less the penalty, whatever the criterion.
+    local_optima : tuple
+        Every local optimum of the criterion, ascending, without regard to a limit on ruin.
+    """
+
+    level: float
+    value: float
+    local_optima: tuple[float, ...]
+    _family: Thresholds
+    _limit: float | None
+
+    @property
+    def strategy(self) -> Threshold:
+        return Threshold(self.level, self._family.rate)
+
+    @cached_property
+    def cv(self) -> float:
+        """The coefficient of variation of the discounted dividends."""
+        return self._family.cv(self.level)
+
+    @cached_property
+    def ruin_probability(self) -> float:
+        return self._family.ruin_probability(self.level)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the frontier of value against ruin probability as the threshold rises."""
+        from .._plots.frontier import plot_frontier
+
+        return plot_frontier(self, ax)
+
+    def __str__(self) -> str:
+        return (
+            f"Best threshold: pay at the rate {amount(self._family.rate)} from "
+            f"{amount(self.level)} up.\n"
+            f"Value {amount(self.value, 7)}, coefficient of variation {self.cv:.4g}, "
+            f"ruin probability {self.ruin_probability:.4g}.\n"
+            f"Local optima: {listing([amount(level) for level in self.local_optima])}."
+        )
+
+
+def best_threshold(
+    model: Model,
+    rate: float,
+    u: float = 0,
+    *,
+    criterion: str = "mean",
+    max_ruin_probability: float | None = None,
+    penalty: NumberOrFunction | None = None,
+    method: str = "auto",
+    tol: float | None = None,
+) -> BestThreshold:
+    """The best level from which to pay dividends at `rate`, searched globally.
+
+    Parameters
+    ----------
+    criterion : {"mean", "cv"}
+        Maximise the value, or minimise the coefficient of variation of the discounted dividends.
+    max_ruin_probability : float, optional
+        Allow only thresholds under which ruin from `u` is at most this likely.
+
+    The other arguments are those of `evaluate`.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> claims = dp.MixedErlang([(1, 6, 6)])
+    >>> model = dp.CramerLundberg(premium=1.1, claim_rate=1, claims=claims, discount_rate=0.001)
+    >>> round(dp.best_threshold(model, 0.05, u=32.78).level, 2)
+    13.71
+    """
+    valuer = Valuer(model, Penalty.of(penalty), method, tol)
+    checks.choice("criterion", criterion, ("mean", "cv"))
+    if criterion == "cv" and valuer.penalty.constant != 0:
+        raise ValueError("criterion='cv' is about the dividends alone; leave penalty out")
+    rate, surplus = arguments.rate_of(model, "rate", rate), arguments.single_surplus(model, u)
+    family = Thresholds(valuer, rate, surplus)
+    telling = Thresholds(valuer, rate, telling_surplus(model, surplus), quickly=True)
+    upper, step = search_range(model), model._step
+    if criterion == "cv":
+        score = cache(lambda level: -(telling.cv(level) or np.inf * (telling.value(level) == 0)))
+        near = telling.u * np.array([0.9, 0.95, 0.98, 1, 1.02, 1.05, 1.1])  # A kink lies at u.
+        optima = maxima(lambda b: 1 / (1 - score(b)), max(upper, 2 * telling.u), valuer, step, near)
+    else:
+        # With one phase the optima are the same for every surplus, and sharpest for a low one.
+        score = cache(telling.value)
+        low = telling_surplus(
+            model, min(surplus, model._scale / 4 // (step or 1e-300) * (step or 1e-300))
+        )
+        sharp = Thresholds(valuer, rate, low, quickly=True) if model._start.size == 1 else telling
+        optima = maxima(sharp.value, upper, valuer, step)
+    allowed, limit = optima, None
+    if max_ruin_probability is not None:
+        limit = checks.fraction("max_ruin_probability", max_ruin_probability)
+        lowest = _lowest_safe_level(Thresholds(valuer, rate, surplus, quickly=True), limit, upper)
+        allowed = np.union1d(optima[optima >= lowest], [lowest] if lowest else [])
+    level = allowed[first_best(np.array([score(float(each)) for each in allowed]))]
+    return BestThreshold(
+        as_levels(model, [level])[0], family.value(level), as_levels(model, optima), family, limit
+    )
+
+
+def _lowest_safe_level(family: Thresholds, limit: float, guess: float) -> float:
+    least = family.ruin_probability(np.inf)
+    if least >= limit:
+        raise ValueError(
+            f"no threshold meets max_ruin_probability={limit:g}: even without dividends ruin has "
+            f"probability {least:.4g}; raise u or the limit"
+        )
+    step = family.valuer.model._step
+    if family.ruin_probability(guess // step * step if step else guess) >= 1 - 1e-12:
+        raise ValueError(
+            f"no threshold meets max_ruin_probability={limit:g}: at rate={family.rate:g} the "
+            "surplus no longer drifts up, so ruin is certain; lower rate"
+        )
+    return first_crossing(
+        lambda b: np.log(limit / max(family.ruin_probability(b), 1e-300)), guess, step
+    )

@@ -1,0 +1,82 @@
+"""The choice between a closed form and the lattice."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._distributions.penalty import Penalty
+from .._errors import warn_inaccurate
+from .._exact.system import NoClosedFormError
+from .._exact.valuer import ExactValuer
+from .._models.model import Model, as_model
+from .._refinement.richardson import DEFAULT_TOL
+from .._refinement.valuation import GridValuer
+from .._types import Floats
+from .arguments import tolerance
+
+Question = Callable[[ExactValuer | GridValuer, Floats], Floats]
+
+
+class Valuer:
+    """Answers questions about one model and penalty by the `method` that the user chose."""
+
+    def __init__(self, model: Any, penalty: Penalty, method: Any, tol: Any) -> None:
+        checks.choice("method", method, ("auto", "grid", "exact"))
+        self.model: Model = as_model(model)
+        self.penalty, self.method, self.tol = penalty, method, tolerance(tol) or DEFAULT_TOL
+        self.grid = GridValuer(model, penalty, self.tol)
+        self.exact: ExactValuer | None = None
+        self._twin: ExactValuer | None = None
+        if method != "grid" and model._step is None:  # A discrete model's lattice is exact.
+            try:
+                self.exact = ExactValuer(model, penalty)
+                self._twin = ExactValuer(model, penalty, unit=0.618)
+            except NoClosedFormError as reason:
+                self._give_up(reason)
+
+    @property
+    def noise(self) -> float:
+        """The relative error to expect of an answer."""
+        return 1e-11 if self.exact or self.model._step else self.tol
+
+    def ask(self, question: Question, u: Floats, pointwise: bool = False) -> Floats:
+        """The answer at `u`. A closed form must give it twice, in different money units.
+
+        They must agree at each point if `pointwise`, and else relative to the largest value.
+        """
+        if self.exact is None or self._twin is None:
+            return question(self.grid, u)
+        points = u if pointwise else np.append(u, self.model._scale)
+        try:
+            with np.errstate(all="ignore"):
+                found, again = question(self.exact, points), question(self._twin, points)
+        except NoClosedFormError as reason:
+            self._give_up(reason)
+            return question(self.grid, u)
+        size = np.abs(found) if pointwise else np.abs(found).max(axis=-1, keepdims=True)
+        gap = 10 * float((np.abs(found - again) / (size + 1e-290)).max(initial=0.0))
+        if not gap <= self.tol:
+            if self.method == "auto" and not gap <= 1e-11:
+                return question(self.grid, u)
+            warn_inaccurate(
+                f"round-off leaves the closed form a relative error of about {gap:.1g}, not "
+                f"tol={self.tol:g}; use a larger tol, or method='grid'"
+            )
+        return found[..., : u.size]
+
+    def ask_quickly(self, question: Question, u: Floats) -> Floats:
+        """As `ask`, without the second opinion: for the inside of a search."""
+        if self.exact is not None:
+            try:
+                return question(self.exact, u)
+            except NoClosedFormError as reason:
+                self._give_up(reason)
+        return question(self.grid, u)
+
+    def _give_up(self, reason: NoClosedFormError) -> None:
+        if self.method == "exact":
+            raise ValueError(
+                f"method='exact' has no closed form here: {reason}; use method='auto' or 'grid'"
+            ) from None
