@@ -47,6 +47,7 @@ class SkipFreeChain(Model):
     discount_factor: float
 
     _periodic = True
+    _is_homogeneous = False
 
     def __post_init__(self) -> None:
         if not callable(self.steps):

@@ -52,6 +52,16 @@ class Model(ABC):
         """What a reader of the optimum must know."""
         return None
 
+    @property
+    def _is_homogeneous(self) -> bool:
+        """Whether the surplus moves alike at every level."""
+        return self._dynamics is None or self._dynamics.is_homogeneous
+
+    @property
+    def _discount_factor(self) -> float:
+        """In discrete time, the discount of one period."""
+        return float(vars(self)["discount_factor"])
+
     def _steps_from(self, level: int) -> tuple[Floats, Floats]:
         """In discrete time, the changes in levels from `level` and their probabilities."""
         raise NotImplementedError

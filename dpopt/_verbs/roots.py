@@ -88,15 +88,14 @@ def _renewal(model: Model, reach: int) -> Renewal:
 
 
 def _in_discrete_time(model: Model) -> np.ndarray:
-    lattice = model._lattice(model._step or 1.0, 4, Penalty())
-    if lattice.far is not None:
+    if not model._is_homogeneous:
         raise ValueError("model depends on the surplus, so it has no Lundberg equation")
     changes, masses = model._steps_from(0)
     high, low = int(max(changes.max(), 0)), int(min(changes.min(), 0))
     if high - low > _LARGEST_DEGREE:
         return np.array([1 + _renewal(model, 1).growth])
     coefficients = np.bincount((high - changes).astype(int), masses, high - low + 1)
-    coefficients[high] -= lattice.pace
+    coefficients[high] -= 1 / model._discount_factor
     return np.roots(np.trim_zeros(coefficients))
 
 

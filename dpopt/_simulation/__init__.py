@@ -1,0 +1,1 @@
+"""Monte Carlo paths. They share no numerics with the solvers."""

@@ -1,0 +1,170 @@
+"""Monte Carlo estimates of what a strategy pays."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .. import _checks as checks
+from .._distributions.penalty import Penalty, finite_penalty
+from .._models.model import Model, as_model
+from .._report import Report, amount
+from .._simulation import runner
+from .._simulation.continuous import ContinuousPaths
+from .._simulation.discrete import DiscretePaths
+from .._strategies import Rule, Strategy
+from .._types import Floats, NumberOrFunction, Shaped
+from . import arguments
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_FADED = 1e-8  # the discount at the default horizon
+_MOST_PATHS = 100_000_000
+_TRACES = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Report):
+    """Simulated paths. Made by `simulate`. Arrays have the shape of `u`, then one axis of paths.
+
+    Attributes
+    ----------
+    dividends : ndarray
+        The discounted dividends of each path.
+    values : ndarray
+        The same, less the discounted penalty and costs.
+    ruin_times, deficits : ndarray
+        Infinity and 0 for a path that is not ruined by `horizon`.
+    horizon : float
+        The time at which paths are cut off.
+    time_step : float or None
+        The longest step between events, if the path is followed in steps.
+    """
+
+    dividends: Floats
+    values: Floats
+    ruin_times: Floats
+    deficits: Floats
+    horizon: float
+    time_step: float | None
+    _is_exact: bool
+    _rule: Rule
+    _traces: tuple[Floats, ...]
+
+    @property
+    def mean(self) -> Shaped:
+        """The mean of `values`, which estimates `evaluate`."""
+        return checks.shaped(self.values.mean(axis=-1), self.values[..., 0])
+
+    @property
+    def standard_error(self) -> Shaped:
+        spread = self.values.std(axis=-1, ddof=1)
+        return checks.shaped(spread / math.sqrt(self.values.shape[-1]), self.values[..., 0])
+
+    def plot(self, ax: Any = None) -> "Axes | np.ndarray":
+        """Draw sample paths over the bands, beside the distribution of the dividends.
+
+        `ax` is a pair of axes, or one for the paths alone. Returns what was drawn on.
+        """
+        from .._plots.simulation import plot_simulation
+
+        if self.dividends.ndim > 1:
+            raise ValueError("plot needs a simulation from one surplus; give u as a number")
+        return plot_simulation(self, ax)
+
+    def __str__(self) -> str:
+        pairs = zip(np.ravel(self.mean), np.ravel(self.standard_error), strict=True)
+        means = ", ".join(f"{amount(mean)} ± {error:.2g}" for mean, error in pairs)
+        lines = [
+            f"Simulated value: {means} (standard error; {self.values.shape[-1]:,} paths).",
+            f"Ruined by time {amount(self.horizon, 4)}: {np.isfinite(self.ruin_times).mean():.2%}.",
+        ]
+        if not self._is_exact:
+            lines.append(
+                f"Diffusion is followed in steps of at most {self.time_step:.3g}; the default step "
+                "keeps the bias to about 0.1% of the value or less."
+            )
+        return "\n".join(lines)
+
+
+def simulate(
+    model: Model,
+    strategy: Strategy,
+    u: Any,
+    *,
+    paths: int = 10_000,
+    seed: int | None = None,
+    penalty: NumberOrFunction | None = None,
+    fixed_cost: float | None = None,
+    injection_cost: float | None = None,
+    phase: int | None = None,
+    horizon: float | None = None,
+    time_step: float | None = None,
+) -> Simulation:
+    """Simulate the surplus under `strategy`, on all cores.
+
+    Parameters
+    ----------
+    paths : int
+        How many paths to follow from each `u`.
+    seed : int, optional
+        The same seed gives the same paths, whatever the number of threads, which the
+        environment variable ``NUMBA_NUM_THREADS`` sets.
+    horizon : float, optional
+        When to cut paths off. By default, when the discount has fallen to 1e-8.
+    time_step : float, optional
+        The longest step under diffusion. Halve it to see whether its bias matters.
+
+    The other arguments are those of `evaluate`.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> model = dp.CompoundBinomial({1: 12 / 13, -2: 1 / 13}, discount_factor=65 / 72)
+    >>> run = dp.simulate(model, dp.Barrier(0), 0, seed=1)
+    >>> abs(run.mean - 5) < 4 * run.standard_error
+    True
+    """
+    charge, cost = Penalty.of(penalty, injection_cost), arguments.fixed_cost_of(fixed_cost)
+    rules = arguments.rules_for(as_model(model), strategy, charge, cost)
+    surplus, start = checks.surplus(u, model._whole), model._phase_weights(phase)
+    paths = checks.count("paths", paths, least=2)
+    if not 0 < paths * surplus.size <= _MOST_PATHS:
+        raise ValueError(
+            f"paths times the size of u must be from 2 to {_MOST_PATHS:,}; lower paths"
+        )
+    if rules[0].rate is None:
+        model._require_finite_value(optimal=False)
+    dynamics = model._dynamics
+    force = -math.log(model._discount_factor) if dynamics is None else dynamics.discount.min()
+    end = -math.log(_FADED) / force if horizon is None else checks.positive("horizon", horizon)
+    process: ContinuousPaths | DiscretePaths
+    if dynamics is None:
+        process = DiscretePaths(model, rules[0], charge, cost, end)
+    elif model._step is None:
+        step = None if time_step is None else checks.positive("time_step", time_step)
+        process = ContinuousPaths(dynamics, model._scale, rules, start, charge, cost, end, step)
+    else:
+        raise ValueError("simulate does not take a discretised model; give it the continuous one")
+
+    root = np.random.SeedSequence(None if seed is None else checks.count("seed", seed, least=0))
+    streams = root.spawn(surplus.size)
+    batches = [
+        b
+        for x, s in zip(surplus.flat, streams, strict=True)
+        for b in runner.run(process, x, paths, s)
+    ]
+    dividends, costs, times, deficits, factors = (
+        np.concatenate(column).reshape(*surplus.shape, paths)
+        for column in zip(*(batch[:5] for batch in batches), strict=True)
+    )
+    ruined = np.isfinite(times)
+    if ruined.any():
+        costs[ruined] += factors[ruined] * finite_penalty(charge(deficits[ruined]))
+    traces = tuple(runner.trace(process, surplus.flat[0], s) for s in root.spawn(_TRACES))
+    return Simulation(
+        dividends, dividends - costs, times, deficits, float(end), process.time_step,
+        process.is_exact, rules[int(start.argmax())], traces,
+    )  # fmt: skip
