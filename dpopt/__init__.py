@@ -9,6 +9,7 @@ until ruin, less a penalty at ruin.
 Bands([(0, 1), (3, 38)])
 """
 
+from ._claims.read import read_claims
 from ._distributions.empirical import Empirical
 from ._distributions.mixed_erlang import MixedErlang
 from ._distributions.phase_type import PhaseType
@@ -28,8 +29,51 @@ from ._verbs.evaluate import evaluate, gerber_shiu, ruin_probability, scale_func
 from ._verbs.inverse import barrier_for_value, critical_penalty, required_surplus
 from ._verbs.moments import moments
 from ._verbs.roots import ladder_weights, lundberg_roots
+from ._verbs.simulate import simulate
 from ._verbs.solution import Solution
 from ._verbs.solve import solve
+from ._verbs.sweep import sweep
 from ._verbs.threshold import best_threshold
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "Bands",
+    "Barrier",
+    "Brownian",
+    "ByPhase",
+    "CompoundBinomial",
+    "CramerLundberg",
+    "Dual",
+    "Empirical",
+    "Impulse",
+    "MixedErlang",
+    "PhaseType",
+    "RandomWalk",
+    "RegimeSwitching",
+    "Schedule",
+    "SkipFreeChain",
+    "Solution",
+    "SparreAndersen",
+    "Threshold",
+    "barrier_for_value",
+    "bellman_iterates",
+    "bellman_step",
+    "best_barrier",
+    "best_threshold",
+    "compare",
+    "critical_penalty",
+    "evaluate",
+    "gerber_shiu",
+    "ladder_weights",
+    "lundberg_roots",
+    "moments",
+    "read_claims",
+    "required_surplus",
+    "ruin_probability",
+    "scale_function",
+    "simulate",
+    "solve",
+    "sweep",
+]

@@ -1,5 +1,7 @@
 """The local optima among the barriers of a walk, from its criterion on the lattice."""
 
+from functools import partial
+
 import numpy as np
 
 from .._distributions.penalty import Penalty
@@ -15,21 +17,23 @@ from .richardson import extrapolate
 _GRIDS = 5
 
 
+def criterion_at(model: Model, penalty: Penalty, levels: Floats, count: int = 2048) -> Floats:
+    """Roughly, the value at 0 of each barrier; if 0 is ruin, the slope of the value there."""
+    step = min(levels[-1] / count, grids.resolution(model))
+    step = model._step or max(step, levels[-1] / 2**18)
+    values = _criterion(model, penalty, step, levels[-1])
+    return np.interp(levels / step, np.arange(values.size), values)
+
+
+def _criterion(model: Model, penalty: Penalty, step: float, extent: float) -> Floats:
+    size = grids.levels_for(extent, step, MAX_LEVELS)
+    return barrier_criterion(model._lattice(step, size, penalty))
+
+
 def local_optima(model: Model, penalty: Penalty, upper: float, tol: float) -> tuple[Floats, Floats]:
     """The levels, and the criterion at each. The search goes to `upper` at least."""
-
-    def criterion(step: float, extent: float) -> Floats:
-        size = grids.levels_for(extent, step, MAX_LEVELS)
-        return barrier_criterion(model._lattice(step, size, penalty))[0 : size - 2]
-
-    def read(points: Floats) -> Floats:
-        step = model._step or max(
-            min(points[-1] / 2048, grids.resolution(model)), points[-1] / 2**18
-        )
-        values = criterion(step, points[-1])
-        return np.interp(points / step, np.arange(values.size), values)
-
-    extent = scan(read, upper, 512, 1e-9, model._step)[0][-1]
+    criterion = partial(_criterion, model, penalty)
+    extent = scan(partial(criterion_at, model, penalty), upper, 512, 1e-9, model._step)[0][-1]
     if model._step is not None:
         values = criterion(model._step, extent)
         found = _peaks(values, 1e-12)

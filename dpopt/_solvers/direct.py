@@ -60,14 +60,15 @@ def evaluate(lattice: Lattice, lows: Ints, highs: Ints, slope: float) -> Floats:
 
 
 def barrier_criterion(lattice: Lattice) -> Floats:
-    """For each barrier but the top level, a number that rises and falls with its value."""
-    walk = Renewal(lattice)
+    """The value at level 0 of each barrier but the top level; if 0 is ruin, the slope there.
+
+    At every surplus, the value of a barrier rises and falls with this.
+    """
+    walk, step = Renewal(lattice), lattice.step
     if lattice.floor is None:
-        return _Band(walk, -lattice.cost[0], lattice.step).criterion()
-    # Level 0 is ruin, so the walk starts at level 1, and what it loses at 0 is one more cost.
+        return _Band(walk, -lattice.cost[0], step).first_increments()
     gain = lattice.gain(_paying_everything(lattice, 0.0), 0.0)[0]
-    band = _Band(walk, gain, lattice.step, 1)
-    return np.append(lattice.step - band.ahead[1], band.criterion())
+    return np.append(step, _Band(walk, gain, step, 1).first_increments()) / step
 
 
 def _paying_everything(lattice: Lattice, slope: float | None = None) -> Floats:
@@ -92,9 +93,10 @@ class _Band:
     def best_top(self) -> int:
         return self.bottom + _best_top(*self._terms())
 
-    def criterion(self) -> Floats:
+    def first_increments(self) -> Floats:
+        """D at the bottom, for each top."""
         slope, start, sequence, rest, scale = self._terms()
-        return ((slope - start * sequence[: rest.size] - rest) / scale[: rest.size])[1:]
+        return start + ((slope - start * sequence[: rest.size] - rest) / scale[: rest.size])[1:]
 
     def lower(self, top: int, floor: int, noise: float) -> bool:
         """Move the bottom down as far as it pays, and say whether it moved."""

@@ -157,6 +157,21 @@ def _by_criterion(valuer: Valuer, upper: float) -> tuple[Floats, Floats] | None:
     return None
 
 
+def barrier_criterion(valuer: Valuer, levels: Floats, optima: Floats) -> tuple[str, Floats]:
+    """For a figure: the name and values of a function of the barrier that peaks at `optima`."""
+    model = valuer.model
+    if model._lattice(model._step or model._scale, 4, Penalty()).is_walk:
+        heights = barriers.criterion_at(model, valuer.penalty, levels, 2**14)
+        creeps = model._dynamics is not None and model._dynamics.creeps[0]
+        return ("slope of the value at 0" if creeps else "value at u = 0"), heights
+    u = np.array([telling_surplus(model, 0.0)])
+    knots = np.union1d(
+        levels[:: 4 if valuer.exact else max(levels.size // 40, 1)], [*optima, levels[-1]]
+    )
+    values = [barrier_value(valuer, level, u, quickly=True)[0] for level in knots]
+    return f"value at u = {amount(u[0], 3)}", np.interp(levels, knots, values)
+
+
 def barrier_value(valuer: Valuer, level: float, u: Floats, quickly: bool = False) -> Floats:
     rules = Barrier(level)._rules(valuer.model._start.size)
     ask = valuer.ask_quickly if quickly else valuer.ask

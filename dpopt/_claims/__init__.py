@@ -1,0 +1,1 @@
+"""Reading claim amounts from the files that people save."""

@@ -1,0 +1,136 @@
+"""Amounts as people write them: ``1,234.50``, ``1.234,5 €``, ``DKK 1 234``, ``1'234.-``."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Floats
+
+_CODES = (
+    "AED|ARS|AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK|JPY|KES|"
+    "KRW|MXN|MYR|NGN|NOK|NZD|PHP|PLN|RMB|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|UAH|USD|VND|ZAR"
+)
+_CURRENCY = rf"(?:[A-Z]{{0,2}}[$£¥¤\u20a0-\u20c0]|(?i:{_CODES})|(?:[DN]?[Kk]r|S?Fr|Rs|Ft|zł|Kč|руб)\.?|円|元)"
+_AMOUNT = re.compile(
+    rf"'?(?P<open>[-+(]?) *(?P<before>{_CURRENCY})? *(?P<sign>[-+(]?) *"
+    r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?)(?P<end>[.,]-*|[eE][-+]?[0-9]+)? *"
+    rf"(?P<after>{_CURRENCY})? *(?P<close>[-)]?)"
+)
+_GROUPED = r"(?:[0-9]*|[1-9][0-9]{0,2}(?:[%s' ][0-9]{3})+|[1-9][0-9]?(?:[%s][0-9]{2})+[%s][0-9]{3})"
+_STYLES = {
+    mark: re.compile(_GROUPED % ((other,) * 3) + rf"(?:[{mark}][0-9]+)?")
+    for mark, other in (".,", ",.")
+}
+_PLAIN = {mark: str.maketrans(mark, ".", other + "' ") for mark, other in (".,", ",.")}
+_LOOK_ALIKES = str.maketrans("\u2212\u2013\u2019\u02bc", "--''", "\u200b\u200e\u200f\ufeff")
+_NOT_SIMPLE = re.compile(r"[^0-9.eE+\n]")
+_TWO_WAYS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
+_DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}\b|\d{1,2}:\d\d|\d{1,2}\.? \w{3,9}\.?,? \d{4}")
+
+
+class Reading(NamedTuple):
+    """A cell's amount if its decimal mark is a point, and if it is a comma; None if it cannot be."""
+
+    point: float | None
+    comma: float | None
+    currency: str
+
+
+class CellError(ValueError):
+    """A cell that cannot be taken as a claim."""
+
+    def __init__(self, index: int, problem: str) -> None:
+        super().__init__(problem)
+        self.index = index
+
+
+def read_cell(cell: str) -> Reading | None:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_LOOK_ALIKES)
+    found = _AMOUNT.fullmatch(cell)
+    if found is None:
+        return None
+    opening, before, sign, digits, end, after, close = found.groups("")
+    factor = -1 if (opening + sign + close).strip("+") else 1
+    exponent = end if end[:1] in ("e", "E") else ""
+    point, comma = (
+        factor * float(digits.translate(_PLAIN[mark]) + exponent)
+        if style.fullmatch(digits) and (exponent or end[:1] in ("", mark))
+        else None
+        for mark, style in _STYLES.items()
+    )
+    return None if point is comma is None else Reading(point, comma, before + after)
+
+
+def may_be_amount(cell: str | float) -> bool:
+    """Whether a cell is an amount, or looks like a failed attempt at one."""
+    if not isinstance(cell, str):
+        return True
+    return not _DATE.match(cell) and (cell[:1].isdigit() or read_cell(cell) is not None)
+
+
+def read_column(cells: Sequence[str | float], decimal: str | None, likely: str | None) -> Floats:
+    """The amounts of one column, which has one decimal mark throughout.
+
+    It is `decimal` if that is given, and else the one that some cell proves. If none does, a value
+    such as 1.234 is refused, unless the file's separator makes a point `likely`.
+    """
+    amounts = _read_simple(cells, decimal, likely)
+    if amounts is None:
+        amounts = _read_any(cells, decimal, likely)
+    for bad, problem in ((amounts < 0, "negative"), (~np.isfinite(amounts), "too large")):
+        if bad.any():
+            raise CellError(int(bad.argmax()), f"is {problem}; correct it or remove the row")
+    return amounts + 0.0
+
+
+def _read_simple(
+    cells: Sequence[str | float], decimal: str | None, likely: str | None
+) -> Floats | None:
+    """The fast way, for the column that a program wrote."""
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    if decimal == "," or _NOT_SIMPLE.search("\n".join(texts)):
+        return None
+    if not (decimal or likely) and all(_TWO_WAYS.fullmatch(text) for text in texts if "." in text):
+        return None
+    try:
+        return np.array([float(cell) for cell in cells])
+    except ValueError:
+        return None
+
+
+def _read_any(cells: Sequence[str | float], decimal: str | None, likely: str | None) -> Floats:
+    options: list[tuple[float | None, float | None]] = []
+    currency = ""
+    for index, cell in enumerate(cells):
+        reading = read_cell(cell) if isinstance(cell, str) else Reading(cell, cell, "")
+        if reading is None:
+            raise CellError(index, "is not an amount; correct it or remove the row")
+        own = reading.currency.upper().rstrip(".")
+        if own and currency and own != currency:
+            raise CellError(index, f"is not in {currency} like the rows above; use one currency")
+        currency = currency or own
+        options.append(reading[:2])
+    both = np.array(options, dtype=float)
+    impossible = np.isnan(both)
+    mark = decimal
+    if mark is None and impossible.any():
+        mark = "." if impossible[impossible.any(axis=1).argmax(), 1] else ","
+    if mark is None:
+        for index in np.flatnonzero(both[:, 0] != both[:, 1]):
+            if likely is None or "," in str(cells[index]):
+                raise CellError(
+                    int(index),
+                    f"could be {both[index, 0]:g} or {both[index, 1]:g}; say which decimal mark "
+                    "the file uses, with decimal='.' or decimal=','",
+                )
+    side = int(mark == ",")
+    if impossible[:, side].any():
+        raise CellError(
+            int(impossible[:, side].argmax()),
+            f"does not fit the decimal mark '{mark}' of this column; write all amounts alike",
+        )
+    return both[:, side]

@@ -1,0 +1,121 @@
+"""Where in a table the amounts are."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from .._report import listing
+from .amounts import may_be_amount, read_cell
+from .sources import Cell, Row
+
+_MISSING = re.compile(
+    r"n/?a|nan|null|none|nil|unknown|missing|tb[dc]|-?inf|#.*[!?a]|[-?.]+|=.*", re.I
+)
+
+
+class Layout(NamedTuple):
+    """The first row of data among the rows given, the column, and the number of columns."""
+
+    start: int
+    column: int
+    width: int
+
+
+def find_layout(rows: list[Row], column: str | int | None) -> Layout:
+    """Titles come first, then perhaps a header, then the data."""
+    if isinstance(column, str):
+        return _by_name(rows, column)
+    start = _first_data(rows)
+    header = _header(rows, start)
+    width = max(len(cells) for _, cells in rows[start:])
+    if column is None:
+        column = _only_numeric(rows[start:], header, width)
+    elif column >= width:
+        raise ValueError(f"column={column} counts from 0, and there are only {width} columns")
+    if column < len(header) and _MISSING.fullmatch(str(header[column])):
+        return Layout(start - 1, column, width)  # No name, but a missing amount.
+    return Layout(start, column, max(len(header), _usual_width(rows[start:])))
+
+
+def _is_amount(cell: Cell) -> bool:
+    return not isinstance(cell, str) or read_cell(cell) is not None
+
+
+def _first_data(rows: list[Row]) -> int:
+    """The first row with an amount, apart from a title too narrow to be a row of the table."""
+    usual = _usual_width(rows[len(rows) // 2 :])
+    for i, (_, cells) in enumerate(rows):
+        header_follows = any(
+            len(later) >= usual and not any(map(_is_amount, later))
+            for _, later in rows[i + 1 : i + 6]
+        )
+        is_title = str(cells[0]).startswith("#") or (len(cells) < usual and header_follows)
+        if any(map(may_be_amount if usual == 1 else _is_amount, cells)) and not is_title:
+            return i
+    raise ValueError("no amounts were found; the file needs a column of numbers")
+
+
+def _usual_width(rows: list[Row]) -> int:
+    widths = [len(cells) for _, cells in rows]
+    return max(sorted(set(widths)), key=widths.count, default=0)
+
+
+def _header(rows: list[Row], start: int) -> list[Cell]:
+    return rows[start - 1][1] if start else []
+
+
+def _only_numeric(data: list[Row], header: list[Cell], width: int) -> int:
+    columns = [
+        [cells[i] for _, cells in data if i < len(cells) and cells[i] != ""] for i in range(width)
+    ]
+    numeric = [i for i, cells in enumerate(columns) if any(map(may_be_amount, cells))]
+    names = listing([_describe(header, i) for i in numeric], most=30)
+    if len(numeric) > 1:
+        raise ValueError(f"several columns hold numbers: {names}; choose one with column")
+    counts = [str(cell).removesuffix(".0") for cell in columns[numeric[0]]]
+    is_counter = len(counts) > 2 and counts[0].isdigit()
+    if (
+        max(width, len(header)) > 1
+        and is_counter
+        and counts == [str(int(counts[0]) + k) for k in range(len(counts))]
+    ):
+        raise ValueError(
+            f"the only column of numbers, {names}, counts the rows; if it holds the amounts all "
+            "the same, choose it with column"
+        )
+    return numeric[0]
+
+
+def _describe(header: list[Cell], index: int) -> str:
+    named = index < len(header) and header[index] != ""
+    return repr(header[index]) if named else f"position {index}"
+
+
+def _key(cell: Cell) -> str:
+    text = cell if isinstance(cell, str) else f"{cell:.15g}"
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().lstrip("#'").rstrip("'").split())
+
+
+def _by_name(rows: list[Row], name: str) -> Layout:
+    found: tuple[int, list[int]] | None = None
+    for i, (_, cells) in enumerate(rows[:100]):
+        if found and any(map(_is_amount, cells)):
+            break
+        matches = [k for k, cell in enumerate(cells) if _key(cell) == _key(name)]
+        found = (i, matches) if matches else found
+    if found is None:
+        header = _header(rows, _first_data(rows))
+        if not header:
+            raise ValueError(
+                f"there is no header, so no column {name!r}; give column as a position from 0"
+            )
+        names = listing([repr(cell) for cell in header if cell != ""], most=30)
+        raise ValueError(f"there is no column {name!r}; choose among {names}")
+    i, matches = found
+    exact = [k for k in matches if rows[i][1][k] == name]
+    if len(matches) > 1 and len(exact) != 1:
+        raise ValueError(
+            f"the columns at positions {listing([str(k) for k in matches])} are all named "
+            f"{name!r}; give column as one of these positions"
+        )
+    return Layout(i + 1, (exact or matches)[0], len(rows[i][1]))

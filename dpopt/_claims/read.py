@@ -1,0 +1,112 @@
+"""From a file of claims to their law."""
+
+import csv
+import itertools
+import os
+import re
+from collections import deque
+from pathlib import Path
+
+from .. import _checks as checks
+from .._distributions.empirical import Empirical
+from .._types import Floats
+from .amounts import CellError, read_column
+from .layout import find_layout
+from .sources import SAMPLE, Cell, Row, Source, open_source
+
+_SUMMARY = re.compile(
+    r"(grand |sub-?)?(total[est]?|sum(me|ma)?|gesamt|i alt|mean|average)\W*", re.I
+)
+
+
+def read_claims(
+    path: str | os.PathLike[str],
+    column: str | int | None = None,
+    *,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Empirical:
+    """Read claim amounts from a CSV, TSV or xlsx file of up to 256 MB.
+
+    The encoding, the separator, titles, the header, empty rows, thousands separators and currency
+    signs are recognised. Nothing is guessed or dropped in silence: anything doubtful is an error
+    that names its row.
+
+    Parameters
+    ----------
+    path : path
+    column : str or int, optional
+        The name of the column, in any letter case, or its position from 0. It is needed if
+        several columns hold numbers.
+    decimal : {".", ","}, optional
+        The decimal mark. It is needed if every amount could be read two ways, as 1,234 can.
+    sheet : str, optional
+        The sheet of a workbook. It is needed if several hold data.
+
+    Returns
+    -------
+    Empirical
+        Its `sample` holds the amounts in the order of the file.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> import dpopt as dp
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "losses.csv")
+    ...     _ = path.write_text("Year;Loss\\n2024;1.250,50 EUR\\n2025;980 EUR\\n")
+    ...     dp.read_claims(path, column="loss").sample
+    array([1250.5,  980. ])
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"path must be the path of a file, not {path!r:.60}")
+    if column is not None and not isinstance(column, str):
+        column = checks.count("column", column, least=0)
+    if decimal is not None:
+        checks.choice("decimal", decimal, (".", ","))
+    try:
+        source = open_source(Path(path).expanduser(), column, decimal, sheet)
+        return Empirical(_amounts(source, column, decimal))
+    except csv.Error as error:
+        raise ValueError(f"{path}: not readable as CSV ({error}); look for an open quote") from None
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+
+
+def _amounts(source: Source, column: str | int | None, decimal: str | None) -> Floats:
+    head = list(itertools.islice(source.rows, SAMPLE))
+    start, index, width = find_layout(head, column)
+    numbers: list[int] = []
+    cells: list[Cell] = []
+    last: deque[Row] = deque(maxlen=5)
+    for number, row in itertools.chain(head[start:], source.rows):
+        if len(row) > width and source.likely_decimal:
+            raise ValueError(
+                f"row {number} has {len(row)} cells where {width} are expected; put quotes around "
+                "any cell that holds a comma, and name every column"
+            )
+        if index >= len(row) or row[index] == "":
+            raise ValueError(f"row {number} has no amount; fill it in or remove the row")
+        numbers.append(number)
+        cells.append(row[index])
+        last.append((number, row))
+    if not cells:
+        raise ValueError("no amounts were found below the header")
+    try:
+        amounts = read_column(cells, decimal, source.likely_decimal)
+    except CellError as error:
+        raise ValueError(f"row {numbers[error.index]}: {cells[error.index]!r} {error}") from None
+    _refuse_summary(last, amounts)
+    return amounts
+
+
+def _refuse_summary(last: deque[Row], amounts: Floats) -> None:
+    """A total under the claims would count as the largest of them."""
+    labelled = [n for n, row in last if _SUMMARY.fullmatch(str(next(c for c in row if c != "")))]
+    adds_up = (
+        amounts.size > 5 and 0 < amounts[-1] and abs(2 * amounts[-1] / amounts.sum() - 1) < 1e-9
+    )
+    if labelled or adds_up:
+        raise ValueError(
+            f"row {(labelled or [last[-1][0]])[0]} looks like a total, not a claim; remove it"
+        )
