@@ -9,7 +9,7 @@ from .._distributions.penalty import Penalty, finite_penalty
 from .._models.dynamics import stationary_law
 from .._models.model import Model
 from .._strategies import Rule, never_paying
-from .._types import Floats
+from .._types import Floats, Function
 from .stretches import Ending, Stretches
 from .system import NoClosedFormError, Process, Rational, System
 
@@ -78,26 +78,32 @@ class ExactValuer:
         states += rising.combined(weights[-1:], u / self.unit)
         return system.value[0] @ states / self.unit * ((u > 0) | ~system.diffuses[0])
 
-    def barrier_criterion(self, levels: Floats) -> Floats:
-        """``(1 + φ'(b)) / h'(b)`` of Gerber, Lin and Yang, up to a positive factor."""
-        x = levels / self.unit
-        system = self._system((0.0,), (1,), 0.0)
-        penalties = self._solve((never_paying(),), (1,), 0.0, self._ending).values(x, slopes=True)
+    def barrier_criteria(self) -> Function:
+        """Two functions of the barrier b with the same local maxima, as rows.
+
+        The first is ``(1 + φ'(b)) / h'(b)`` of Gerber, Lin and Yang, up to a positive factor. The
+        second is the value at b less b, which stays sharp where the first underflows.
+        """
+        system, rules = self._system((0.0,), (1,), 0.0), (never_paying(),)
+        penalties = self._solve(rules, (1,), 0.0, self._ending)
         # The scale function is its growing mode less a function of the Gerber-Shiu kind.
         rising = system.modes[1]
-        mode, root = (
-            rising.basis[:, 0] / (system.value[0, 0] @ rising.basis[:, 0]),
-            rising.matrix[0, 0],
-        )
+        mode = rising.basis[:, 0] / (system.value[0, 0] @ rising.basis[:, 0])
         memories = tuple(
             memory[0] @ mode + jump.law.ones
             for jump, memory in zip(self.process.jumps, system.memory, strict=True)
         )
-        rest = self._solve((never_paying(),), (1,), 0.0, Ending(1.0, memories)).values(
-            x, slopes=True
-        )
-        damping = np.exp(-root * x)
-        return (1 - penalties[0, 0]) * damping / (root - rest[0, 0] * damping)
+        rest, root = self._solve(rules, (1,), 0.0, Ending(1.0, memories)), rising.matrix[0, 0]
+
+        def criteria(levels: Floats) -> Floats:
+            x = levels / self.unit
+            damping = np.exp(-root * x)
+            factor = 1 - penalties.values(x, slopes=True)[0, 0]
+            factor /= root - rest.values(x, slopes=True)[0, 0] * damping
+            value = factor * (1 - rest.values(x)[0, 0] * damping) + penalties.values(x)[0, 0]
+            return np.array([factor * damping, value * self.unit - levels])
+
+        return criteria
 
     def roots(self) -> np.ndarray:
         """The roots of Lundberg's equation."""

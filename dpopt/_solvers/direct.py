@@ -15,7 +15,7 @@ import numpy as np
 from .._lattice.lattice import Lattice
 from .._numerics.jit import kernel
 from .._types import EPS, Floats, Ints
-from .renewal import Renewal
+from .renewal import Renewal, damped
 
 _TIE = 16 * EPS
 
@@ -59,16 +59,20 @@ def evaluate(lattice: Lattice, lows: Ints, highs: Ints, slope: float) -> Floats:
     return increments
 
 
-def barrier_criterion(lattice: Lattice) -> Floats:
-    """The value at level 0 of each barrier but the top level; if 0 is ruin, the slope there.
+def barriers(lattice: Lattice) -> tuple[Floats, Floats]:
+    """Two criteria that rise and fall with the value of each barrier but the top level.
 
-    At every surplus, the value of a barrier rises and falls with this.
+    The first is the value at level 0, or if that is ruin the slope there. The second is the value
+    at the barrier less the barrier, which stays sharp however far out it lies.
     """
     walk, step = Renewal(lattice), lattice.step
     if lattice.floor is None:
-        return _Band(walk, -lattice.cost[0], step).first_increments()
-    gain = lattice.gain(_paying_everything(lattice, 0.0), 0.0)[0]
-    return np.append(step, _Band(walk, gain, step, 1).first_increments()) / step
+        first, last = _Band(walk, -lattice.cost[0], step).ends()
+    else:
+        gain = lattice.gain(_paying_everything(lattice, 0.0), 0.0)[0]
+        first, last = _Band(walk, gain, step, 1).ends()
+        first, last = np.append(1.0, first / step), lattice.floor[0] + np.append(0.0, last)
+    return first, last - step * np.arange(last.size)
 
 
 def _paying_everything(lattice: Lattice, slope: float | None = None) -> Floats:
@@ -93,18 +97,21 @@ class _Band:
     def best_top(self) -> int:
         return self.bottom + _best_top(*self._terms())
 
-    def first_increments(self) -> Floats:
-        """D at the bottom, for each top."""
-        slope, start, sequence, rest, scale = self._terms()
-        return start + ((slope - start * sequence[: rest.size] - rest) / scale[: rest.size])[1:]
+    def ends(self) -> tuple[Floats, Floats]:
+        """D at the bottom and at the top, for each top."""
+        slope, start, sequence, rest, scale, growth = self._terms()
+        free, count = start * sequence[: rest.size] + rest, rest.size - 1
+        factors = (slope - free[1:]) / scale[1 : count + 1] / (1 + growth)
+        damping = np.exp(-np.log1p(growth) * np.arange(count))
+        heights = np.cumsum(sequence[:count] * damping)
+        return start + factors * damping, np.cumsum(free[:count]) + factors * heights
 
     def lower(self, top: int, floor: int, noise: float) -> bool:
         """Move the bottom down as far as it pays, and say whether it moved."""
         walk, old = self.walk, self.bottom
         self.bottom = _lowest_bottom(
-            self.ahead, self.changes, walk.sequence.terms, walk.scale, self.rest[top + 1],
-            old, top, floor, noise,
-        )  # fmt: skip
+            self.ahead, self.changes, *self._terms()[2:], old, top, floor, noise
+        )
         if self.bottom < old:
             self._include(self.bottom, old)
         return self.bottom < old
@@ -112,9 +119,9 @@ class _Band:
     def add(self, increments: Floats, top: int) -> None:
         _add_band(*self._terms(), increments[self.bottom : top + 1])
 
-    def _terms(self) -> tuple[float, float, Floats, Floats, Floats]:
-        walk, bottom = self.walk, self.bottom
-        return self.slope, self.ahead[bottom], walk.sequence.terms, self.rest[bottom:], walk.scale
+    def _terms(self) -> tuple[float, float, Floats, Floats, Floats, float]:
+        walk, start, rest = self.walk, self.ahead[self.bottom], self.rest[self.bottom :]
+        return self.slope, start, walk.sequence.terms, rest, walk.scale, walk.growth
 
     def _include(self, low: int, high: int) -> None:
         count = self.walk.size - low - 1
@@ -122,10 +129,13 @@ class _Band:
 
 
 @kernel
-def _best_top(slope: float, start: float, sequence: Floats, rest: Floats, scale: Floats) -> int:
-    """The width that maximises K; the smallest, on a tie."""
+def _best_top(
+    slope: float, start: float, sequence: Floats, rest: Floats, scale: Floats, growth: float
+) -> int:
+    """The width that maximises K; the smallest, on a tie. `best` is K times a power of r."""
     best, width = -np.inf, 0
     for k in range(1, rest.size):
+        best += growth * best
         free = start * sequence[k]
         excess = slope - free - rest[k] - best * scale[k]
         if excess > _TIE * (slope + abs(free) + abs(rest[k])):
@@ -138,17 +148,20 @@ def _lowest_bottom(
     ahead: Floats,
     changes: Floats,
     sequence: Floats,
+    rest: Floats,
     scale: Floats,
-    rest: float,
+    growth: float,
     bottom: int,
     top: int,
     floor: int,
     noise: float,
 ) -> int:
+    k = top + 1 - bottom
+    total, damping = rest[k], np.exp(-k * np.log1p(growth))
     while bottom > floor:
-        rest += sequence[top + 1 - bottom] * changes[bottom]
-        k = top + 2 - bottom
-        if ahead[bottom - 1] - (ahead[bottom - 1] * sequence[k] + rest) / scale[k] <= noise:
+        total += sequence[k] * changes[bottom]
+        k, damping, start = k + 1, damped(damping, growth / (1 + growth)), ahead[bottom - 1]
+        if start - (start * sequence[k] + total) * damping / scale[k] <= noise:
             break
         bottom -= 1
     return bottom
@@ -156,13 +169,19 @@ def _lowest_bottom(
 
 @kernel
 def _add_band(
-    slope: float, start: float, sequence: Floats, rest: Floats, scale: Floats, increments: Floats
+    slope: float,
+    start: float,
+    sequence: Floats,
+    rest: Floats,
+    scale: Floats,
+    growth: float,
+    increments: Floats,
 ) -> None:
-    k = increments.size
+    k, loss = increments.size, growth / (1 + growth)
     factor = (slope - start * sequence[k] - rest[k]) / scale[k]
-    increments[0] += start + factor
-    for k in range(1, increments.size):
-        increments[k] += start * sequence[k] + rest[k] + factor * scale[k] - slope
+    for k in range(increments.size - 1, -1, -1):
+        factor = damped(factor, loss)
+        increments[k] += start * sequence[k] + rest[k] + factor * scale[k] - slope * (k > 0)
 
 
 @kernel

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._lattice.jumps import Jumps
 from .._lattice.lattice import Lattice
-from .._numerics.jit import kernel
+from .._numerics.jit import inline_kernel, kernel
 from .._numerics.series import Series, renewal_sequence
 from .._types import Floats
 
@@ -43,7 +43,7 @@ class Renewal:
 
     @cached_property
     def scale(self) -> Floats:
-        """The increments of h."""
+        """The increments of h, each divided by its power of r, which would overflow."""
         increments = np.empty(self.size)
         _fill_scale(self.sequence.terms, self.growth, increments)
         return increments
@@ -92,11 +92,17 @@ def _fill_ladder(tail: Floats, growth: float, up: float, ladder: Floats) -> None
 
 @kernel
 def _fill_scale(sequence: Floats, growth: float, increments: Floats) -> None:
-    level = 0.0
+    loss, level, damping = growth / (1 + growth), 0.0, 1.0
     for k in range(sequence.size):
-        increments[k] = growth * level + sequence[k]
-        if level < 1e290 / (1 + growth) ** 2:  # No barrier so far out is worth anything.
-            level += increments[k]
+        increments[k] = loss * level + damping * sequence[k]
+        level += damping * sequence[k]
+        damping = damped(damping, loss)
+
+
+@inline_kernel
+def damped(amount: float, loss: float) -> float:
+    """`amount` divided by r, where ``loss = 1 - 1 / r``; it ends at 0, not in slow denormals."""
+    return amount - loss * amount if abs(amount) > 1e-290 else 0.0
 
 
 @kernel

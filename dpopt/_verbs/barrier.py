@@ -140,16 +140,15 @@ def _by_criterion(valuer: Valuer, upper: float) -> tuple[Floats, Floats] | None:
     model, exact = valuer.model, valuer.exact
     if exact is not None:
         try:
-            points, _, found = scan(exact.barrier_criterion, upper, 1500, 1e-11)
+            criteria = exact.barrier_criteria()
+            points, _, found = scan(lambda b: criteria(b)[1], upper, 1500, 1e-11)
             levels = np.array(
                 [
-                    polish(
-                        lambda b: exact.barrier_criterion(np.array([b]))[0], points, i, 1e-10, None
-                    )
+                    polish(lambda b: criteria(np.array([b]))[1, 0], points, i, 1e-10, None)
                     for i in found
                 ]
             )
-            return levels, exact.barrier_criterion(levels)
+            return levels, criteria(levels)[0]
         except NoClosedFormError:
             pass
     if model._lattice(model._step or model._scale, 4, Penalty()).is_walk:
@@ -161,7 +160,7 @@ def barrier_criterion(valuer: Valuer, levels: Floats, optima: Floats) -> tuple[s
     """For a figure: the name and values of a function of the barrier that peaks at `optima`."""
     model = valuer.model
     if model._lattice(model._step or model._scale, 4, Penalty()).is_walk:
-        heights = barriers.criterion_at(model, valuer.penalty, levels, 2**14)
+        heights = barriers.criteria_at(model, valuer.penalty, levels, 2**14)[0]
         creeps = model._dynamics is not None and model._dynamics.creeps[0]
         return ("slope of the value at 0" if creeps else "value at u = 0"), heights
     u = np.array([telling_surplus(model, 0.0)])
