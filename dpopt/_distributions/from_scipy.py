@@ -29,7 +29,7 @@ def as_sizes(name: str, law: Any) -> Sizes:
         )
     if is_discrete(law):
         return _atoms(law, low, high)
-    return _erlang(law, low) or _Continuous(name, law, low, high)
+    return _erlang(law, low) or _Continuous(name, law)
 
 
 def is_distribution(law: Any) -> bool:
@@ -110,11 +110,17 @@ class _Continuous(Sizes):
     SciPy's own `mean` and `expect` are not used: they miss narrow densities and infinite means.
     """
 
-    def __init__(self, name: str, law: Any, low: float, high: float) -> None:
+    _rough = True  # Its density may be unbounded, or crowded into a fraction of a cell.
+
+    def __init__(self, name: str, law: Any) -> None:
         self._name, self._law = name, law
-        sliver = 1e-8 * self._anchor
-        ends = self._survival(np.array([low + sliver, min(high, 1e300) - sliver]))
-        self._rough = bool(max(1 - ends[0], ends[1] * (high < np.inf)) > 3e-7)
+        self._recent = np.empty(0), np.empty(0)
+
+    def _limited_mean(self, limits: Floats) -> Floats:
+        recent = self._recent  # Every grid of a sequence asks for the same limits.
+        if not np.array_equal(limits, recent[0]):
+            self._recent = recent = limits.copy(), super()._limited_mean(limits)
+        return recent[1]
 
     @cached_property
     def _anchor(self) -> float:

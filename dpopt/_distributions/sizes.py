@@ -30,7 +30,7 @@ class Rational(NamedTuple):
 class Sizes(ABC):
     """A law of claim or gain sizes."""
 
-    #: Whether the law has atoms or an unbounded density, which put kinks in value functions.
+    #: Whether the law may have atoms or an unbounded density, which put kinks in value functions.
     _rough = False
 
     def sf(self, x: Any) -> Shaped:
@@ -105,7 +105,7 @@ class Sizes(ABC):
     def _limited_mean(self, limits: Floats) -> Floats:
         """``E[min(size, limit)]`` for each limit."""
         ends, place = np.unique(limits, return_inverse=True)
-        starts = np.concatenate([[0.0], ends[:-1]])
+        starts = np.append(0.0, ends)[:-1]
         return np.cumsum(quadrature.integrate(self._survival, starts, ends))[place]
 
     def _stop_loss(self, retention: float) -> float:

@@ -77,52 +77,42 @@ class Jumps:
         return int(np.count_nonzero(self.tail.masses))
 
     def entries(self, injects: bool, spare: int | None) -> list[Entries]:
-        """The exact matrix, or with a `spare` slot a sketch that has one geometric law.
+        """The exact matrix, or a sketch that uses the slots from `spare` on.
 
-        The geometric law has the same drift and variance, and a recursion in the spare slot
-        applies it, so the sketch stays banded.
+        The sketch has a few geometric laws in place of the true one. A recursion in a slot of its
+        own applies each, so the matrix stays banded.
         """
-        size = self.tail.count
+        size, tail = self.tail.count, self.tail
         levels = np.arange(size)
         sign, ends_in_ruin = (1, False) if self.upward else (-1, not injects)
-        far = self.tail.last
-        moves: list[tuple[int | None, Ints, float]] = []
+        landing = {phase: share for phase, share in enumerate(self.landing) if share}
+        moves: list[tuple[dict[int, float], Ints, float]] = []
         found: list[Entries] = []
         if spare is None:
-            masses = np.append(self.tail.masses, far)
-            moves = [(None, levels + sign * (k + 1), masses[k]) for k in np.flatnonzero(masses)]
+            masses = np.append(tail.masses, tail.last)
+            moves = [(landing, levels + sign * (k + 1), masses[k]) for k in np.flatnonzero(masses)]
             total = float(masses.sum())
         else:
-            far *= ends_in_ruin
-            tail = self.tail.values - far
-            length = float(tail @ np.arange(tail.size) / tail.sum())
-            stay, total = length / (1 + length), float(tail.sum() / (1 + length))
-            moves = [(spare, levels, total)]
-            total += far
-            onward = levels + sign
-            inside = (onward >= 0) & (onward < size)
-            edge = levels[~inside][: not ends_in_ruin]
-            found += [
-                Entries(spare, levels, spare, levels, -1.0),
-                Entries(spare, levels[inside], spare, onward[inside], stay),
-            ]
-            for phase in np.flatnonzero(self.landing):
-                share = self.landing[phase]
-                found.append(
-                    Entries(spare, levels[inside], phase, onward[inside], share * (1 - stay))
-                )
-                found.append(Entries(spare, edge, phase, edge, share))
-        moves.append((None, levels, -total - self.leak))
-        for source in np.flatnonzero(self.rate.any(axis=1)):
+            total = tail.last * ends_in_ruin
+            inside = levels[:-1] if self.upward else levels[1:]
+            edge = np.array([] if ends_in_ruin else [size - 1 if self.upward else 0], dtype=int)
+            for slot, (mass, stay) in enumerate(tail.geometric(not ends_in_ruin), spare):
+                moves.append(({slot: 1.0}, levels, mass))
+                total += mass
+                found.append(Entries(slot, levels, slot, levels, -1.0))
+                found.append(Entries(slot, inside, slot, inside + sign, stay))
+                for phase, share in landing.items():
+                    found.append(Entries(slot, inside, phase, inside + sign, share * (1 - stay)))
+                    found.append(Entries(slot, edge, phase, edge, share))
+        moves.append((landing, levels, -total - self.leak))
+        for source in np.flatnonzero(self.rate.any(axis=1)).tolist():
             rate = np.broadcast_to(self.rate[source], size)
-            for slot, columns, mass in moves:
+            for shares, columns, mass in moves:
                 kept = columns >= 0 if ends_in_ruin else slice(None)
-                shares = {slot: 1.0} if slot is not None else dict(enumerate(self.landing))
+                rows, ends = levels[kept], columns[kept].clip(0, size - 1)
                 found += [
-                    Entries(source, levels[kept], to, columns[kept].clip(0, size - 1), values)
-                    for to, share in shares.items()
-                    if share
-                    for values in [rate[kept] * mass * share]
+                    Entries(source, rows, slot, ends, rate[kept] * (mass * share))
+                    for slot, share in shares.items()
                 ]
         return found
 

@@ -120,7 +120,7 @@ class Lattice:
         """The linear part of `gain` as a sparse matrix on values, and its slots per level.
 
         State (level, slot) has index ``level * slots + slot``. Jumps with more than `widest`
-        lengths are sketched, each in one more slot.
+        lengths are sketched, in more slots.
         """
         levels = np.arange(self.size)
         found = []
@@ -138,9 +138,8 @@ class Lattice:
                 ]
         slots = self.phases
         for jumps in self.jumps:
-            sketched = jumps.width() > widest
-            found += jumps.entries(self.injects, slots if sketched else None)
-            slots += sketched
+            found += jumps.entries(self.injects, slots if jumps.width() > widest else None)
+            slots = max(slots, 1 + max(entries.row_slot for entries in found))
         rows = np.concatenate([e.rows * slots + e.row_slot for e in found])
         columns = np.concatenate([e.columns * slots + e.column_slot for e in found])
         values = np.concatenate([np.broadcast_to(e.values, e.rows.shape) for e in found])

@@ -40,6 +40,23 @@ class Tail:
         """The probabilities of jumps of 1, 2, ... levels that are shorter than the grid."""
         return -np.diff(self.values if self.last else np.append(self.values, 0.0))
 
+    def geometric(self, with_last: bool) -> list[tuple[float, float]]:
+        """Geometric laws, as (mass, ratio), that together have this law's first two moments.
+
+        Each stands for the jumps of one order of magnitude.
+        """
+        masses = np.append(self.masses, self.last * with_last)
+        lengths = np.arange(1.0, masses.size + 1)
+        first, second = np.cumsum(masses * lengths), np.cumsum(masses * lengths * (lengths - 1) / 2)
+        if first[-1] <= 0:
+            return []
+        ends = [int(8 * first[-1] / masses.sum())]
+        while ends[-1] < masses.size and second[ends[-1]] < 0.9 * second[-1]:
+            ends.append(16 * ends[-1])
+        ends[-1] = masses.size - 1
+        parts = np.diff(np.array([first[ends], second[ends]]), prepend=0.0).T
+        return [(a * a / (a + b), b / (a + b)) for a, b in parts.tolist() if a > 0]
+
     def overshoot(self, function: Function, averaged: bool) -> Floats:
         """``E[function(jump - j levels); jump > j levels]`` for j below `count`.
 
@@ -75,14 +92,15 @@ class Tail:
 
 
 def _cell_averages(function: Function, ends: Floats, step: float) -> Floats:
-    """Midpoint values, but true averages in cells where the function jumps or bends sharply."""
-    values = np.array(function(ends - step / 2))
-    if values.size < 5 or not np.isfinite(values).all():
-        return values
+    """Gauss's two-point averages, but adaptive ones in cells where the function jumps or bends sharply."""
     offset = step / 12**0.5
     values = (function(ends - step / 2 - offset) + function(ends - step / 2 + offset)) / 2
-    bends = np.abs(np.pad(np.diff(values, 4), 2, mode="edge"))
-    rough = np.flatnonzero(bends > 1e-9 * np.abs(values))[:4096]
+    if values.size < 5 or not np.isfinite(values).all():
+        return values
+    bends = np.abs(np.pad(np.diff(values, 4), 3, mode="edge"))
+    bends = np.maximum(bends[1:-1], bends[2:])  # A step in mid-cell has no bend of its own.
+    rough = np.flatnonzero(bends > 1e-9 * np.abs(values))
+    rough = rough[np.argsort(np.abs(values[rough]) / (bends[rough] + np.abs(values[rough])))[:4096]]
     # The deficit 0 itself is left out: the function need not be defined there.
     starts = np.maximum(ends[rough] - step, 1e-14 * step)
     if rough.size:

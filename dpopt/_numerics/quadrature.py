@@ -76,7 +76,7 @@ def _adapt(
             totals = np.zeros(fine.shape)
             sizes = np.abs(fine).max(axis=0)
             floor = np.full(sizes.shape, np.median(sizes)) if pooled else 1e-3 * half[:, 0]
-            allowed = 1e-12 * np.maximum(np.maximum(sizes, floor), 1e-2 * pooled * sizes[0])
+            allowed = 1e-12 * np.maximum(np.maximum(sizes, floor), 1e-2 * pooled * sizes[:1])
         rough = gap > allowed[owner]
         if depth == _DEPTH - 1 or rough.sum() * _PARTS > most:
             rough[:] = False

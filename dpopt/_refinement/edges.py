@@ -13,6 +13,9 @@ from .curves import Curve
 from .features import Layer
 from .richardson import Layout, Sample, extrapolate
 
+#: Where values are compared, as shares of the span: off the nodes, and ever closer to 0.
+_SHARES = np.concatenate([[1.0], np.geomspace(1e-9, 0.1, 160), (np.arange(768) + 0.381966) / 768])
+
 
 def predicted(history: list[tuple[Rule, ...]]) -> tuple[Rule, ...] | None:
     """Where the next grid will have its edges."""
@@ -48,7 +51,10 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
         rule = _past_the_layer(_with_edges(rule, edges), curve)
         curves.append(replace(curve, rule=rule, breaks=rule.lows))
         worst = max(worst, error if len(rules) >= 4 else math.inf)
-    return Layout(tuple(curves), worst <= wanted or finest.levels > patience)
+    edges = [np.append(curve.rule.lows, curve.rule.highs) for curve in curves]
+    marks = np.concatenate([*edges, grids.atoms(model)])
+    probes = np.append(marks[marks <= finest.span], finest.span * _SHARES)
+    return Layout(tuple(curves), probes, worst <= wanted or finest.levels > patience)
 
 
 def onto_atoms(edges: Floats, atoms: Floats, radius: float) -> Floats:

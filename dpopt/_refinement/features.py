@@ -18,7 +18,7 @@ from .._lattice.lattice import Lattice
 from .._types import Floats
 
 #: A boundary layer narrower than this share of the model's scale is treated as a feature.
-_THIN = 1 / 200
+_THIN = 1 / 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +48,11 @@ class Cusps:
 
 
 def features(
-    lattice: Lattice, values: Floats, phase: int, penalty: Penalty, scale: float
+    lattice: Lattice, values: Floats, phase: int, last: int, penalty: Penalty, scale: float
 ) -> dict[str, Any]:
-    """The arguments `layer` and `cusps` of the `Profile` of one phase."""
+    """The arguments `layer` and `cusps` of the `Profile` of one phase, whose first piece ends at `last`."""
     if phase in (lattice.floor or ()):
-        return {"layer": _layer(lattice, values[phase], phase, scale)}
+        return {"layer": _layer(lattice, values[phase], phase, last, scale)}
     speed = (lattice.up - lattice.down)[phase] * lattice.step
     cusps = []
     for jumps in lattice.jumps:
@@ -66,7 +66,7 @@ def features(
     return {"cusps": tuple(cusps)}
 
 
-def _layer(lattice: Lattice, values: Floats, phase: int, scale: float) -> Layer | None:
+def _layer(lattice: Lattice, values: Floats, phase: int, last: int, scale: float) -> Layer | None:
     up, down, step = lattice.up[phase, 0], lattice.down[phase, 0], lattice.step
     if lattice.up.shape[1] > 1:
         up, down = lattice.up[phase, 1], lattice.down[phase, 1]
@@ -74,8 +74,10 @@ def _layer(lattice: Lattice, values: Floats, phase: int, scale: float) -> Layer 
     if not 0 < spread < _THIN * scale * drift or values.size < 4:
         return None
     leaving = lattice.discount[phase, 0] + sum(j.outflow()[phase, 0] for j in lattice.jumps)
+    leaving -= 0.0 if lattice.switch is None else lattice.switch[phase, phase]
     total = up + down + leaving
     ratio = 2 * down / (total + math.sqrt(total**2 - 4 * up * down))
     decay = (drift + math.sqrt(drift**2 + 4 * spread * leaving)) / (2 * spread)
-    height = float(np.diff(values[:4], 3)[0]) / (1 - ratio) ** 3
+    stride = max(min(int(0.25 / (1 - ratio)), last // 3), 1)
+    height = float(np.diff(values[::stride][:4], 3)[0]) / (1 - ratio**stride) ** 3
     return Layer(height, decay, ratio ** np.arange(values.size))

@@ -69,7 +69,7 @@ def _discrete(problem: Problem, step: float) -> Answer:
         end = optimum.top + 2
     else:
         span, rules = _capped_range(problem, problem.tol or _LATTICE_TOL)
-        size = grids.levels_for(max(span.extent, 2 * span.reach), step, MAX_STATES)
+        size = grids.levels_for(span.extent + span.reach, step, MAX_STATES)
         optimum = problem.solve_on(problem.model._lattice(step, size, problem.penalty), rules)
         reach, end = span.reach, int(span.reach / step) + 2
         bias = span.bias * float(np.abs(optimum.values[:, :end]).max())
@@ -127,7 +127,7 @@ def _capped_range(problem: Problem, tol: float) -> tuple[grids.Range, tuple[Rule
     model, found = problem.model, []
 
     def compute(step: float, extent: float, u: Floats) -> Floats:
-        size = grids.levels_for(max(extent, 2 * u[-1] * model._periodic), step, MAX_STATES)
+        size = grids.levels_for(extent + u[-1] * model._periodic, step, MAX_STATES)
         lattice = model._lattice(step, size, problem.penalty)
         optimum = problem.solve_on(lattice, found[-1] if found else None)
         found.append(optimum.rules())
@@ -150,8 +150,7 @@ def _continuous(problem: Problem) -> Answer:
         sequence.first_step,
         min(grids.resolution(model), sequence.first_step / 16),
         tol,
-        grids.atoms(model),
-        lay_out=partial(lay_out, model=model, tol=tol, patience=sequence.finest // 16),
+        partial(lay_out, model=model, tol=tol, patience=sequence.finest // 16),
     )
     curves = [curve for curve in refined.curves if isinstance(curve, Curve)]
     # The value is continuous, so a jump at the bottom of a band is an error in that edge.
@@ -160,7 +159,7 @@ def _continuous(problem: Problem) -> Answer:
         for curve in curves
         for lows in [curve.rule.lows[1:]]
     )
-    refined = replace(refined, error=max(refined.error, float(jump)))
+    refined = replace(refined, error=max(refined.error, float(jump), 64 * EPS * model._scale))
     if refined.complaint and sequence.cut > tol * refined.scale / 2:
         refined = replace(refined, complaint=_cut_short(problem, sequence.cut))
     reach = math.inf if sequence.span is None else sequence.span.reach
@@ -243,6 +242,8 @@ class _Sequence:
             firsts,
             lasts,
             pasted=rule.rate is None,
-            **features(lattice, optimum.values, phase, problem.penalty, problem.model._scale),
+            **features(
+                lattice, optimum.values, phase, lasts[0], problem.penalty, problem.model._scale
+            ),
         )
         return Curve(((1.0, profile),), rule, rule.lows, fixed_cost=problem.control.fixed_cost)

@@ -20,9 +20,6 @@ DEFAULT_TOL = 1e-6
 _WINDOW = 7  # grids that the table rests on
 _FEWEST = 5
 _ROUND_OFF = 1e-12
-_SHARES = np.concatenate(
-    [[0.0, 1.0], np.geomspace(1e-9, 0.1, 160), (np.arange(768) + 0.381966) / 768]
-)
 
 #: Maps values (grids, curves, probes) to the quantities that must converge, and to their scales.
 Gauge: TypeAlias = Callable[[Floats], tuple[Floats, Floats | float]]
@@ -34,7 +31,7 @@ class Sample(NamedTuple):
     step: float
     levels: int
     curves: tuple[Curve, ...]
-    #: The surplus up to which the curves are compared.
+    #: The surplus up to which the curves matter.
     span: float
     #: An error that finer grids do not remove.
     bias: float = 0.0
@@ -44,6 +41,8 @@ class Layout(NamedTuple):
     """The curves whose rules and breaks all grids are read with."""
 
     curves: tuple[Curve, ...]
+    #: The surpluses at which the grids are compared.
+    probes: Floats
     #: Whether those rules have stopped moving.
     settled: bool = True
 
@@ -76,7 +75,7 @@ def extrapolate(values: Floats, scales: Floats | float) -> tuple[Floats, float]:
         before, last = np.abs(np.diff(table[-3:], axis=0)).max(axis=1).tolist()
         # Changes that shrink slowly have more to come.
         slow = 3.0 if before <= last * 5 / 3 else max(2 * last / (before - last), 1.0)
-        error = max(slow * last, before / 4)
+        error = 1.5 * max(slow * last, before / 4)
         if error < best[1]:
             best = weights[-1], error
         table, weights = (a[1:] + np.diff(a, axis=0) / (2**order - 1) for a in (table, weights))
@@ -88,14 +87,12 @@ def refine(
     step: float,
     resolution: float,
     tol: float,
-    landmarks: Floats,
+    lay_out: Callable[[list[Sample]], Layout],
     gauge: Gauge = relative_to_largest,
-    lay_out: Callable[[list[Sample]], Layout] = lambda samples: Layout(samples[-1].curves),
 ) -> Refined:
     """Halve `step` until it is below `resolution` and the relative error is below `tol`.
 
-    `sample` raises `GridTooLargeError` when it can go no finer. The curves are compared all over
-    their span, and at `landmarks`, which come first among the probes that `gauge` sees.
+    `sample` raises `GridTooLargeError` when it can go no finer.
     """
     samples: list[Sample] = []
     best: _Estimate | None = None
@@ -108,7 +105,7 @@ def refine(
                 raise
             break
         if len(samples) >= _FEWEST and step <= resolution * (1 + 1e-9):
-            estimate = _Estimate(samples, landmarks, gauge, lay_out(samples))
+            estimate = _Estimate(samples, gauge, lay_out(samples))
             if estimate.smooth <= max(tol - estimate.bias, tol / 2) and estimate.layout.settled:
                 return estimate.result(tol)
             stalled = (stalled + 1) * (best is not None and best.smooth <= estimate.smooth < 1e-8)
@@ -116,7 +113,7 @@ def refine(
         step /= 2
     if best is not None:
         return best.result(tol)
-    result = _Estimate(samples, landmarks, gauge, lay_out(samples)).result(tol)
+    result = _Estimate(samples, gauge, lay_out(samples)).result(tol)
     return replace(
         result,
         complaint=(
@@ -129,17 +126,12 @@ def refine(
 
 
 class _Estimate:
-    def __init__(
-        self, samples: list[Sample], landmarks: Floats, gauge: Gauge, layout: Layout
-    ) -> None:
+    def __init__(self, samples: list[Sample], gauge: Gauge, layout: Layout) -> None:
         self.samples, self.layout = samples, layout
-        span = samples[-1].span
-        edges = np.concatenate([[*c.rule.lows, *c.rule.highs] for c in layout.curves])
-        probes = np.concatenate([np.minimum(landmarks, span), edges[edges <= span], span * _SHARES])
         values = np.array(
             [
                 [
-                    replace(c, terms=own.terms)(probes)
+                    replace(c, terms=own.terms)(layout.probes)
                     for c, own in zip(layout.curves, s.curves, strict=True)
                 ]
                 for s in samples

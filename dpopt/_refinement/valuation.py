@@ -17,9 +17,11 @@ from .._types import Floats
 from . import grids
 from .curves import Curve, Nodes, Profile
 from .features import features
-from .richardson import Gauge, Refined, Sample, refine, relative_to_largest
+from .richardson import Gauge, Layout, Refined, Sample, refine, relative_to_largest
 
 Rules: TypeAlias = tuple[Rule, ...]
+#: Grids are compared at this many of the surpluses asked for, and then at this many others.
+_ASKED, _OTHERS = 8192, 12
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,8 @@ class _Task:
         firsts, lasts = (edges.astype(np.int64) for edges in _pieces(rules[phase], lattice.size))
         if rules[0].rate:
             lattice = evaluation.equations_of(lattice, rules).lattice
-        found = features(lattice, values, phase, self.penalty, self.model._scale)
+        last = lasts[0] or lasts[:2][-1]
+        found = features(lattice, values, phase, last, self.penalty, self.model._scale)
         return Profile(
             lattice.step, values[phase], firsts, lasts, logarithm=self.logarithm, **found
         )
@@ -98,8 +101,17 @@ class _Task:
 
         gaps = np.concatenate([rule.lows[1:] - rule.highs[:-1] for rule in self.rules])
         resolution = min(grids.resolution(model), gaps.min(initial=math.inf) / 8)
-        landmarks = np.append(u[:256], grids.atoms(model))
-        refined = refine(sample, step, resolution, tol - min(span.bias, tol / 2), landmarks, gauge)
+        asked = u[:: u.size // _ASKED + 1]
+        asked = asked if self.rules[0].rate is None else np.minimum(asked, reach)
+        probes = np.append(asked, span.reach * (np.arange(_OTHERS) + 0.618) / _OTHERS)
+        refined = refine(
+            sample,
+            step,
+            resolution,
+            tol - min(span.bias, tol / 2),
+            lambda samples: Layout(samples[-1].curves, probes),
+            gauge,
+        )
         if span.bias > tol / 2:
             refined = replace(
                 refined,
@@ -154,7 +166,7 @@ class GridValuer:
             return evaluation.moments(lattice, rules, order)
 
         def gauge(values: Floats) -> tuple[Floats, Floats]:
-            return _with_central_moments(values, order, min(u.size, 256), self.tol)
+            return _with_central_moments(values, order, self.tol)
 
         refined, reach = _Task(self.model, rules, compute, Penalty()).run(u, self.tol, gauge)
         refined.warn()
@@ -210,17 +222,15 @@ def _logarithms(values: Floats) -> tuple[Floats, float]:
     return values * (values.min(axis=0) > -690), 1.0
 
 
-def _with_central_moments(
-    values: Floats, order: int, asked: int, tol: float
-) -> tuple[Floats, Floats]:
-    """The raw moments everywhere, and at the `asked` surpluses the central ones up to the fourth.
+def _with_central_moments(values: Floats, order: int, tol: float) -> tuple[Floats, Floats]:
+    """The raw moments everywhere, and at the surpluses asked for the central ones up to the fourth.
 
     A central moment is a small difference of raw ones, so it needs a scale of its own.
     """
     raw = values.reshape(len(values), order, -1, values.shape[-1])
     largest = np.abs(raw[-1]).max(axis=(1, 2), keepdims=True).clip(1e-300)
     quantities, scales = [raw], [np.broadcast_to(largest, raw[-1].shape)]
-    powers = [np.ones(1), *np.moveaxis(raw[..., :asked], 1, 0)]
+    powers = [np.ones(1), *np.moveaxis(raw[..., :-_OTHERS], 1, 0)]
     mean = 2 * powers[1][-1] - powers[1][-2]
     spread = 0.0
     for n in range(2, min(order, 4) + 1):

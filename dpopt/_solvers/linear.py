@@ -14,8 +14,8 @@ from .._types import EPS, Floats, Ints
 
 #: The most states, levels times phases, that this solver takes.
 MAX_STATES = 2_000_000
-_WIDEST = 12  # Jumps with more lengths than this are sketched, unless the lattice is small.
-_SMALL = 40_000
+# In discrete time, jumps of few lengths can be nearly periodic, which no sketch follows.
+_WIDEST, _SMALL = 12, 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,8 @@ class _System:
         moved = (equations.weight != 0) & (drop > 0)
         self.sources = targets.clip(0) if moved.any() else None
 
-        matrix, self.slots = self.lattice.matrix(max(_WIDEST, _SMALL // size))
+        widest = max(_WIDEST, _SMALL // size) if self.lattice.periodic else 0
+        matrix, self.slots = self.lattice.matrix(widest)
         states = np.arange(size * self.slots).reshape(size, self.slots).T
         reads, weights = states.copy(), np.ones(states.shape)
         reads[:phases] -= (np.arange(size) - targets.clip(0)) * self.slots
@@ -80,7 +81,7 @@ class _System:
         # The matrix is diagonally dominant: without pivoting the factors keep tiny values exact.
         self.factors = scipy.sparse.linalg.splu(
             matrix.tocsc(),
-            permc_spec="NATURAL" if matrix.nnz < 1 or self._is_banded(matrix) else "COLAMD",
+            permc_spec="NATURAL" if self._is_banded(matrix) else "COLAMD",
             diag_pivot_thresh=0.0,
             relax=1,
             panel_size=1,
@@ -124,7 +125,7 @@ def solve(equations: Equations, start: Floats | None = None) -> tuple[Floats, Fl
     lattice = equations.lattice
     check_size(lattice.size, MAX_STATES // lattice.phases)
     system = _System(equations)
-    exact = system.slots == lattice.phases
+    exact = system.slots == lattice.phases  # Nothing is sketched.
     operator = scipy.sparse.linalg.LinearOperator(
         (lattice.phases * lattice.size,) * 2, system.apply, dtype=float
     )
