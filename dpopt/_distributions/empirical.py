@@ -45,7 +45,7 @@ class Atoms(Sizes):
 
     @cached_property
     def _atoms(self) -> Floats:
-        return self._points[np.argsort(-self._masses, kind="stable")[:256]]
+        return self._points[(self._masses > 1e-5) & (self._points > 0)]
 
     @cached_property
     def _unit(self) -> float | None:

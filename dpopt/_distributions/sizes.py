@@ -60,7 +60,7 @@ class Sizes(ABC):
 
     @property
     def _atoms(self) -> Floats:
-        """The amounts that carry the heaviest atoms."""
+        """Ascending, the amounts that carry atoms heavy enough to matter."""
         return np.empty(0)
 
     @property

@@ -44,7 +44,8 @@ def stieltjes(function: Function, survival: Function, lows: Floats, highs: Float
         tail = survival(x)
         mass = (tail[:, :1] - tail) @ _DERIVATIVE
         with np.errstate(invalid="ignore", over="ignore"):
-            return np.where(tail[:, :1] > 0, function(x) * mass, 0.0)
+            values = function(x)
+            return np.where((tail > 0) | np.isfinite(values), values * mass, 0.0)
 
     return _adapt(integrand, lows, highs, pooled=True)
 
@@ -64,7 +65,7 @@ def _adapt(
     integrand: Callable[[Floats, Floats], Floats], lows: Floats, highs: Floats, pooled: bool
 ) -> Floats:
     """Split intervals until the two rules agree; `pooled` judges them against the grand total."""
-    owner = np.arange(lows.size)
+    owner, widths = np.arange(lows.size), highs - lows
     most = max(_MOST_INTERVALS, lows.size)
     for depth in range(_DEPTH):
         half = (highs - lows)[:, None] / 2
@@ -74,10 +75,16 @@ def _adapt(
             gap = np.abs(fine - values[..., ::2] @ _COARSE).max(axis=0)
         if depth == 0:
             totals = np.zeros(fine.shape)
-            sizes = np.abs(fine).max(axis=0)
-            floor = np.full(sizes.shape, np.median(sizes)) if pooled else 1e-3 * half[:, 0]
-            allowed = 1e-12 * np.maximum(np.maximum(sizes, floor), 1e-2 * pooled * sizes[:1])
+        # The first estimates can be far too large, so the sizes are renewed at each depth.
+        sizes = np.abs(totals).max(axis=0) + np.bincount(
+            owner, np.abs(fine).max(axis=0), len(widths)
+        )
+        allowed = 1e-12 * np.maximum(sizes, 1e-2 * sizes.sum() if pooled else 1e-3 * widths)
         rough = gap > allowed[owner]
+        if pooled:  # An interval that looks negligible beside a wild one gets another look.
+            rough |= (gap > 1e-6 * np.abs(fine).max(axis=0)) & (
+                gap.max(initial=0) > 1e-3 * sizes.sum()
+            )
         if depth == _DEPTH - 1 or rough.sum() * _PARTS > most:
             rough[:] = False
         with np.errstate(invalid="ignore"):

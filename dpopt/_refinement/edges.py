@@ -47,22 +47,58 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
             edges = np.array([_edges(each) for each in rules])
             weights, error = extrapolate(edges, 1.0)
             rule = _with_edges(rule, np.tensordot(weights, edges, 1))
-        edges = onto_atoms(_edges(rule), grids.atoms(model), min(2 * error, 3 * finest.step))
+        edges = _edges(rule)
+        edges[1] = onto_atoms(edges[1], model, finest.step)
         rule = _past_the_layer(_with_edges(rule, edges), curve)
         curves.append(replace(curve, rule=rule, breaks=rule.lows))
         worst = max(worst, error if len(rules) >= 4 else math.inf)
     edges = [np.append(curve.rule.lows, curve.rule.highs) for curve in curves]
-    marks = np.concatenate([*edges, grids.atoms(model)])
+    atoms = grids.atoms(model)
+    marks = np.concatenate([*edges, atoms[:: atoms.size // 256 + 1]])
     probes = np.append(marks[marks <= finest.span], finest.span * _SHARES)
     return Layout(tuple(curves), probes, worst <= wanted or finest.levels > patience)
 
 
-def onto_atoms(edges: Floats, atoms: Floats, radius: float) -> Floats:
-    """Move an edge onto an atom within `radius`: a hair below it, that claim would mean ruin."""
-    if atoms.size == 0:
-        return edges
-    near = (np.abs(edges[..., None] - atoms) <= radius + 1e-12 * atoms) & (edges[..., None] > 0)
-    return np.where(near.any(axis=-1), atoms[near.argmax(axis=-1)], edges)
+def below(curve: Curve, cap: float | None) -> Curve:
+    """The curve with no top above `cap`, where extrapolation may have put one."""
+    if cap is None or curve.rule.is_impulse:
+        return curve
+    return replace(curve, rule=_with_edges(curve.rule, _edges(curve.rule).clip(max=cap)))
+
+
+def closing_jumps(curve: Curve, step: float) -> tuple[Curve, float]:
+    """The curve with each band starting where its piece meets the one below, and the jump left.
+
+    The optimal value is continuous, so a jump at a kink is an error in the place of that kink.
+    """
+
+    def jumps(curve: Curve) -> Floats:
+        lows = curve.rule.lows[1:]
+        return curve(lows) - curve(np.nextafter(lows, 0))
+
+    def moved(by: Floats | float) -> Curve:
+        edges = _edges(curve.rule)
+        edges[0, 1:] += by
+        rule = _with_edges(curve.rule, edges)
+        return replace(curve, rule=rule, breaks=rule.lows)
+
+    if curve.rule.lows.size == 1:
+        return curve, 0.0
+    before = jumps(curve)
+    shift = -before * step / np.maximum(jumps(moved(step)) - before, 1e-300)
+    better = moved(np.where(np.abs(shift) < 2 * step, shift, 0.0))
+    left, after = float(np.abs(before).max()), float(np.abs(jumps(better)).max())
+    return (better, after) if after < left / 2 else (curve, left)
+
+
+def onto_atoms(tops: Floats, model: Model, step: float) -> Floats:
+    """Move a top that a grid cannot tell from an atom onto it.
+
+    A hair below the atom that claim would mean ruin, while a move this small costs next to nothing.
+    """
+    atoms = np.append(-np.inf, grids.atoms(model))
+    nearest = atoms[np.searchsorted(atoms, tops + 2.5 * step) - 1]
+    return np.where((nearest >= tops - 2.5 * step) & (tops > 0), nearest, tops)
 
 
 def _past_the_layer(rule: Rule, curve: Curve) -> Rule:

@@ -35,9 +35,9 @@ def resolution(model: Model) -> float:
 
 
 def atoms(model: Model) -> Floats:
-    """The surpluses at which the claims put kinks."""
+    """Ascending, the surpluses at which the claims put kinks."""
     laws = model._dynamics.laws if model._dynamics else []
-    return np.concatenate([np.empty(0), *(law._atoms for law in laws)])
+    return np.unique(np.concatenate([np.empty(0), *(law._atoms for law in laws)]))
 
 
 def levels_for(extent: float, step: float, limit: int) -> int:

@@ -17,7 +17,7 @@ from .._types import EPS, Floats
 from . import grids
 from .convergence import Convergence
 from .curves import Curve, Nodes, Profile
-from .edges import lay_out, predicted
+from .edges import below, closing_jumps, lay_out, predicted
 from .features import features
 from .richardson import DEFAULT_TOL, Refined, Sample, refine
 
@@ -152,14 +152,13 @@ def _continuous(problem: Problem) -> Answer:
         tol,
         partial(lay_out, model=model, tol=tol, patience=sequence.finest // 16),
     )
-    curves = [curve for curve in refined.curves if isinstance(curve, Curve)]
-    # The value is continuous, so a jump at the bottom of a band is an error in that edge.
-    jump = max(
-        np.abs(curve(lows) - curve(np.nextafter(lows, 0))).max(initial=0.0)
-        for curve in curves
-        for lows in [curve.rule.lows[1:]]
-    )
-    refined = replace(refined, error=max(refined.error, float(jump), 64 * EPS * model._scale))
+    assert refined.convergence is not None
+    step = refined.convergence.step[-1]
+    found = [curve for curve in refined.curves if isinstance(curve, Curve)]
+    joined = [closing_jumps(below(curve, problem.max_surplus), step) for curve in found]
+    curves = [curve for curve, _ in joined]
+    error = max(refined.error, *(jump for _, jump in joined), 64 * EPS * model._scale)
+    refined = replace(refined, curves=curves, error=error)
     if refined.complaint and sequence.cut > tol * refined.scale / 2:
         refined = replace(refined, complaint=_cut_short(problem, sequence.cut))
     reach = math.inf if sequence.span is None else sequence.span.reach
@@ -185,12 +184,16 @@ class _Sequence:
             self.extent = self.span.reach
         elif not direct or problem.penalty.constant != 0:
             self.extent = self._pilot()
-        self.first_step = grids.first_step(model, self.extent / levels)
+        # A step far above the claims adds so much variance that the grid says little.
+        step = max(min(self.extent / levels, 16 * grids.resolution(model)), self.extent / 2048)
+        self.first_step = grids.first_step(model, step)
 
     def _pilot(self) -> float:
         """The range of the bands on a very coarse grid, since costs can put it anywhere."""
         extent = self.extent
         for _ in range(12):
+            if extent / 32 > 16 * grids.resolution(self.problem.model):
+                break
             optimum = self.problem.proven(extent / 32, 40, None, patience=256)
             if optimum.top < 200:
                 return max(self.extent, optimum.top * extent / 32)

@@ -106,7 +106,8 @@ def refine(
             break
         if len(samples) >= _FEWEST and step <= resolution * (1 + 1e-9):
             estimate = _Estimate(samples, gauge, lay_out(samples))
-            if estimate.smooth <= max(tol - estimate.bias, tol / 2) and estimate.layout.settled:
+            is_met = estimate.smooth <= max(tol - estimate.bias, tol / 2)
+            if (is_met and estimate.layout.settled) or 100 * estimate.smooth < estimate.bias > tol:
                 return estimate.result(tol)
             stalled = (stalled + 1) * (best is not None and best.smooth <= estimate.smooth < 1e-8)
             best = best if stalled else estimate

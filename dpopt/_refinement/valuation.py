@@ -42,9 +42,10 @@ class _Task:
         """One curve for each quantity and phase, the phases running fastest."""
         model = self.model
         lattice = model._lattice(step, grids.levels_for(extent, step, limit), self.penalty)
+        atoms = grids.atoms(model) if model._step is None else np.empty(0)
         corners = [
             (weight, rules, self.compute(lattice, rules))
-            for weight, rules in evaluation.on_levels(self.rules, lattice)
+            for weight, rules in evaluation.on_levels(self.rules, lattice, atoms)
         ]
         pairs = [(k, i) for k in range(len(corners[0][2])) for i in range(lattice.phases)]
         if model._step is not None:

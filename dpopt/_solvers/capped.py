@@ -28,7 +28,7 @@ class CappedFlow(Control):
         return flow_equations(lattice, self.rate * drop)
 
     def improve(
-        self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, noise: float
+        self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, noise: Floats
     ) -> Ints:
         slack = self._slack(lattice, increments)
         waiting = drop == 0
@@ -100,7 +100,7 @@ class CappedSteps(Control):
         return step_equations(lattice, drop)
 
     def improve(
-        self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, noise: float
+        self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, noise: Floats
     ) -> Ints:
         kept = self._kept(lattice, increments, gain)
         levels = np.arange(lattice.size)

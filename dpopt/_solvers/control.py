@@ -33,7 +33,7 @@ class Control(ABC):
 
     @abstractmethod
     def improve(
-        self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, noise: float
+        self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, noise: Floats
     ) -> Ints:
         """A better policy, or the same one if none is better by more than `noise`."""
 

@@ -17,23 +17,31 @@ from .lumps import lump_equations
 
 
 def on_levels(
-    rules: tuple[Rule, ...], lattice: Lattice
+    rules: tuple[Rule, ...], lattice: Lattice, atoms: Floats
 ) -> Iterator[tuple[float, tuple[Rule, ...]]]:
     """Weighted rules with their edges on levels, in units of levels, that average to `rules`.
 
-    They are the corners of the simplex around the edges, so the error is of second order.
+    They are the corners of a simplex at the edges, so the error is of second order. The value
+    jumps where a top passes one of the claims' `atoms`, so there they all lie on the top's side.
     """
     if lattice.periodic:
         yield 1.0, tuple(rule.in_units(lattice.step) for rule in rules)
         return
     edges = np.hstack([[rule.lows, rule.highs, rule.targets] for rule in rules]) / lattice.step
     below = np.floor(edges + 1e-9)
+    cliffs = np.concatenate([[-np.inf], (atoms / lattice.step).round(9), [np.inf]])
+    above = np.searchsorted(cliffs, edges[1] + 1e-9)
+    lowest, highest = np.ceil(cliffs[above - 1]), np.floor(cliffs[above]) - 2
+    is_clear = (edges[1] - below[1] < 1e-9) & (below[1] <= highest + 1)
+    tops = np.where(is_clear | (highest < lowest.clip(0)), below[1], below[1].clip(lowest, highest))
+    below = np.where(edges == edges[1], tops, below)
     shares = (edges - below).round(9)
-    cuts = np.unique(np.append(shares, [0.0, 1.0]))
+    cuts = np.unique(np.append(shares, 0.0))
     ends = np.cumsum([rule.lows.size for rule in rules])[:-1]
-    for cut, weight in zip(cuts[:-1], np.diff(cuts), strict=True):
-        parts = np.split(below + (shares > cut), ends, axis=1)
-        yield weight, tuple(Rule(*p, rule.rate) for p, rule in zip(parts, rules, strict=True))
+    for cut, weight in zip([-np.inf, *cuts], np.diff([0.0, *cuts, 1.0]), strict=True):
+        if weight:
+            parts = np.split(below + (shares > cut) * (edges > 0), ends, axis=1)
+            yield weight, tuple(Rule(*p, rule.rate) for p, rule in zip(parts, rules, strict=True))
 
 
 def levels_paid(rules: tuple[Rule, ...], lattice: Lattice) -> Ints:

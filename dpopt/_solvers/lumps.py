@@ -7,7 +7,7 @@ import numpy as np
 from .._lattice.lattice import Lattice
 from .._numerics.jit import kernel
 from .._strategies import Rule
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from .control import Control, runs, trim_switches
 from .linear import Equations
 
@@ -22,8 +22,8 @@ class Lumps(Control):
         levels = np.arange(lattice.size)
         drop = np.empty(lattice.shape, dtype=np.int64)
         for phase in range(lattice.phases):
-            if rules is None:
-                top = lattice.size // 2
+            if rules is None:  # From too high a top the way down is quick; the way up is not.
+                top = int(0.9 * lattice.size) - 1
                 drop[phase] = (levels > top) * (levels - top // 2)
             else:
                 rule = rules[phase]
@@ -37,7 +37,7 @@ class Lumps(Control):
         return lump_equations(lattice, drop, lattice.step, self.fixed_cost)
 
     def improve(
-        self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, noise: float
+        self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, noise: Floats
     ) -> Ints:
         better = drop.copy()
         for phase, old in enumerate(drop):
@@ -137,11 +137,11 @@ def _best_targets(slack: Floats, best: Ints, cost: float, tie: float) -> None:
 
 
 @kernel
-def _pay_until_recovered(slack: Floats, switching: Floats, noise: float) -> None:
+def _pay_until_recovered(slack: Floats, switching: Mask, noise: Floats) -> None:
     """Above a state that switches, also pay wherever paying down to it beats the value."""
     behind = 0.0
     for u in range(1, slack.size):
-        if switching[u] or behind - slack[u] > noise and behind > 0:
+        if switching[u] or (behind > 0 and behind - slack[u] > noise[u]):
             behind -= slack[u]
             switching[u] = True
         else:

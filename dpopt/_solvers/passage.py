@@ -1,7 +1,7 @@
 """Ruin probabilities and scale functions, which span many orders of magnitude.
 
-Round-off is absolute, so each is solved on a lattice that is tilted until the solution is about
-as large at both ends of the grid.
+Round-off is absolute, so each is solved on a lattice that is tilted until the solution spans
+only a few of them.
 """
 
 from dataclasses import replace
@@ -18,6 +18,7 @@ from .evaluation import equations_of, levels_paid
 from .linear import Equations
 
 _LARGEST_EXPONENT = 650.0
+_UNTILTED = 7.0
 
 
 class Tilt:
@@ -27,7 +28,7 @@ class Tilt:
         self.rate = 0.0
 
     def solve(self, lattice: Lattice, top: float, ends: tuple[int, int]) -> Floats:
-        """The values without dividends, given the value at the `top`; level at the two `ends`."""
+        """The values without dividends, given the value at the `top`; tilted between two `ends`."""
         levels = np.arange(lattice.size)
         most = _LARGEST_EXPONENT / lattice.size
         angle = float(np.clip(self.rate * lattice.step, -most, most))
@@ -37,9 +38,11 @@ class Tilt:
             tilted = linear.solve(equations)[0].cumsum(axis=1)
             sizes = tilted.max(axis=0)
             low, high = np.log(sizes[list(ends)].clip(1e-12 * sizes.max() + 1e-300))
-            wanted = float(np.clip(angle + (low - high) / (ends[1] - ends[0]), -most, most))
+            # A tilt makes a heavy tail harder to precondition, so some of the range is left.
+            excess = np.sign(low - high) * max(abs(low - high) - _UNTILTED, 0.0)
+            wanted = float(np.clip(angle + excess / (ends[1] - ends[0]), -most, most))
             self.rate = wanted / lattice.step
-            if abs(wanted - angle) * (ends[1] - ends[0]) < 5:
+            if abs(wanted - angle) * (ends[1] - ends[0]) < 2:
                 break
             angle = wanted
         return tilted.clip(0) * np.exp(-angle * levels)

@@ -39,16 +39,16 @@ def solve(
             seen.clear()
         drop = better
     if lattice.periodic:  # On a tie, pay.
-        drop = control.greedy(lattice, increments, gain, noise)
+        drop = control.greedy(lattice, increments, gain, noise[0])
     return increments, drop, gain
 
 
-def _noise(lattice: Lattice, control: Control, increments: Floats, correction: Floats) -> float:
-    """The round-off in a comparison of two actions."""
+def _noise(lattice: Lattice, control: Control, increments: Floats, correction: Floats) -> Floats:
+    """By level, the round-off in a comparison of two actions: the largest seen from there up."""
     if lattice.periodic or control.fixed_cost:  # These compare values, not increments.
         increments, correction = np.cumsum(increments, axis=1), np.cumsum(correction, axis=1)
-    size = max(np.abs(increments[:, 2:]).max(), lattice.step)
-    return float(32 * EPS * size + 4 * np.abs(correction[:, 1:]).max())
+    seen = 32 * EPS * np.abs(increments).max(axis=0) + 4 * np.abs(correction).max(axis=0)
+    return np.maximum.accumulate(seen[::-1])[::-1] + 32 * EPS * lattice.step
 
 
 def _leap(drop: Ints, sinking: np.ndarray, length: int) -> None:

@@ -51,9 +51,8 @@ class Optimum:
 
     @cached_property
     def size(self) -> float:
-        """The size of the value up to the top band."""
-        size = float(np.abs(self.values[:, : self.top + 1]).max())
-        return size or float(np.abs(self.values[:, self.top + 1]).max())
+        """The size of the value up to just above the top band."""
+        return float(np.abs(self.values[:, : self.top + 2]).max())
 
     def rules(self, fine: bool = False) -> tuple[Rule, ...]:
         state = self.lattice, self.increments, self.gain, self.drop
@@ -180,6 +179,6 @@ def solve_proven(
         wider = optimum.extended(lattice)
         if solved < allowed and (cramped or wider.forgone):
             lattice = lattice if lattice.size <= allowed else build(allowed)
-            wider, solved = solve(lattice, optimum.rules()), lattice.size
+            wider, solved = solve(lattice, None if cramped else optimum.rules()), lattice.size
         optimum = wider
     return optimum

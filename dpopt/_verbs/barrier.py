@@ -113,15 +113,16 @@ def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
         return Optima(levels, levels[heights >= highest_above - 1e-3 * np.abs(heights).max()][-16:])
 
     @cache
-    def values(level: float) -> Floats:
+    def values(level: float, _noise: float) -> Floats:
         if model._start.size == 1:
-            at = np.array([level])
-            return barrier_value(valuer, level, at, quickly=True) - level
+            return barrier_value(valuer, level, np.array([level]), quickly=True) - level
         return barrier_value(valuer, level, surpluses, quickly=True)
 
     groups = []
     for k in range(1 if model._start.size == 1 else surpluses.size):
-        groups.append(maxima(lambda level, k=k: values(level)[k], upper, valuer, step))
+        groups.append(
+            maxima(lambda level, k=k: values(level, valuer.noise)[k], upper, valuer, step)
+        )
     return Optima(groups[0], np.unique(np.concatenate(groups)))
 
 
@@ -129,10 +130,10 @@ def maxima(
     function: Any, upper: float, valuer: Valuer, step: float | None, landmarks: Any = ()
 ) -> Floats:
     """The local maxima of a function of the level that `valuer` computes."""
-    function, count = cache(function), 64 if valuer.exact or step else 32
-    points, _, found = scan(
-        np.vectorize(function, [float]), upper, count, valuer.noise, step, landmarks
-    )
+    count = 64 if valuer.exact or step else 32
+    with valuer.roughly():
+        each = np.vectorize(cache(function), [float])
+        points, _, found = scan(each, upper, count, valuer.noise, step, landmarks)
     return np.unique([polish(function, points, peak, valuer.noise, step) for peak in found])
 
 

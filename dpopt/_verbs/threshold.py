@@ -1,7 +1,7 @@
 """The best threshold, by mean or by coefficient of variation."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,7 +15,7 @@ from .._strategies import Rule, Threshold, never_paying
 from .._types import NumberOrFunction
 from . import arguments
 from .barrier import as_levels, first_best, maxima, search_range, telling_surplus
-from .moments import from_phases
+from .moments import Moments, from_phases
 from .valuer import Question, Valuer
 
 if TYPE_CHECKING:
@@ -37,11 +37,16 @@ class Thresholds:
     def ruin_probability(self, level: float) -> float:
         return self._ask(lambda by, at: by.ruin_probability(self._rules(level), at), True)
 
-    def cv(self, level: float) -> float:
-        model, u = self.valuer.model, np.array([self.u])
+    def moments(self, level: float) -> Moments:
+        model, u = self.valuer.model, np.array(self.u)
         ask = self.valuer.ask_quickly if self.quickly else self.valuer.ask
-        found = ask(lambda by, at: by.moments(self._rules(level), at, 2), u)
-        return float(from_phases(u, found, model._start, [u] * model._start.size).cv[0])
+        found = ask(lambda by, at: by.moments(self._rules(level), at, 2), u.ravel())
+        return from_phases(u, found, model._start, [u.ravel()] * model._start.size)
+
+    def steadiness(self, level: float) -> float:
+        """``1 / (1 + cv)``, which stays bounded where hardly anything is paid."""
+        found = self.moments(level)
+        return float(found.mean / (found.mean + found.std)) if found.mean > 0 else 0.0
 
     def _rules(self, level: float) -> tuple[Rule, ...]:
         rule = never_paying() if level == np.inf else Threshold(level, self.rate)._rule()
@@ -82,7 +87,7 @@ class BestThreshold(Report):
     @cached_property
     def cv(self) -> float:
         """The coefficient of variation of the discounted dividends."""
-        return self._family.cv(self.level)
+        return float(self._family.moments(self.level).cv)
 
     @cached_property
     def ruin_probability(self) -> float:
@@ -143,12 +148,12 @@ def best_threshold(
     telling = Thresholds(valuer, rate, telling_surplus(model, surplus), quickly=True)
     upper, step = search_range(model), model._step
     if criterion == "cv":
-        score = cache(lambda level: -(telling.cv(level) or np.inf * (telling.value(level) == 0)))
+        score = telling.steadiness
         near = telling.u * np.array([0.9, 0.95, 0.98, 1, 1.02, 1.05, 1.1])  # A kink lies at u.
-        optima = maxima(lambda b: 1 / (1 - score(b)), max(upper, 2 * telling.u), valuer, step, near)
+        optima = maxima(score, max(upper, 2 * telling.u), valuer, step, near)
     else:
         # With one phase the optima are the same for every surplus, and sharpest for a low one.
-        score = cache(telling.value)
+        score = telling.value
         low = telling_surplus(
             model, min(surplus, model._scale / 4 // (step or 1e-300) * (step or 1e-300))
         )

@@ -1,6 +1,8 @@
 """The choice between a closed form and the lattice."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -39,7 +41,7 @@ class Valuer:
     @property
     def noise(self) -> float:
         """The relative error to expect of an answer."""
-        return 1e-11 if self.exact or self.model._step else self.tol
+        return 1e-11 if self.exact or self.model._step else self.grid.tol
 
     def ask(self, question: Question, u: Floats, pointwise: bool = False) -> Floats:
         """The answer at `u`. A closed form must give it twice, in different money units.
@@ -74,6 +76,16 @@ class Valuer:
             except NoClosedFormError as reason:
                 self._give_up(reason)
         return question(self.grid, u)
+
+    @contextmanager
+    def roughly(self) -> Iterator[None]:
+        """Meanwhile, the lattice need only tell where the peaks of a function are."""
+        grid = self.grid
+        self.grid = replace(grid, tol=max(grid.tol, 1e-5))
+        try:
+            yield
+        finally:
+            self.grid = grid
 
     def _give_up(self, reason: NoClosedFormError) -> None:
         if self.method == "exact":
