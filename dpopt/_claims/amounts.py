@@ -72,15 +72,15 @@ def may_be_amount(cell: str | float) -> bool:
     return not _DATE.match(cell) and (cell[:1].isdigit() or read_cell(cell) is not None)
 
 
-def read_column(cells: Sequence[str | float], decimal: str | None, likely: str | None) -> Floats:
+def read_column(cells: Sequence[str | float], decimal: str | None, by_commas: bool) -> Floats:
     """The amounts of one column, which has one decimal mark throughout.
 
     It is `decimal` if that is given, and else the one that some cell proves. If none does, a value
-    such as 1.234 is refused, unless the file's separator makes a point `likely`.
+    such as 1.234 is refused, unless the file is separated `by_commas`.
     """
-    amounts = _read_simple(cells, decimal, likely)
+    amounts = _read_simple(cells, decimal, by_commas)
     if amounts is None:
-        amounts = _read_any(cells, decimal, likely)
+        amounts = _read_any(cells, decimal, by_commas)
     for bad, problem in ((amounts < 0, "negative"), (~np.isfinite(amounts), "too large")):
         if bad.any():
             raise CellError(int(bad.argmax()), f"is {problem}; correct it or remove the row")
@@ -88,13 +88,15 @@ def read_column(cells: Sequence[str | float], decimal: str | None, likely: str |
 
 
 def _read_simple(
-    cells: Sequence[str | float], decimal: str | None, likely: str | None
+    cells: Sequence[str | float], decimal: str | None, by_commas: bool
 ) -> Floats | None:
     """The fast way, for the column that a program wrote."""
     texts = [cell for cell in cells if isinstance(cell, str)]
     if decimal == "," or _NOT_SIMPLE.search("\n".join(texts)):
         return None
-    if not (decimal or likely) and all(_TWO_WAYS.fullmatch(text) for text in texts if "." in text):
+    if not (decimal or by_commas) and all(
+        _TWO_WAYS.fullmatch(text) for text in texts if "." in text
+    ):
         return None
     try:
         return np.array([float(cell) for cell in cells])
@@ -102,7 +104,7 @@ def _read_simple(
         return None
 
 
-def _read_any(cells: Sequence[str | float], decimal: str | None, likely: str | None) -> Floats:
+def _read_any(cells: Sequence[str | float], decimal: str | None, by_commas: bool) -> Floats:
     options: list[tuple[float | None, float | None]] = []
     currency = ""
     for index, cell in enumerate(cells):
@@ -121,7 +123,7 @@ def _read_any(cells: Sequence[str | float], decimal: str | None, likely: str | N
         mark = "." if impossible[impossible.any(axis=1).argmax(), 1] else ","
     if mark is None:
         for index in np.flatnonzero(both[:, 0] != both[:, 1]):
-            if likely is None or "," in str(cells[index]):
+            if not by_commas or "," in str(cells[index]):
                 raise CellError(
                     int(index),
                     f"could be {both[index, 0]:g} or {both[index, 1]:g}; say which decimal mark "

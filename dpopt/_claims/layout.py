@@ -1,15 +1,17 @@
 """Where in a table the amounts are."""
 
 import re
-import unicodedata
 from typing import NamedTuple
 
 from .._report import listing
-from .amounts import may_be_amount, read_cell
-from .sources import Cell, Row
+from .amounts import may_be_amount
+from .rows import Cell, Row, is_amount, name_key
 
-_MISSING = re.compile(
-    r"n/?a|nan|null|none|nil|unknown|missing|tb[dc]|-?inf|#.*[!?a]|[-?.]+|=.*", re.I
+#: What stands in for an amount, or has one inside, and so names no column.
+_NO_NAME = re.compile(
+    r"n[/.]?a\.?|nan|null|none|nil|unknown|missing|pending|open|tb[dc]|-?inf|#.*[!?a]|[-?.]*|=.*"
+    r"|.*\d[.,]\d.*|(?:about|approx|ca|circa|[<>~]).{0,2}\d+",
+    re.I,
 )
 
 
@@ -25,20 +27,31 @@ def find_layout(rows: list[Row], column: str | int | None) -> Layout:
     """Titles come first, then perhaps a header, then the data."""
     if isinstance(column, str):
         return _by_name(rows, column)
-    start = _first_data(rows)
+    start = _below_header(rows)
     header = _header(rows, start)
     width = max(len(cells) for _, cells in rows[start:])
     if column is None:
         column = _only_numeric(rows[start:], header, width)
     elif column >= width:
         raise ValueError(f"column={column} counts from 0, and there are only {width} columns")
-    if column < len(header) and _MISSING.fullmatch(str(header[column])):
+    if header and _NO_NAME.fullmatch(str(header[column] if column < len(header) else "n/a")):
+        if len(header) <= column and len(header) == 1 < width - 1:
+            return Layout(start, column, _usual_width(rows[start:]))  # A title alone.
         return Layout(start - 1, column, width)  # No name, but a missing amount.
     return Layout(start, column, max(len(header), _usual_width(rows[start:])))
 
 
-def _is_amount(cell: Cell) -> bool:
-    return not isinstance(cell, str) or read_cell(cell) is not None
+def _below_header(rows: list[Row]) -> int:
+    """Where the data start. A faulty first row has no amount either, so of several rows of text
+    that are as wide as the table and touch it, the highest is the header."""
+    start = _first_data(rows)
+    usual = _usual_width(rows[start:])
+    for i in reversed(range(start - 1)):
+        if usual == 1 or rows[i][0] + 1 < rows[i + 1][0]:
+            break
+        if len(rows[i][1]) >= usual and not str(rows[i][1][0]).startswith("#"):
+            start = i + 1
+    return start
 
 
 def _first_data(rows: list[Row]) -> int:
@@ -46,11 +59,11 @@ def _first_data(rows: list[Row]) -> int:
     usual = _usual_width(rows[len(rows) // 2 :])
     for i, (_, cells) in enumerate(rows):
         header_follows = any(
-            len(later) >= usual and not any(map(_is_amount, later))
+            len(later) >= usual and not any(map(is_amount, later))
             for _, later in rows[i + 1 : i + 6]
         )
         is_title = str(cells[0]).startswith("#") or (len(cells) < usual and header_follows)
-        if any(map(may_be_amount if usual == 1 else _is_amount, cells)) and not is_title:
+        if any(map(may_be_amount if usual == 1 else is_amount, cells)) and not is_title:
             return i
     raise ValueError("no amounts were found; the file needs a column of numbers")
 
@@ -68,10 +81,16 @@ def _only_numeric(data: list[Row], header: list[Cell], width: int) -> int:
     columns = [
         [cells[i] for _, cells in data if i < len(cells) and cells[i] != ""] for i in range(width)
     ]
-    numeric = [i for i, cells in enumerate(columns) if any(map(may_be_amount, cells))]
+    numeric = [
+        i
+        for i, cells in enumerate(columns)
+        if any(map(is_amount, cells)) or 2 * sum(map(may_be_amount, cells)) > len(cells)
+    ]
     names = listing([_describe(header, i) for i in numeric], most=30)
     if len(numeric) > 1:
         raise ValueError(f"several columns hold numbers: {names}; choose one with column")
+    if not numeric:
+        raise ValueError("no amounts were found; the file needs a column of numbers")
     counts = [str(cell).removesuffix(".0") for cell in columns[numeric[0]]]
     is_counter = len(counts) > 2 and counts[0].isdigit()
     if (
@@ -91,17 +110,12 @@ def _describe(header: list[Cell], index: int) -> str:
     return repr(header[index]) if named else f"position {index}"
 
 
-def _key(cell: Cell) -> str:
-    text = cell if isinstance(cell, str) else f"{cell:.15g}"
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().lstrip("#'").rstrip("'").split())
-
-
 def _by_name(rows: list[Row], name: str) -> Layout:
     found: tuple[int, list[int]] | None = None
     for i, (_, cells) in enumerate(rows[:100]):
-        if found and any(map(_is_amount, cells)):
+        if found and any(map(is_amount, cells)):
             break
-        matches = [k for k, cell in enumerate(cells) if _key(cell) == _key(name)]
+        matches = [k for k, cell in enumerate(cells) if name_key(cell) == name_key(name)]
         found = (i, matches) if matches else found
     if found is None:
         header = _header(rows, _first_data(rows))

@@ -5,6 +5,7 @@ import itertools
 import os
 import re
 from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 
 from .. import _checks as checks
@@ -12,7 +13,9 @@ from .._distributions.empirical import Empirical
 from .._types import Floats
 from .amounts import CellError, read_column
 from .layout import find_layout
-from .sources import SAMPLE, Cell, Row, Source, open_source
+from .rows import MAX_BYTES, SAMPLE, Cell, Row, check_size
+from .text import text_rows
+from .workbook import workbook_rows
 
 _SUMMARY = re.compile(
     r"(grand |sub-?)?(total[est]?|sum(me|ma)?|gesamt|i alt|mean|average)\W*", re.I
@@ -65,22 +68,40 @@ def read_claims(
     if decimal is not None:
         checks.choice("decimal", decimal, (".", ","))
     try:
-        source = open_source(Path(path).expanduser(), column, decimal, sheet)
-        return Empirical(_amounts(source, column, decimal))
+        rows, separator = _open(Path(path).expanduser(), column, decimal, sheet)
+        return Empirical(_amounts(rows, column, decimal, separator == ","))
     except csv.Error as error:
         raise ValueError(f"{path}: not readable as CSV ({error}); look for an open quote") from None
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
 
-def _amounts(source: Source, column: str | int | None, decimal: str | None) -> Floats:
-    head = list(itertools.islice(source.rows, SAMPLE))
+def _open(
+    path: Path, column: str | int | None, decimal: str | None, sheet: str | None
+) -> tuple[Iterator[Row], str]:
+    check_size(path.stat().st_size)
+    with path.open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    check_size(len(data))
+    if data.startswith(b"PK\x03\x04"):
+        return workbook_rows(data, column, sheet), ""
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError("this is an old or a protected workbook; save it as plain xlsx or CSV")
+    if sheet is not None:
+        raise ValueError("sheet is for workbooks, and this is a text file; leave sheet out")
+    return text_rows(data, column, decimal)
+
+
+def _amounts(
+    rows: Iterator[Row], column: str | int | None, decimal: str | None, by_commas: bool
+) -> Floats:
+    head = list(itertools.islice(rows, SAMPLE))
     start, index, width = find_layout(head, column)
     numbers: list[int] = []
     cells: list[Cell] = []
     last: deque[Row] = deque(maxlen=5)
-    for number, row in itertools.chain(head[start:], source.rows):
-        if len(row) > width and source.likely_decimal:
+    for number, row in itertools.chain(head[start:], rows):
+        if len(row) > width and by_commas:
             raise ValueError(
                 f"row {number} has {len(row)} cells where {width} are expected; put quotes around "
                 "any cell that holds a comma, and name every column"
@@ -93,7 +114,7 @@ def _amounts(source: Source, column: str | int | None, decimal: str | None) -> F
     if not cells:
         raise ValueError("no amounts were found below the header")
     try:
-        amounts = read_column(cells, decimal, source.likely_decimal)
+        amounts = read_column(cells, decimal, by_commas)
     except CellError as error:
         raise ValueError(f"row {numbers[error.index]}: {cells[error.index]!r} {error}") from None
     _refuse_summary(last, amounts)

@@ -51,6 +51,7 @@ class Lattice:
     switch: Floats | None = None  #: the generator of the phases
     floor: dict[int, float] | None = None  #: the value at level 0 of phases for which it is ruin
     injects: bool = False  #: whether a deficit is made good, so that the chain goes on from 0
+    reward: float = 0.0  #: the most that a negative penalty pays for ruin from above the grid
     periodic: bool = False  #: whether time is discrete
     far: Outlook | None = None  #: given if the rates depend on the level
 

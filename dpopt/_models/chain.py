@@ -23,7 +23,8 @@ class SkipFreeChain(Model):
     """An integer surplus whose steps, +1 or less, depend on its level.
 
     `solve` must know that waiting gains nothing above its grid. It checks that at each of the
-    next 2,000 levels, and at 200 more spread up to ``2 / (1 - v)``, beyond which no chain gains.
+    next 2,000 levels, and at 200 more spread up to ``2 / (1 - v)``, past which no chain with a
+    penalty of 0 or more gains.
     It assumes that the mean step between those 200 is no better than at them.
 
     Parameters
@@ -39,7 +40,7 @@ class SkipFreeChain(Model):
     >>> def steps(u):
     ...     return {1: 0.7, -1: 0.3} if u >= 3 else {1: 0.6, -1: 0.4}
     >>> dp.solve(dp.SkipFreeChain(steps, discount_factor=0.99)).bands
-    ((0, 7),)
+    ((0, 8),)
     """
 
     steps: Callable[[int], Mapping[int, float]]
@@ -91,6 +92,7 @@ class SkipFreeChain(Model):
         amounts = np.zeros(deficits.size)
         if (deficits > 0).any():
             amounts[deficits > 0] = finite_penalty(penalty(deficits[deficits > 0]))
+        far, reward = self._outlook(size, penalty)
         return Lattice(
             step,
             size,
@@ -100,17 +102,24 @@ class SkipFreeChain(Model):
             cost=table.by_level(amounts)[None],
             jumps=(table,),
             injects=penalty.injects,
+            reward=reward,
             periodic=True,
-            far=self._outlook(size),
+            far=far,
         )
 
-    def _outlook(self, size: int) -> Outlook:
+    def _outlook(self, size: int, penalty: Penalty) -> tuple[Outlook, float]:
+        """What lies above the grid, and the most that ruin from there pays."""
         end = max(2 / (1 - self.discount_factor), size)
+        if penalty.constant is None:  # It may reward a long fall that only just ruins.
+            end = max(end, -self._steps_from(size)[0].min())
         near = np.arange(size, min(size + _LOOK_AHEAD, end) + 1)
         levels = np.union1d(near, np.geomspace(size, end, 200).round())
         drift, ruin = np.empty((2, 1, levels.size))
+        deficits = []
         for i, level in enumerate(levels):
             changes, masses = self._steps_from(int(level))
             drift[0, i] = masses @ np.maximum(changes, -level)
             ruin[0, i] = masses @ (changes < -level)
-        return Outlook(levels, drift, ruin)
+            deficits += (-level - changes[changes < -level]).tolist()
+        reward = max(-float(penalty(np.array(deficits)).min()), 0.0) if deficits else 0.0
+        return Outlook(levels, drift, ruin), reward

@@ -12,11 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from .. import _checks as checks
-from .._distributions.penalty import Penalty, finite_penalty
+from .._distributions.penalty import Penalty
+from .._lattice.costs import expected_penalty, largest_reward
 from .._lattice.jumps import Jumps
 from .._lattice.lattice import Lattice, Outlook, check_size
 from .._lattice.tail import Tail
-from .._types import Floats
 from .dynamics import Dynamics, by_phase
 from .model import Model, brownian_range
 
@@ -63,13 +63,14 @@ class ContinuousModel(Model):
         drift = by_phase(dynamics.drift, surplus) / step
         spread = (by_phase(dynamics.sigma, surplus) / step) ** 2 / 2
         down = spread + np.maximum(-drift, 0)
-        jumps = []
+        jumps, reward = [], 0.0
         cost = np.zeros((dynamics.phases, 1))
         for shocks in dynamics.shocks:
             rates, tail = by_phase(shocks.rates, surplus), Tail(shocks.law, step, size)
             jumps.append(Jumps(rates, shocks.landing, tail, shocks.upward))
             if not shocks.upward and penalty.constant != 0:
                 cost = cost + rates * expected_penalty(tail, penalty, averaged=True)
+                reward = max(reward, largest_reward(tail, penalty))
         floor = None
         if penalty.injects:
             cost = cost + down[:, :1] * penalty(np.array([step])) * (np.arange(size) == 0)
@@ -86,6 +87,7 @@ class ContinuousModel(Model):
             switch=dynamics.generator if dynamics.phases > 1 else None,
             floor=floor,
             injects=penalty.injects,
+            reward=reward,
             far=None if dynamics.is_homogeneous else _outlook(dynamics, step, size),
         )
 
@@ -122,13 +124,6 @@ class Discretized(Model):
     @property
     def _note(self) -> str | None:
         return self.model._note
-
-
-def expected_penalty(tail: Tail, penalty: Penalty, averaged: bool) -> Floats:
-    """The expected penalty of one fall from each level."""
-    if penalty.constant is not None:
-        return penalty.constant * tail.padded
-    return finite_penalty(tail.overshoot(penalty, averaged), penalty.injects)
 
 
 def _outlook(dynamics: Dynamics, step: float, size: int) -> Outlook:

@@ -12,11 +12,11 @@ from .._distributions import from_scipy
 from .._distributions.empirical import Atoms
 from .._distributions.penalty import Penalty
 from .._distributions.two_sided import rounded_changes
+from .._lattice.costs import expected_penalty, largest_reward
 from .._lattice.jumps import Jumps
 from .._lattice.lattice import Lattice, check_size
 from .._lattice.tail import Tail
 from .._types import Floats
-from .continuous import expected_penalty
 from .model import Model, brownian_range
 from .steps import Steps
 
@@ -92,6 +92,7 @@ class _Walk(Model):
             cost=_ZERO if free else expected_penalty(falls, penalty, averaged=False)[None],
             jumps=tuple(jumps),
             injects=penalty.injects,
+            reward=0.0 if free else largest_reward(falls, penalty),
             periodic=True,
         )
 
@@ -177,7 +178,7 @@ class RandomWalk(_Walk):
     --------
     >>> import dpopt as dp
     >>> dp.solve(dp.RandomWalk({3: 0.5, 1: 0.2, -4: 0.3}, discount_factor=0.97)).bands
-    ((0, 4),)
+    ((0, 1), (4, 5), (8, 8))
     """
 
     step: float | None = field(default=None, kw_only=True)

@@ -69,7 +69,7 @@ def polish(
         best = int(np.argmax(y >= y.max() - (step is not None) * 1e-14 * abs(y.max())))
         if step is not None and high - low <= 4.5 * step:
             return float(x[best])
-        at_zero = x[best] == 0 and halvings >= 4
+        at_zero = x[best] == 0 and halvings >= 1
         if step is None and (at_zero or np.ptp(y) <= 100 * noise * np.abs(y).max()):
             break
         first = min(max(best - 1, 0), x.size - 3)

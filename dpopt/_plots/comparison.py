@@ -44,11 +44,9 @@ def _draw_criterion(ax: Axes, comparison: Comparison, edges: list[float], end: f
     ax.plot(
         optima, tops, "o", color=style.ORANGE, ms=6 if optima.size < 9 else 3, label="local optimum"
     )
-    for level, top in sorted(zip(comparison.local_optima, tops, strict=True), key=lambda p: -p[1])[
-        :4
-    ]:
-        if optima.size < 9 or top == tops.max():
-            ax.annotate(amount(level, 4), (level, top), xytext=(4, 5), textcoords="offset points")
+    for i in np.argsort(-tops)[: 8 if optima.size < 9 else 1]:
+        label = amount(comparison.local_optima[i], 4)
+        ax.annotate(label, (optima[i], tops[i]), xytext=(4, 5), textcoords="offset points")
     ax.margins(y=0.12)
     x_label = style.surplus_label(linear).replace("surplus u", "barrier b")
     style.finish(ax, x_label, name, "Barriers: higher is better")

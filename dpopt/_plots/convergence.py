@@ -16,5 +16,7 @@ def plot_convergence(convergence: Convergence, ax: Axes | None) -> Axes:
         ax.loglog(
             step[-1], final, "*", ms=12, color=style.ORANGE, label=f"extrapolated: {final:.1e}"
         )
+    ax.set_xticks(step, [f"{each:.2g}" for each in step])
+    ax.set_xticks([], minor=True)
     style.finish(ax, "step", "largest error of the value", "Convergence")
     return ax

@@ -18,22 +18,33 @@ def plot_solution(solution: Solution, ax: Any) -> Any:
     end = 1.3 * max(edges) + 3 * (context.step or 0) or abs(solution.value(0)) or 1.0
     for panel in filter(None, (upper, lower)):
         linear = style.surplus_axis(panel, edges, end, context.whole)
-        label = "band: nothing is paid" + (" (first phase)" if len(phases) > 1 else "")
-        style.shade_bands(panel, solution.bands, label if panel is upper else None)
+        if len(phases) == 1:
+            style.shade_bands(panel, solution._waiting, "band: nothing is paid" * (panel is upper))
     u = style.surpluses(edges, end, context.step, linear)
     for i, phase in enumerate(phases):
         line = style.line_style(u, context.step) | {"color": style.LINES[i % len(style.LINES)]}
-        upper.plot(u, phase.value(u) - u, label=f"phase {i}" if len(phases) > 1 else None, **line)
+        values = phase.value(u) - u
+        upper.plot(u, values, label=f"phase {i}" if len(phases) > 1 else None, **line)
+        for low, high in phase._waiting if len(phases) > 1 else ():
+            inside = (u >= low) & (u <= high)
+            marker = "o" if low == high else None
+            upper.plot(
+                u[inside], values[inside], marker=marker, ms=8, lw=8, alpha=0.3, color=line["color"]
+            )
         if lower is not None:
             paid = phase.dividend(u).astype(float)
             if context.step is None:  # Do not join the two sides of a jump.
                 paid[1:][np.abs(np.diff(paid)) > 2 * np.diff(u) + 1e-6 * end] = np.nan
             lower.plot(u, paid, **line)
-    bands = listing([f"[{amount(a, 4)}, {amount(b, 4)}]" for a, b in solution.bands], most=4)
-    title = "Optimal strategy, by phase" if len(phases) > 1 else f"Pay nothing in {bands}"
+    bands = listing([f"[{amount(a, 4)}, {amount(b, 4)}]" for a, b in solution._waiting], most=4)
+    title = f"Pay nothing in {bands}" if bands else "Always pay"
+    if len(phases) > 1:
+        title = "Nothing is paid where a line is broad"
     x_label = style.surplus_label(linear)
     style.finish(upper, "" if lower else x_label, "value less surplus, V(u) − u", title)
     if lower is not None:
         flows = rule.rate is not None and not context.periodic
+        if linear is not None and rule.rate is None:
+            style.logarithmic_past(lower, "y", linear)
         style.finish(lower, x_label, "dividend rate" if flows else "dividend paid")
     return ax

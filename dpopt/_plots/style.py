@@ -59,10 +59,18 @@ def surplus_axis(ax: Axes, edges: Sequence[float], end: float, whole: bool) -> f
         ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
         return None
     linear = 10 ** np.ceil(np.log10(max(gaps[0][1], 1e-6 * end)))
-    ax.set_xscale("symlog", linthresh=linear)
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+    logarithmic_past(ax, "x", linear)
     ax.set_xlim(-0.04 * linear, end)
     return float(linear)
+
+
+def logarithmic_past(ax: Axes, axis: str, linear: float) -> None:
+    (ax.set_xscale if axis == "x" else ax.set_yscale)("symlog", linthresh=linear)
+    (ax.xaxis if axis == "x" else ax.yaxis).set_major_formatter(
+        FuncFormatter(lambda x, _: f"{x:g}")
+    )
+    if axis == "y":
+        ax.set_ylim(bottom=-0.1 * linear)
 
 
 def surpluses(

@@ -56,7 +56,22 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
     atoms = grids.atoms(model)
     marks = np.concatenate([*edges, atoms[:: atoms.size // 256 + 1]])
     probes = np.append(marks[marks <= finest.span], finest.span * _SHARES)
-    return Layout(tuple(curves), probes, worst <= wanted or finest.levels > patience)
+    settled = worst <= wanted or finest.levels > patience
+    return Layout(tuple(curves), probes, settled, max(map(_cost_of_rounding, finest.curves)))
+
+
+def _cost_of_rounding(curve: Curve) -> float:
+    """What the value loses, relatively, if the last top is a cell from its best place.
+
+    Successive grids can miss that place by the same distance. The loss is the rise of the slope
+    over that cell, from its minimum at the top.
+    """
+    profile = curve.terms[0][1]
+    last, stride = profile.lasts[-1] - 1, 8
+    if not profile.pasted or last - 3 * stride < profile.firsts[-1]:
+        return 0.0
+    twist = np.diff(profile.values[last - 3 * stride : last + 1 : stride], 3)[0] / stride**3
+    return float(abs(twist) / profile.step / 2)
 
 
 def below(curve: Curve, cap: float | None) -> Curve:

@@ -78,6 +78,7 @@ def _layer(lattice: Lattice, values: Floats, phase: int, last: int, scale: float
     total = up + down + leaving
     ratio = 2 * down / (total + math.sqrt(total**2 - 4 * up * down))
     decay = (drift + math.sqrt(drift**2 + 4 * spread * leaving)) / (2 * spread)
-    stride = max(min(int(0.25 / (1 - ratio)), last // 3), 1)
+    # A power of 2 spans the same money on every grid, which keeps the height smooth in the step.
+    stride = 2 ** int(math.log2(max(min(0.5 / (decay * step), last / 3), 1)))
     height = float(np.diff(values[::stride][:4], 3)[0]) / (1 - ratio**stride) ** 3
     return Layer(height, decay, ratio ** np.arange(values.size))

@@ -22,8 +22,8 @@ def first_step(model: Model, rough: float, edge: float = 0.0) -> float:
     if model._step is not None:
         return model._step
     units = [law._unit for law in model._dynamics.laws] if model._dynamics else []
-    for unit in (*units, edge):
-        if unit and unit > rough / 256:
+    for unit in (*(unit for unit in units if unit and unit > rough / 256), edge):
+        if unit > 1e-6 * rough:
             return unit * 2.0 ** round(math.log2(rough / unit))
     return rough
 

@@ -45,6 +45,8 @@ class Layout(NamedTuple):
     probes: Floats
     #: Whether those rules have stopped moving.
     settled: bool = True
+    #: A relative error that all grids may share, so that their differences do not show it.
+    hidden: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -141,7 +143,7 @@ class _Estimate:
         self.quantities, scales = gauge(values)
         self.scales, self.scale = scales, float(np.max(scales))
         self.weights, smooth = extrapolate(self.quantities, scales)
-        self.smooth = smooth + _ROUND_OFF
+        self.smooth = smooth + layout.hidden + _ROUND_OFF
         self.bias = samples[-1].bias / self.scale
 
     def result(self, tol: float) -> Refined:

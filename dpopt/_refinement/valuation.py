@@ -184,7 +184,7 @@ class GridValuer:
         untilted = self.model._periodic and bool(rules[0].rate)
         task = _Task(self.model, rules, compute, Penalty(-1.0), logarithm=not untilted)
         found = self._at(task, u)
-        if untilted and found.size and found.min() < 1e-13 / self.tol:
+        if untilted and found.any() and found.min() < 1e-13 / self.tol:
             warn_inaccurate(
                 "under a threshold in discrete time a ruin probability is right to about 1e-13, "
                 f"which misses tol={self.tol:g} for the smallest; use a smaller u or a larger tol"

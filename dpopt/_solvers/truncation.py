@@ -84,9 +84,7 @@ class Optimum:
         if at_zero < 0 and not lattice.injects:
             bound -= outlook.ruin * at_zero
         if lattice.cost.shape[1] > 1:
-            bound -= (
-                lattice.cost[:, -(lattice.size // 4 + 1) :].min(axis=1, keepdims=True).clip(max=0)
-            )
+            bound += np.maximum(outlook.ruin * lattice.reward, -lattice.cost[:, -1:])
         if self.control.fixed_cost:
             reach = lattice.size - 1 - self.top
             bound += self.control.fixed_cost * lattice.falls_past(reach - 1)[:, None]

@@ -75,7 +75,7 @@ def gerber_shiu(
     >>> import dpopt as dp
     >>> model = dp.Brownian(drift=1, sigma=2, discount_rate=0.06)
     >>> round(dp.gerber_shiu(model, 2, penalty=1), 4)
-    0.33
+    0.3301
     """
     valuer = Valuer(model, Penalty.of(penalty), method, tol)
     rules = arguments.optional_rules(model, strategy)

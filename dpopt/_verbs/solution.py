@@ -141,13 +141,23 @@ class Solution(Report):
             lines.append("Not converged: the tolerance was missed.")
         return "\n".join(filter(None, [*lines, self.note]))
 
+    @property
+    def _waiting(self) -> list[tuple[float, float]]:
+        """The bands, without the one at 0 if dividends flow there too."""
+        flows = self._own._rule().rate is not None and not self._context.periodic
+        return [(low, high) for low, high in self.bands if high > low or not flows]
+
     def _in_words(self) -> str:
         rule = self._own._rule()
-        bands = listing([f"[{amount(low)}, {amount(high)}]" for low, high in self.bands])
+        bands = listing([f"[{amount(low)}, {amount(high)}]" for low, high in self._waiting])
         if rule.rate is not None:
             cap = amount(rule.rate)
             paying = f"up to {cap} a period" if self._context.periodic else f"at the rate {cap}"
-            return f"pay nothing in {bands}; elsewhere pay {paying}"
+            return (
+                f"pay nothing in {bands}; elsewhere pay {paying}"
+                if bands
+                else f"always pay {paying}"
+            )
         if rule.is_impulse:
             moves = zip(rule.highs.tolist(), rule.targets.tolist(), strict=True)
             words = listing(

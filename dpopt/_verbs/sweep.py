@@ -43,7 +43,7 @@ def sweep(
     ...     model = dp.CompoundBinomial({1: 0.7, -1: 0.3}, discount_factor=v)
     ...     return {"barrier": dp.solve(model).bands[-1][1]}
     >>> dp.sweep(top, {"v": [0.9, 0.99]})
-    [{'v': 0.9, 'barrier': 0, 'failure': None}, {'v': 0.99, 'barrier': 7, 'failure': None}]
+    [{'v': 0.9, 'barrier': 1, 'failure': None}, {'v': 0.99, 'barrier': 7, 'failure': None}]
     """
     import joblib
     from tqdm import auto

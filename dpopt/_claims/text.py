@@ -1,22 +1,15 @@
-"""Text files and workbooks as numbered rows of cells."""
+"""The rows of a text file, in whatever encoding and with whatever separator."""
 
 import codecs
 import csv
 import io
 import itertools
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator
-from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
 
 from .amounts import may_be_amount, read_cell
+from .rows import SAMPLE, Row, trimmed
 
-#: The most bytes of a file, and of a workbook once unpacked.
-MAX_BYTES = 256 * 2**20
-#: How many rows decide the layout.
-SAMPLE = 1000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -25,49 +18,22 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
-Cell: TypeAlias = str | float
-Row: TypeAlias = tuple[int, list[Cell]]
 
-
-class Source(NamedTuple):
-    """The rows that are not empty, trimmed; and the decimal mark that the separator suggests."""
-
-    rows: Iterator[Row]
-    likely_decimal: str | None = None
-
-
-def open_source(
-    path: Path, column: str | int | None, decimal: str | None, sheet: str | None
-) -> Source:
-    _check_size(path.stat().st_size)
-    with path.open("rb") as file:
-        data = file.read(MAX_BYTES + 1)
-    _check_size(len(data))
-    if data.startswith(b"PK\x03\x04"):
-        return Source(_workbook_rows(data, sheet))
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("this is an old or a protected workbook; save it as plain xlsx or CSV")
-    if sheet is not None:
-        raise ValueError("sheet is for workbooks, and this is a text file; leave sheet out")
+def text_rows(
+    data: bytes, column: str | int | None, decimal: str | None
+) -> tuple[Iterator[Row], str]:
+    """The rows, and the separator."""
     text = _decode(data, column).rstrip("\x1a")
     declared = re.match(r'"?sep=(.)"?(?=[\r\n])', text)
     if declared:
         text = text[declared.end() :]
     separator = declared[1] if declared else _separator(text, column, decimal)
-    return Source(_text_rows(text, separator), "." if separator == "," else None)
-
-
-def _check_size(size: int) -> None:
-    if size > MAX_BYTES:
-        raise ValueError(
-            f"the data pass the limit of {MAX_BYTES >> 20} MB; save the column of amounts alone "
-            "as CSV, or load it yourself and pass it to Empirical"
-        )
+    return _rows(text, separator), separator
 
 
 def _decode(data: bytes, column: str | int | None) -> str:
     marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if marked is None and b"\0" in data[:4096]:
+    if marked is None and 4 * data[:4096].count(0) > len(data[:4096]):
         marked = "utf-16-le" if data[1:4096:2].count(0) > data[:4096:2].count(0) else "utf-16-be"
     try:
         text = data.decode(marked or "utf-8")
@@ -78,7 +44,7 @@ def _decode(data: bytes, column: str | int | None) -> str:
             ) from None
         return _decode_legacy(data.removeprefix(codecs.BOM_UTF8), column)
     if "\0" in text:
-        raise ValueError("this is not a text file or an xlsx workbook; save it as one")
+        raise ValueError("this holds NUL bytes, so it is no text file; save it as CSV or xlsx")
     return text
 
 
@@ -92,7 +58,7 @@ def _decode_legacy(data: bytes, column: str | int | None) -> str:
 
     head = data[: data.rfind(b"\n", 0, 65536) + 1 or 65536]
     guesses = [match.encoding for match in charset_normalizer.from_bytes(head)]
-    common = ["cp1250", "cp1251", "cp932", "gb18030", "mac_roman", "cp850"]
+    common = ["utf-8", "cp1250", "cp1251", "cp932", "gb18030", "mac_roman", "cp850"]
 
     def merit(encoding: str) -> tuple[bool, int]:
         text = head.decode(encoding, errors="replace")
@@ -140,15 +106,12 @@ def _separator(text: str, column: str | int | None, decimal: str | None) -> str:
     )
 
 
-def _text_rows(text: str, separator: str) -> Iterator[Row]:
+def _rows(text: str, separator: str) -> Iterator[Row]:
     lines = io.StringIO(text, newline="")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     number = 0
     for number, cells in enumerate(reader, 1):
-        row: list[Any] = [cell.strip() for cell in cells]
-        while row and not row[-1]:
-            row.pop()
-        if row:
+        if row := trimmed([cell.strip() for cell in cells]):
             yield number, row
     if reader.line_num > number:
         _refuse_open_quote(text, separator)
@@ -166,46 +129,3 @@ def _refuse_open_quote(text: str, separator: str) -> None:
         raise ValueError(
             f"row {number + 1} opens a quote and does not close it; close it"
         ) from None
-
-
-def _workbook_rows(data: bytes, sheet: str | None) -> Iterator[Row]:
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            _check_size(sum(member.file_size for member in archive.infolist()))
-        formulas = _sheet_cells(data, sheet, stored_values=False)
-        has_formulas = any(str(cell).startswith("=") for row in formulas for cell in row)
-        values = _sheet_cells(data, sheet, stored_values=True) if has_formulas else formulas
-    except (zipfile.BadZipFile, KeyError, OSError, SyntaxError) as error:
-        raise ValueError(f"this is no readable xlsx workbook ({error}); save it again") from None
-    for number, pair in enumerate(zip(values, formulas, strict=True), 1):
-        row = [
-            _cell(formula if value is None else value) for value, formula in zip(*pair, strict=True)
-        ]
-        while row and row[-1] == "":
-            row.pop()
-        if row:
-            yield number, row
-
-
-def _sheet_cells(data: bytes, sheet: str | None, stored_values: bool) -> list[tuple[Any, ...]]:
-    import openpyxl
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # About styles, which are not read.
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=stored_values)
-        filled = []
-        for each in book.worksheets:
-            each.reset_dimensions()  # Some programs store a wrong extent.
-            if any(cell is not None for row in each.values for cell in row):
-                filled.append(each)
-        chosen = [e for e in filled if sheet is None or e.title.casefold() == sheet.casefold()]
-        if len(chosen) != 1 and filled:
-            names = ", ".join(repr(each.title) for each in filled)
-            raise ValueError(f"the sheets with data are {names}; choose one with sheet")
-        return list(chosen[0].values) if chosen else []
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return "" if value is None else str(value).strip()

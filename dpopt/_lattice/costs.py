@@ -1,0 +1,30 @@
+"""What the falls of a lattice cost when they end in ruin."""
+
+import numpy as np
+
+from .._distributions.empirical import Atoms
+from .._distributions.penalty import Penalty, finite_penalty
+from .._types import Floats
+from .tail import Tail
+
+
+def expected_penalty(tail: Tail, penalty: Penalty, averaged: bool) -> Floats:
+    """The expected penalty of one fall from each level."""
+    if penalty.constant is not None:
+        return penalty.constant * tail.padded
+    return finite_penalty(tail.overshoot(penalty, averaged), penalty.injects)
+
+
+def largest_reward(tail: Tail, penalty: Penalty) -> float:
+    """The most that ruin from above the grid pays, judged from a spread of deficits.
+
+    Under unbounded claims they reach 16 times the grid. A reward that goes on growing shows in
+    the expected penalty at the top instead.
+    """
+    if not tail.last or penalty.injects:
+        return 0.0
+    law, deepest = tail.law, 16.0 * tail.count
+    if isinstance(law, Atoms) and law._is_listed:
+        deepest = max(law._points[-1] / tail.step - tail.count, 1.0)
+    levels = np.append(np.arange(1.0, min(deepest, 1024)), np.geomspace(1, deepest, 1024).round())
+    return max(-float(penalty(levels * tail.step).min()), 0.0)
