@@ -1,0 +1,33 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint papers benchmark clean
+
+demo: $(VENV)/installed-base
+	$(BIN)/dpopt solve --steps "1:0.75,0:0.05,-1:0.1,-6:0.1" --discount-factor 0.999 --plot bands.png
+	@echo "The plot is in bands.png."
+
+test: $(VENV)/installed-test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+papers: $(VENV)/installed-base
+	$(BIN)/python experiments/reproduce.py
+
+benchmark: $(VENV)/installed-benchmark
+	$(BIN)/python experiments/benchmark.py
+
+clean:
+	rm -rf $(VENV) bands.png experiments/output
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".$(if $(filter base,$*),,[$*])"
+	touch $@
