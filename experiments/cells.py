@@ -34,7 +34,7 @@ class Cell(NamedTuple):
 
     @property
     def agrees(self) -> bool:
-        """Whether it is within one unit of the last printed digit; whole numbers must be equal."""
+        """Within one unit of the last printed digit; whole numbers must be equal."""
         printed, wanted = self.row["printed"], Decimal(self.row["recomputed"])
         if printed.isdigit() and self.row["recomputed"].isdigit():
             return self.computed == wanted
@@ -46,10 +46,9 @@ class Cell(NamedTuple):
         row = self.row
         where = " ".join(f"{k}={v:.10}" for k, v in row.items() if k not in {*_RESULTS, "quantity"})
         remark = "  (the paper differs)" if row["status"] == "differs" else ""
-        return (
-            f"{where}  {row['quantity']}: computed {self.computed:.7g}, published "
-            f"{row['printed'] or '-'}{remark if self.agrees else '  MISMATCH: ' + row['recomputed']}"
-        )
+        remark = remark if self.agrees else f"  MISMATCH: should be {row['recomputed']}"
+        values = f"computed {self.computed:.7g}, published {row['printed'] or '-'}"
+        return f"{where}  {row['quantity']}: {values}{remark}"
 
 
 def rows(paper: str, table: str) -> list[Row]:

@@ -54,6 +54,21 @@ def poisson_table(penalty: Callable[[Row], Any]) -> cells.Compute:
 TABLES = {"table1": table1} | {name: poisson_table(each) for name, each in PENALTIES.items()}
 
 
+def optimal_strategies() -> list[str]:
+    """As rows of a table: the optimum wherever the printed barrier is only a local one."""
+    lines = []
+    for table in ("table3", "table4"):
+        for row in cells.rows("gerber_lin_yang_2006", table):
+            if row["status"] == "differs":
+                found = dp.compare(poisson(float(row["c"])), penalty=PENALTIES[table](row))
+                bands = ", ".join(f"[{a:.4g}, {b:.4g}]" for a, b in found.solution.bands)
+                last, start, _ = found.best_ranges[-1]
+                better = f"{start:.2f}" if last > 0 else "never"
+                cell = f"{table[-1]} | {row['c']} | {row['K']} | {row['printed']}"
+                lines.append(f"| {cell} | {better} | {bands} | {found.max_shortfall:.3f} |")
+    return lines
+
+
 def draw() -> None:
     barriers = np.linspace(0.05, 40, 120)
     linear = {"x": lambda x: x, "3x": lambda x: 3 * x, "x + x²": lambda x: x + x**2}
@@ -81,4 +96,6 @@ def draw() -> None:
 
 
 if __name__ == "__main__":
+    print("| Table | c | K | Printed | Beats 0 from u | Optimal bands | Largest shortfall |")
+    print(*optimal_strategies(), sep="\n")
     cells.run([sys.modules[__name__]])

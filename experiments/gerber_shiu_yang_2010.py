@@ -1,4 +1,4 @@
-"""Gerber, Shiu and Yang (2010): An elementary approach to discrete models of dividend strategies."""
+"""Gerber, Shiu and Yang (2010): discrete models of dividend strategies."""
 
 import sys
 

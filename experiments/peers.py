@@ -78,7 +78,7 @@ def with_mdpsolver(moves: np.ndarray, v: float, step: float, tolerance: float) -
         "tranMatColumns": [[columns[k] for k in kept] for kept in options] + [[[levels]]],
     }
     # A solved model would start its next solve from the answer, so each call takes a new one.
-    ready = [mdpsolver.model() for _ in range(4)]
+    ready = [mdpsolver.model() for _ in range(5)]
     for problem in ready:
         problem.mdp(discount=v, **given)
 

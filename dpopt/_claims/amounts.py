@@ -13,7 +13,8 @@ _CODES = (
     "AED|ARS|AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK|JPY|KES|"
     "KRW|MXN|MYR|NGN|NOK|NZD|PHP|PLN|RMB|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|UAH|USD|VND|ZAR"
 )
-_CURRENCY = rf"(?:[A-Z]{{0,2}}[$£¥¤\u20a0-\u20c0]|(?i:{_CODES})|(?:[DN]?[Kk]r|S?Fr|Rs|Ft|zł|Kč|руб)\.?|円|元)"
+_WORDS = r"(?:[DN]?[Kk]r|S?Fr|Rs|Ft|zł|Kč|руб)\.?|円|元"
+_CURRENCY = rf"(?:[A-Z]{{0,2}}[$£¥¤\u20a0-\u20c0]|(?i:{_CODES})|{_WORDS})"
 _AMOUNT = re.compile(
     rf"'?(?P<open>[-+(]?) *(?P<before>{_CURRENCY})? *(?P<sign>[-+(]?) *"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?)(?P<end>[.,]-*|[eE][-+]?[0-9]+)? *"
@@ -32,7 +33,7 @@ _DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}\b|\d{1,2}:\d\d|\d{1,2}\.? \w
 
 
 class Reading(NamedTuple):
-    """A cell's amount if its decimal mark is a point, and if it is a comma; None if it cannot be."""
+    """A cell's amount if its decimal mark is a point, and if a comma; None if it cannot be."""
 
     point: float | None
     comma: float | None
@@ -122,10 +123,10 @@ def _read_any(cells: Sequence[str | float], decimal: str | None, by_commas: bool
     if mark is None and impossible.any():
         mark = "." if impossible[impossible.any(axis=1).argmax(), 1] else ","
     if mark is None:
-        for index in np.flatnonzero(both[:, 0] != both[:, 1]):
+        for index in np.flatnonzero(both[:, 0] != both[:, 1]).tolist():
             if not by_commas or "," in str(cells[index]):
                 raise CellError(
-                    int(index),
+                    index,
                     f"could be {both[index, 0]:g} or {both[index, 1]:g}; say which decimal mark "
                     "the file uses, with decimal='.' or decimal=','",
                 )

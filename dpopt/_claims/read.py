@@ -125,7 +125,7 @@ def _refuse_summary(last: deque[Row], amounts: Floats) -> None:
     """A total under the claims would count as the largest of them."""
     labelled = [n for n, row in last if _SUMMARY.fullmatch(str(next(c for c in row if c != "")))]
     adds_up = (
-        amounts.size > 5 and 0 < amounts[-1] and abs(2 * amounts[-1] / amounts.sum() - 1) < 1e-9
+        amounts.size > 5 and amounts[-1] > 0 and abs(2 * amounts[-1] / amounts.sum() - 1) < 1e-9
     )
     if labelled or adds_up:
         raise ValueError(

@@ -59,7 +59,7 @@ class MixedErlang(Sizes):
             weights, shapes = zip(
                 *[(w, k) for w, k, r in self.components if r == rate], strict=True
             )
-            by_shape = np.trim_zeros(np.bincount(shapes, weights)[1:], "b")
+            by_shape = np.trim_zeros(np.bincount(shapes, weights).astype(float)[1:], "b")
             if by_shape.size:
                 chains[rate] = by_shape
         return chains
@@ -70,9 +70,9 @@ class MixedErlang(Sizes):
         size = sum(r * _poisson_sum(np.abs(w), r * x) for r, w in self._chains.items())
         negative = parts.sum(axis=0) < -checks.SUM_TOLERANCE * size
         if negative.any() or self._chains[min(self._chains)][-1] < 0:
+            where = f"near {x[negative.argmax()]:.4g}" if negative.any() else "far out"
             raise ValueError(
-                f"components give a negative density near {x[negative.argmax() - ~negative.any()]:.4g}; "
-                "make the negative weights smaller"
+                f"components give a negative density {where}; make the negative weights smaller"
             )
 
     @cached_property

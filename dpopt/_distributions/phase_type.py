@@ -126,7 +126,7 @@ def _walk_phases(
     rng: np.random.Generator, start: Floats, moves: Floats, leaving: Floats, sizes: Floats
 ) -> None:
     for i in range(sizes.size):
-        phase = min(np.searchsorted(start, rng.random(), side="right"), start.size - 1)
+        phase = int(np.searchsorted(start[:-1], rng.random(), side="right"))
         while phase < start.size:
             sizes[i] += rng.standard_exponential() / leaving[phase]
-            phase = np.searchsorted(moves[phase], rng.random(), side="right")
+            phase = int(np.searchsorted(moves[phase], rng.random(), side="right"))

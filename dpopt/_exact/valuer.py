@@ -1,5 +1,6 @@
 """The closed forms behind the verbs."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -108,7 +109,7 @@ class ExactValuer:
     def roots(self) -> np.ndarray:
         """The roots of Lundberg's equation."""
         minimal = tuple(jump._replace(law=_minimal(jump.law)) for jump in self.process.jumps)
-        process = Process(**vars(self.process) | {"jumps": minimal})
+        process = replace(self.process, jumps=minimal)
         system = System(process, (0.0,) * process.phases, (1,), 0.0)
         return np.linalg.eigvals(system.matrix) / self.unit
 
@@ -193,7 +194,7 @@ class ExactValuer:
         for _ in range(60):
             lows, widths = np.append(lows, lows + widths / 2), np.tile(widths / 2, 2)
             halves = panels(lows, widths)
-            better = sum(np.split(halves, 2))
+            better = np.add(*np.split(halves, 2))
             rough = (np.abs(better - whole) > 1e-14 * size).any(axis=1)
             total += better[~rough].sum(axis=0)
             lows, widths, whole = (part[np.tile(rough, 2)] for part in (lows, widths, halves))

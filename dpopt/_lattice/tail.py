@@ -92,7 +92,7 @@ class Tail:
 
 
 def _cell_averages(function: Function, ends: Floats, step: float) -> Floats:
-    """Gauss's two-point averages, but adaptive ones in cells where the function jumps or bends sharply."""
+    """Gauss's two-point averages, but adaptive ones where the function jumps or bends sharply."""
     offset = step / 12**0.5
     values = (function(ends - step / 2 - offset) + function(ends - step / 2 + offset)) / 2
     if values.size < 5 or not np.isfinite(values).all():

@@ -96,7 +96,7 @@ class SkipFreeChain(Model):
         return Lattice(
             step,
             size,
-            up=np.bincount(levels, masses * (changes == 1))[None],
+            up=np.bincount(levels, masses * (changes == 1)).astype(float)[None],
             down=np.zeros((1, 1)),
             discount=np.array([[(1 - self.discount_factor) / self.discount_factor]]),
             cost=table.by_level(amounts)[None],

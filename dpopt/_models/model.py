@@ -71,6 +71,10 @@ class Model(ABC):
         if self._dynamics is not None:
             self._dynamics.require_finite_value(optimal)
 
+    def _on_levels(self, u: Any) -> Any:
+        """The nearest surpluses that the model has."""
+        return u if self._step is None else np.round(u / self._step) * self._step
+
     def _phase_weights(self, phase: Any) -> Floats:
         """Check the argument `phase`, and give the law of the first phase."""
         if phase is None:

@@ -63,14 +63,15 @@ def polish(
     function = cache(function)
     low, high = points[max(peak - 1, 0)], points[min(peak + 1, points.size - 1)]
     for halvings in range(60):
-        x = np.linspace(low, high, 5)
+        middle = (low + high) / 2  # Halved like this, the points that are kept hit the cache.
+        x = np.array([low, (low + middle) / 2, middle, (middle + high) / 2, high])
         x = x if step is None else np.unique((x / step).round()) * step
         y = np.array([function(float(each)) for each in x])
         best = int(np.argmax(y >= y.max() - (step is not None) * 1e-14 * abs(y.max())))
         if step is not None and high - low <= 4.5 * step:
             return float(x[best])
         at_zero = x[best] == 0 and halvings >= 1
-        if step is None and (at_zero or np.ptp(y) <= 100 * noise * np.abs(y).max()):
+        if step is None and (at_zero or np.ptp(y) <= min(1e4 * noise, 1e-4) * np.abs(y).max()):
             break
         first = min(max(best - 1, 0), x.size - 3)
         low, high = x[first], x[first + 2]
@@ -117,4 +118,4 @@ def first_crossing(function: Callable[[float], float], guess: float, step: float
         slack = 1e-11 * high
         return float(scipy.optimize.brentq(function, low, high, xtol=slack / 2)) + slack
     levels = range(round(low / step), round(high / step) + 1)
-    return step * levels[bisect_left(levels, 0, key=lambda level: function(level * step))]
+    return step * levels[bisect_left(levels, 0.0, key=lambda level: function(level * step))]

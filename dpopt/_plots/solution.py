@@ -22,7 +22,8 @@ def plot_solution(solution: Solution, ax: Any) -> Any:
             style.shade_bands(panel, solution._waiting, "band: nothing is paid" * (panel is upper))
     u = style.surpluses(edges, end, context.step, linear)
     for i, phase in enumerate(phases):
-        line = style.line_style(u, context.step) | {"color": style.LINES[i % len(style.LINES)]}
+        line = style.line_style(u, context.step)
+        line["color"] = style.LINES[i % len(style.LINES)]
         values = phase.value(u) - u
         upper.plot(u, values, label=f"phase {i}" if len(phases) > 1 else None, **line)
         for low, high in phase._waiting if len(phases) > 1 else ():

@@ -52,9 +52,10 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
         rule = _past_the_layer(_with_edges(rule, edges), curve)
         curves.append(replace(curve, rule=rule, breaks=rule.lows))
         worst = max(worst, error if len(rules) >= 4 else math.inf)
-    edges = [np.append(curve.rule.lows, curve.rule.highs) for curve in curves]
     atoms = grids.atoms(model)
-    marks = np.concatenate([*edges, atoms[:: atoms.size // 256 + 1]])
+    marks = np.concatenate(
+        [*(_edges(c.rule).ravel() for c in curves), atoms[:: atoms.size // 256 + 1]]
+    )
     probes = np.append(marks[marks <= finest.span], finest.span * _SHARES)
     settled = worst <= wanted or finest.levels > patience
     return Layout(tuple(curves), probes, settled, max(map(_cost_of_rounding, finest.curves)))

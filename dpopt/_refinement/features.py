@@ -50,7 +50,7 @@ class Cusps:
 def features(
     lattice: Lattice, values: Floats, phase: int, last: int, penalty: Penalty, scale: float
 ) -> dict[str, Any]:
-    """The arguments `layer` and `cusps` of the `Profile` of one phase, whose first piece ends at `last`."""
+    """The `layer` and `cusps` of the `Profile` of one phase, whose first piece ends at `last`."""
     if phase in (lattice.floor or ()):
         return {"layer": _layer(lattice, values[phase], phase, last, scale)}
     speed = (lattice.up - lattice.down)[phase] * lattice.step

@@ -53,6 +53,14 @@ class Range(NamedTuple):
     extent: float
     bias: float
 
+    def complaint(self, tol: float) -> str | None:
+        if self.bias <= tol / 2:
+            return None
+        return (
+            f"the top of the largest grid leaves a relative error of {self.bias:.2g}; "
+            f"pass tol={4 * self.bias:.1g} or more to accept that"
+        )
+
 
 def settle_range(
     model: Model,

@@ -124,7 +124,7 @@ def _too_rough(optimum: Optimum, error: float, tol: float) -> str:
 
 def _capped_range(problem: Problem, tol: float) -> tuple[grids.Range, tuple[Rule, ...]]:
     """Under a capped rate: a range of twice the top band, and the rules on a coarse grid."""
-    model, found = problem.model, []
+    model, found = problem.model, list[tuple[Rule, ...]]()
 
     def compute(step: float, extent: float, u: Floats) -> Floats:
         size = grids.levels_for(extent + u[-1] * model._periodic, step, MAX_STATES)

@@ -11,6 +11,7 @@ from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._lattice.lattice import MAX_LEVELS, Lattice
 from .._models.model import Model
+from .._numerics.binomial import shifted, with_order_zero
 from .._solvers import evaluation, passage
 from .._strategies import Rule, never_paying
 from .._types import Floats
@@ -84,13 +85,8 @@ class _Task:
             span = self._range(top, float(u.max(initial=0.0)), tol)
             reach = span.reach
         if model._step is not None:
-            complaint = None
-            if span.bias > tol:
-                complaint = (
-                    f"the top of the largest grid leaves a relative error of {span.bias:.2g}"
-                )
             curves = self.curves(model._step, span.extent, MAX_LEVELS)
-            return Refined(curves, 0.0, 1.0, complaint), reach
+            return Refined(curves, 0.0, 1.0, span.complaint(tol)), reach
         rough = min(span.reach, max(model._scale, span.reach / 64)) / 32 or model._scale / 1024
         step = grids.first_step(model, max(rough, span.extent / 4096), top)
         phases = model._start.size
@@ -113,13 +109,7 @@ class _Task:
             lambda samples: Layout(samples[-1].curves, probes),
             gauge,
         )
-        if span.bias > tol / 2:
-            refined = replace(
-                refined,
-                complaint=f"the top of the largest grid leaves a relative error of {span.bias:.2g}; "
-                f"pass tol={4 * span.bias:.1g} or more to accept that",
-            )
-        return refined, reach
+        return replace(refined, complaint=span.complaint(tol) or refined.complaint), reach
 
     def _range(self, top: float, farthest: float, tol: float) -> grids.Range:
         if self.is_local:
@@ -231,11 +221,11 @@ def _with_central_moments(values: Floats, order: int, tol: float) -> tuple[Float
     raw = values.reshape(len(values), order, -1, values.shape[-1])
     largest = np.abs(raw[-1]).max(axis=(1, 2), keepdims=True).clip(1e-300)
     quantities, scales = [raw], [np.broadcast_to(largest, raw[-1].shape)]
-    powers = [np.ones(1), *np.moveaxis(raw[..., :-_OTHERS], 1, 0)]
+    powers = with_order_zero(np.moveaxis(raw[..., :-_OTHERS], 1, 0))
     mean = 2 * powers[1][-1] - powers[1][-2]
     spread = 0.0
     for n in range(2, min(order, 4) + 1):
-        central = sum(math.comb(n, k) * powers[k] * (-mean) ** (n - k) for k in range(n + 1))
+        central = shifted(powers, -mean)[n]
         spread = np.abs(central[-1]) ** 0.5 if n == 2 else spread
         floor = largest[n - 1] * 2**n * 1e-13 / tol
         quantities.append(central)

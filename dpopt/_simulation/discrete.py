@@ -60,7 +60,8 @@ class DiscretePaths:
         missing = _advance(self._setup, batch, u, rng)
         with self._lock:
             if missing >= self._setup.starts.size - 1:
-                self._setup = _Setup(*self._tables(2 * missing), *self._setup[3:])
+                starts, changes, law = self._tables(2 * missing)
+                self._setup = self._setup._replace(starts=starts, changes=changes, cumulative=law)
 
     def _tables(self, levels: int) -> tuple[Ints, Floats, Floats]:
         rows = [self._model._steps_from(level) for level in range(levels)]

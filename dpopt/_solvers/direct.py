@@ -88,10 +88,11 @@ class _Band:
         self.walk, self.slope, self.bottom = walk, slope, bottom
         #: From `bottom` on, the increments of U * Tf but for its first term.
         self.rest = np.zeros(walk.size)
-        if reward.size == 1:  # No cost of ruin.
-            self.ahead = self.changes = self.rest
-        else:
-            self.ahead, self.changes = walk.transform(reward)
+        self.ahead: Floats
+        self.changes: Floats
+        is_free = reward.size == 1  # No cost of ruin.
+        self.ahead, self.changes = (self.rest, self.rest) if is_free else walk.transform(reward)
+        if not is_free:
             self._include(bottom, walk.size - 1)
 
     def best_top(self) -> int:
@@ -108,7 +109,7 @@ class _Band:
 
     def lower(self, top: int, floor: int, noise: float) -> bool:
         """Move the bottom down as far as it pays, and say whether it moved."""
-        walk, old = self.walk, self.bottom
+        old = self.bottom
         self.bottom = _lowest_bottom(
             self.ahead, self.changes, *self._terms()[2:], old, top, floor, noise
         )

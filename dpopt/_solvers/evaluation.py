@@ -41,7 +41,12 @@ def on_levels(
     for cut, weight in zip([-np.inf, *cuts], np.diff([0.0, *cuts, 1.0]), strict=True):
         if weight:
             parts = np.split(below + (shares > cut) * (edges > 0), ends, axis=1)
-            yield weight, tuple(Rule(*p, rule.rate) for p, rule in zip(parts, rules, strict=True))
+            yield (
+                weight,
+                tuple(
+                    Rule(p[0], p[1], p[2], rule.rate) for p, rule in zip(parts, rules, strict=True)
+                ),
+            )
 
 
 def levels_paid(rules: tuple[Rule, ...], lattice: Lattice) -> Ints:

@@ -2,7 +2,7 @@
 
 With the rate p of rising, Lundberg's root r and the ladder weights A, let
 
-    U = 1 / (1 - sum A_k z^k),     h(u) = r h(u - 1) + U(u),     (Tf)(u) = sum r^(-j-1) f(u + j) / p.
+    U = 1 / (1 - sum A_k z^k),    h(u) = r h(u - 1) + U(u),    (Tf)(u) = sum r^(-j-1) f(u + j) / p.
 
 Then h is the scale function, and ``U * Tf`` is the value of earning f at each visit until ruin.
 Every term of U and h is positive, so nothing cancels. The walk is cut at the size of the grid,

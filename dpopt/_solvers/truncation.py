@@ -47,7 +47,7 @@ class Optimum:
     @cached_property
     def top(self) -> int:
         """The highest level at which some phase waits."""
-        return self.lattice.size - 1 - int(self.drop.all(axis=0)[::-1].argmin())
+        return self.lattice.size - 1 - int((self.drop.min(axis=0)[::-1] == 0).argmax())
 
     @cached_property
     def size(self) -> float:

@@ -1,7 +1,7 @@
 """Whether a barrier is enough, and what it loses when it is not."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +9,11 @@ from .. import _checks as checks
 from .._distributions.penalty import Penalty
 from .._models.model import Model
 from .._report import Report, amount, listing
-from .._types import Floats, NumberOrFunction, Shaped
+from .._types import NumberOrFunction, Shaped
 from .barrier import as_levels, barrier_value, find_optima, first_best, telling_surplus, viability
 from .solution import Solution
 from .solve import solve
 from .valuer import Valuer
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,7 +58,7 @@ class Comparison(Report):
         gap = self.solution.value(flat) - np.max(values, axis=0)
         return checks.shaped(gap * (gap > self.error), surplus)
 
-    def plot(self, ax: Any = None) -> "Axes | np.ndarray":
+    def plot(self, ax: Any = None) -> Any:
         """Draw the barrier criterion with its local maxima, beside the shortfall.
 
         `ax` is a pair of axes, or one for the shortfall alone. Returns what was drawn on.
@@ -131,7 +128,9 @@ def compare(
     solution = solve(model, penalty=penalty, tol=tol)
     top = max(phase.bands[-1][1] for phase in solution.phases)
     start = telling_surplus(model, 0.0)
-    optima = find_optima(valuer, _on_levels(model, np.linspace(start, max(top, start), 9)))
+    optima = find_optima(
+        valuer, np.unique(model._on_levels(np.linspace(start, max(top, start), 9)))
+    )
     levels = as_levels(model, optima.levels)
     if _is_one_barrier(solution):
         viable = bool(solution.value(top) > top)
@@ -142,7 +141,7 @@ def compare(
     end = 1.05 * max(top, barriers.max()) + 2 * (model._step or 0)
     edges = np.concatenate([np.ravel(solution.bands), barriers, [start]])
     u = np.concatenate([np.linspace(start, end, 4000), np.geomspace(1e-4 * end, end, 1000), edges])
-    u = _on_levels(model, u[u >= start])
+    u = np.unique(model._on_levels(u[u >= start]))
     values = np.array([barrier_value(valuer, level, u) for level in barriers])
     best = solution.value(u)
     error = solution.error + valuer.noise * float(np.abs(values).max())
@@ -179,8 +178,3 @@ def compare(
 
 def _is_one_barrier(solution: Solution) -> bool:
     return len(solution.bands) == 1 and all(p.bands == solution.bands for p in solution.phases)
-
-
-def _on_levels(model: Model, u: Floats) -> Floats:
-    step = model._step
-    return np.unique(u if step is None else (u / step).round() * step)

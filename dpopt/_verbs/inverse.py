@@ -106,12 +106,7 @@ def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = 
     23.65
     """
     free, ruin = Valuer(model, Penalty(), method, tol), Valuer(model, Penalty(-1.0), method, tol)
-    best = best_barrier(
-        model,
-        (model._step or 1) * (1e3 * model._scale // (model._step or 1)),
-        method=method,
-        tol=tol,
-    )
+    best = best_barrier(model, model._on_levels(1e3 * model._scale), method=method, tol=tol)
     if not best.viable:
         return 0.0
 

@@ -1,6 +1,5 @@
 """The moments of the discounted dividends."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from .. import _checks as checks
 from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._models.model import Model
+from .._numerics.binomial import shifted, with_order_zero
 from .._report import Report, amount, table
 from .._strategies import Strategy
 from .._types import Floats, Shaped
@@ -29,7 +29,7 @@ class Moments(Report):
     @property
     def raw(self) -> Floats:
         """The moments of order 1 and up, along the first axis."""
-        return _shifted(self._rest, self._lump)[1:].reshape(
+        return shifted(self._rest, self._lump)[1:].reshape(
             len(self._rest) - 1, *self._surplus.shape
         )
 
@@ -60,7 +60,7 @@ class Moments(Report):
     def _central(self, order: int, name: str) -> Floats:
         if order >= len(self._rest):
             raise ValueError(f"{name} needs moments(..., order={order}) or more")
-        return _shifted(self._rest[: order + 1], -self._rest[1])[order]
+        return shifted(self._rest[: order + 1], -self._rest[1])[order]
 
     def _standardised(self, order: int, name: str) -> Shaped:
         central, spread = self._central(order, name), self._central(2, name).clip(0) ** (order / 2)
@@ -122,15 +122,5 @@ def from_phases(surplus: Floats, found: Floats, weights: Floats, kept: list[Floa
     """Mix the moments of what follows the lump sum, given by order, phase and surplus."""
     lumps = surplus.ravel() - np.array(kept)
     lump = weights @ lumps
-    rest = _shifted(np.concatenate([np.ones((1, *found.shape[1:])), found]), lumps - lump)
+    rest = shifted(with_order_zero(found), lumps - lump)
     return Moments(surplus, lump, weights @ rest)
-
-
-def _shifted(raw: Floats, shift: Floats) -> Floats:
-    """The moments 0, 1, ... after adding `shift`."""
-    return np.array(
-        [
-            sum(math.comb(n, k) * shift**k * raw[n - k] for k in range(n + 1))
-            for n in range(len(raw))
-        ]
-    )

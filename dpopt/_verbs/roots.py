@@ -21,8 +21,8 @@ def lundberg_roots(model: Model) -> np.ndarray:
 
     In discrete time they are the r with ``v * E[r ** step] = 1``. In continuous time they are the
     s for which ``exp(s * u)`` solves the model's equation for the value. If sizes have no rational
-    transform, or steps span more than 1,000 levels, the result holds just the root that always
-    exists: the one above 1, the positive one, or in the dual model the negative one.
+    transform, or steps are unbounded or span over 1,000 levels, the result holds just the root
+    that always exists: the one above 1, the positive one, or in the dual model the negative one.
 
     Examples
     --------
@@ -92,7 +92,7 @@ def _in_discrete_time(model: Model) -> np.ndarray:
         raise ValueError("model depends on the surplus, so it has no Lundberg equation")
     changes, masses = model._steps_from(0)
     high, low = int(max(changes.max(), 0)), int(min(changes.min(), 0))
-    if high - low > _LARGEST_DEGREE:
+    if high - low > _LARGEST_DEGREE or 0 < masses[changes.argmin()] < 1e-30:
         return np.array([1 + _renewal(model, 1).growth])
     coefficients = np.bincount((high - changes).astype(int), masses, high - low + 1)
     coefficients[high] -= 1 / model._discount_factor

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +16,6 @@ from .._simulation.discrete import DiscretePaths
 from .._strategies import Rule, Strategy
 from .._types import Floats, NumberOrFunction, Shaped
 from . import arguments
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _FADED = 1e-8  # the discount at the default horizon
 _MOST_PATHS = 100_000_000
@@ -63,7 +60,7 @@ class Simulation(Report):
         spread = self.values.std(axis=-1, ddof=1)
         return checks.shaped(spread / math.sqrt(self.values.shape[-1]), self.values[..., 0])
 
-    def plot(self, ax: Any = None) -> "Axes | np.ndarray":
+    def plot(self, ax: Any = None) -> Any:
         """Draw sample paths over the bands, beside the distribution of the dividends.
 
         `ax` is a pair of axes, or one for the paths alone. Returns what was drawn on.
@@ -153,7 +150,7 @@ def simulate(
     streams = root.spawn(surplus.size)
     batches = [
         b
-        for x, s in zip(surplus.flat, streams, strict=True)
+        for x, s in zip(surplus.ravel().tolist(), streams, strict=True)
         for b in runner.run(process, x, paths, s)
     ]
     dividends, costs, times, deficits, factors = (
@@ -163,7 +160,7 @@ def simulate(
     ruined = np.isfinite(times)
     if ruined.any():
         costs[ruined] += factors[ruined] * finite_penalty(charge(deficits[ruined]))
-    traces = tuple(runner.trace(process, surplus.flat[0], s) for s in root.spawn(_TRACES))
+    traces = tuple(runner.trace(process, surplus.item(0), s) for s in root.spawn(_TRACES))
     return Simulation(
         dividends, dividends - costs, times, deficits, float(end), process.time_step,
         process.is_exact, rules[int(start.argmax())], traces,

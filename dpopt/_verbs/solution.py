@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,6 @@ from .._refinement.convergence import Convergence
 from .._report import Report, amount, listing
 from .._strategies import ByPhase, Strategy
 from .._types import Floats, Shaped
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class Deferred:
@@ -116,7 +113,7 @@ class Solution(Report):
         }
         return found | ({"phases": [p.to_dict() for p in self._phases]} if self._phases else {})
 
-    def plot(self, ax: Any = None) -> "Axes | np.ndarray":
+    def plot(self, ax: Any = None) -> Any:
         """Draw the value less the surplus, and the dividend, over the bands.
 
         `ax` is a pair of axes, or one for the value alone. Returns what was drawn on.

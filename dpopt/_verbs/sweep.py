@@ -2,6 +2,7 @@
 
 import itertools
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -46,7 +47,10 @@ def sweep(
     [{'v': 0.9, 'barrier': 1, 'failure': None}, {'v': 0.99, 'barrier': 7, 'failure': None}]
     """
     import joblib
-    from tqdm import auto
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # That a notebook without widgets gets a text bar.
+        from tqdm import auto
 
     if not callable(function):
         raise TypeError(f"function must be callable, not {function!r:.60}")

@@ -154,9 +154,7 @@ def best_threshold(
     else:
         # With one phase the optima are the same for every surplus, and sharpest for a low one.
         score = telling.value
-        low = telling_surplus(
-            model, min(surplus, model._scale / 4 // (step or 1e-300) * (step or 1e-300))
-        )
+        low = telling_surplus(model, min(surplus, model._on_levels(model._scale / 4)))
         sharp = Thresholds(valuer, rate, low, quickly=True) if model._start.size == 1 else telling
         optima = maxima(sharp.value, upper, valuer, step)
     allowed, limit = optima, None
@@ -178,7 +176,7 @@ def _lowest_safe_level(family: Thresholds, limit: float, guess: float) -> float:
             f"probability {least:.4g}; raise u or the limit"
         )
     step = family.valuer.model._step
-    if family.ruin_probability(guess // step * step if step else guess) >= 1 - 1e-12:
+    if family.ruin_probability(family.valuer.model._on_levels(guess)) >= 1 - 1e-12:
         raise ValueError(
             f"no threshold meets max_ruin_probability={limit:g}: at rate={family.rate:g} the "
             "surplus no longer drifts up, so ruin is certain; lower rate"

@@ -28,11 +28,25 @@ def binomial(steps=None, v=0.9):
         (lambda: binomial(v=1), "discount_factor must lie strictly between 0 and 1"),
         (lambda: binomial(v=np.nan), "discount_factor"),
         (lambda: binomial(v="0.9"), "discount_factor must be a number"),
-        (lambda: dp.CompoundBinomial.from_claims(stats.expon(), discount_factor=0.9), "claims must be a discrete"),
+        (
+            lambda: dp.CompoundBinomial.from_claims(stats.expon(), discount_factor=0.9),
+            "claims must be a discrete",
+        ),
         (lambda: dp.SkipFreeChain({1: 1.0}, discount_factor=0.9), "steps must be a function"),
-        (lambda: dp.solve(dp.SkipFreeChain(lambda u: {1: 0.5 + u / 10, -1: 0.5}, discount_factor=0.9)), r"steps\(1\)"),
-        (lambda: dp.RandomWalk.from_results([1, -1], step=0, discount_factor=0.9), "step must be above 0"),
-        (lambda: dp.RandomWalk.from_results(stats.cauchy(), step=1, discount_factor=0.9), "finite mean"),
+        (
+            lambda: dp.solve(
+                dp.SkipFreeChain(lambda u: {1: 0.5 + u / 10, -1: 0.5}, discount_factor=0.9)
+            ),
+            r"steps\(1\)",
+        ),
+        (
+            lambda: dp.RandomWalk.from_results([1, -1], step=0, discount_factor=0.9),
+            "step must be above 0",
+        ),
+        (
+            lambda: dp.RandomWalk.from_results(stats.cauchy(), step=1, discount_factor=0.9),
+            "finite mean",
+        ),
         (lambda: case_a(claims=stats.norm(5)), "claims can be negative"),
         (lambda: case_a(claims=[1, 2]), r"Empirical\(sample\)"),
         (lambda: case_a(claims=stats.gamma), "claims must be one distribution"),
@@ -41,12 +55,26 @@ def binomial(steps=None, v=0.9):
         (lambda: case_a(premium=None), "either premium or loading"),
         (lambda: case_a(discount_rate=0), "discount_rate must be above 0"),
         (lambda: case_a(sigma=-1), "sigma must be 0 or more"),
-        (lambda: case_a(premium=lambda u: 3 if u < 1 else 4), "premium must take an array.*vectorize"),
+        (
+            lambda: case_a(premium=lambda u: 3 if u < 1 else 4),
+            "premium must take an array.*vectorize",
+        ),
         (lambda: dp.solve(case_a(claim_rate=lambda u: 10 - 5 * u)), "claim_rate is -.* at surplus"),
         (lambda: dual(expenses=0), "expenses"),
-        (lambda: dp.SparreAndersen(premium=1, waits=stats.lognorm(1), claims=ERLANG, discount_rate=1), "waits must be of phase type"),
-        (lambda: dp.RegimeSwitching(regimes=[BROWNIAN] * 2, generator=[[0.9, 0.1], [0.2, 0.8]]), "must sum to 0"),
-        (lambda: dp.RegimeSwitching(regimes=[BROWNIAN] * 2, generator=[[0]]), "generator must be a 2 by 2"),
+        (
+            lambda: dp.SparreAndersen(
+                premium=1, waits=stats.lognorm(1), claims=ERLANG, discount_rate=1
+            ),
+            "waits must be of phase type",
+        ),
+        (
+            lambda: dp.RegimeSwitching(regimes=[BROWNIAN] * 2, generator=[[0.9, 0.1], [0.2, 0.8]]),
+            "must sum to 0",
+        ),
+        (
+            lambda: dp.RegimeSwitching(regimes=[BROWNIAN] * 2, generator=[[0]]),
+            "generator must be a 2 by 2",
+        ),
         (lambda: dp.RegimeSwitching(regimes=[dual()], generator=[[0]]), "regimes must be"),
         (lambda: dp.Empirical([1, -2]), "sample holds the negative amount -2 at index 1"),
         (lambda: dp.Empirical([]), "sample must be a non-empty"),
@@ -77,7 +105,10 @@ def binomial(steps=None, v=0.9):
         (lambda: dp.evaluate(EXAMPLE_3, dp.Barrier(2.5), 0), "whole multiples of 1"),
         (lambda: dp.evaluate(poisson(), dp.Barrier(2), 0, fixed_cost=1), "use Impulse"),
         (lambda: dp.evaluate(BROWNIAN, dp.Barrier(0), 0, injection_cost=2), "raise the barrier"),
-        (lambda: dp.evaluate(poisson(), dp.ByPhase([dp.Barrier(1)] * 2), 0), "2 phases and the model has 1"),
+        (
+            lambda: dp.evaluate(poisson(), dp.ByPhase([dp.Barrier(1)] * 2), 0),
+            "2 phases and the model has 1",
+        ),
         (lambda: dp.evaluate(poisson(), dp.Barrier(1), 0, phase=1), "phase must be below 1"),
         (lambda: dp.best_barrier(poisson(), [1, 2]), "u must be one number"),
         (lambda: dp.best_threshold(poisson(), 1, criterion="max"), "criterion must be one of"),
@@ -87,7 +118,7 @@ def binomial(steps=None, v=0.9):
         (lambda: dp.bellman_step(poisson(), [0, 1]), "discretize"),
         (lambda: dp.sweep(abs, {"x": 3}), r"grid\['x'\] must be a list"),
     ],
-)  # fmt: skip
+)
 def test_errors_name_the_argument(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call()

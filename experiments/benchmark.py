@@ -1,0 +1,271 @@
+"""Speed beside QuantEcon and mdpsolver, and in FFTs, all measured in one run after warm-up.
+
+    python experiments/benchmark.py [danish.csv]
+
+One FFT is the time of ``scipy.fft.rfft`` on 2,000,000 doubles. A time is the best of its repeats.
+Models are built outside the timed call, for the peers as for dpopt.
+"""
+
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import timeit
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import cells
+import matplotlib.pyplot as plt
+import numba
+import numpy as np
+import peers
+import scipy.fft
+from scipy import stats
+
+import dpopt as dp
+
+CASE_A = {"premium": 21.4, "claim_rate": 10, "claims": stats.gamma(2), "discount_rate": 0.1}
+A, A_AT_5 = dp.CramerLundberg(**CASE_A), 7.377233974
+EXAMPLE_3 = dp.CompoundBinomial(peers.EXAMPLE_3, discount_factor=0.999)
+FIRST_COMMAND = [
+    "-m",
+    "dpopt",
+    "solve",
+    "--steps",
+    "1:0.75,0:0.05,-1:0.1,-6:0.1",
+    "--discount-factor",
+    "0.999",
+]
+#: Run in a process of their own, whose peak memory is then read.
+HEAVY = {
+    "case A": "dp.solve(dp.CramerLundberg(premium=21.4, claim_rate=10, discount_rate=0.1, "
+    "claims=dp.MixedErlang([(1, 2, 1)])), step=16e-6)",
+    "walk": "k = np.arange(-1000, 1000); p = np.exp(-((k - 30) / 400) ** 2 / 2); "
+    "solution = dp.solve(dp.RandomWalk(dict(zip(k, p / p.sum())), discount_factor=0.9996))",
+}
+
+
+def seconds(call: Callable[[], Any], most: int = 2000) -> float:
+    """The best time of as many calls as fit in about a second, and of three at least."""
+    first = timeit.timeit(call, number=1)
+    return min(timeit.repeat(call, number=1, repeat=int(np.clip(1 / first, 3, most))))
+
+
+def python(*arguments: str, **environment: str) -> None:
+    subprocess.run(
+        [sys.executable, *arguments], check=True, capture_output=True, env=os.environ | environment
+    )
+
+
+def megabytes(code: str) -> float:
+    """The peak memory of a whole process, with Python and the libraries."""
+    program = f"import numpy as np, dpopt as dp; {code}; print(open('/proc/self/status').read())"
+    status = subprocess.check_output([sys.executable, "-c", program], text=True)
+    return float(status.split("VmHWM:")[1].split()[0]) / 1024
+
+
+def report(work: str, figure: str) -> None:
+    print(f"| {work} | {figure} |", flush=True)
+
+
+def race(
+    work: str,
+    ours: Callable[[], dp.Solution],
+    theirs: peers.Solver,
+    step: float = 1,
+    most: int = 2000,
+) -> None:
+    values = theirs()[:39]
+    gap = np.abs(ours().value(step * np.arange(39)) - values).max()
+    mine, other = seconds(ours), seconds(theirs, most)
+    report(
+        work,
+        f"{other / mine:,.1f} times ({mine * 1e3:.3g} ms against {other * 1e3:.4g} ms; "
+        f"apart by {gap:.0e})",
+    )
+
+
+def beside_peers() -> None:
+    race(
+        "Case A, 1,000 levels: QuantEcon, two actions",
+        partial(dp.solve, A, step=0.016),
+        peers.two_actions(*peers.case_a(1000)),
+        0.016,
+    )
+    race(
+        "Case A, 200 levels: mdpsolver",
+        partial(dp.solve, A, step=0.08),
+        peers.with_mdpsolver(*peers.case_a(200), 1e-8),
+        0.08,
+        3,
+    )
+    problem, ours = peers.example_3(50), partial(dp.solve, EXAMPLE_3)
+    natural = peers.any_dividend(*problem)
+    race("Example 3: QuantEcon, two actions", ours, peers.two_actions(*problem))
+    race("Example 3: QuantEcon's `solve`, policy iteration", ours, lambda: natural.solve("pi").v)
+    sweeps = partial(ours, method="value_iteration")
+    accuracy = 2 * sweeps().error  # QuantEcon promises half of its epsilon.
+    race(
+        "Example 3: value iteration in both",
+        sweeps,
+        lambda: natural.solve("vi", epsilon=accuracy, max_iter=10**7).v,
+    )
+
+
+def in_ffts(fft: float, danish: str | None) -> None:
+    erlang = dp.MixedErlang([(1, 2, 2)])
+    brownian = dp.Brownian(drift=1, sigma=15**0.5, discount_rate=0.05)
+    poisson = dp.CramerLundberg(
+        loading=0.2, claim_rate=10, claims=stats.expon(), discount_rate=0.05
+    )
+    dual = partial(dp.Dual, expenses=0.5, gain_rate=1, gains=erlang, discount_rate=0.002)
+    renewal = dp.SparreAndersen(premium=1.1, waits=erlang, claims=erlang, discount_rate=0.03)
+    regimes = dp.RegimeSwitching(regimes=[poisson, brownian], generator=[[-0.2, 0.2], [0.5, -0.5]])
+    work: dict[str, Callable[[], Any]] = {
+        "Case A to 1e-8": partial(dp.solve, A, tol=1e-8),
+        "Brownian": partial(dp.solve, brownian),
+        "Case B (perturbed, two bands)": partial(dp.solve, dp.CramerLundberg(**CASE_A, sigma=1.4)),
+        "Dual": partial(dp.solve, dual()),
+        "Dual with diffusion": partial(dp.solve, dual(sigma=0.25)),
+        "Sparre Andersen, two phases": partial(dp.solve, renewal),
+        "Two regimes": partial(dp.solve, regimes),
+    }
+    if danish is not None:
+        claims = dp.read_claims(danish, "dat")
+        work["Case F"] = partial(
+            dp.solve,
+            dp.CramerLundberg(loading=0.1, claim_rate=197, claims=claims, discount_rate=0.05),
+        )
+    for name, call in work.items():
+        report(name, f"{seconds(call) / fft:.2g} FFTs")
+    frictions: dict[str, Any] = {"max_rate": 0.8, "fixed_cost": 0.3, "injection_cost": 1.3}
+    for name, amount in frictions.items():
+        times = [
+            seconds(partial(dp.solve, m, **{name: amount})) / fft for m in (brownian, poisson, A)
+        ]
+        report(
+            f"`{name}`: Brownian, exponential claims, case A",
+            "{:.2g}, {:.2g}, {:.2g} FFTs".format(*times),
+        )
+
+    million, ten = (seconds(partial(dp.solve, A, step=16 / levels)) for levels in (1e6, 1e7))
+    report("Case A, 10⁶ levels", f"{million / fft:.2g} FFTs, {megabytes(HEAVY['case A']):.0f} MB")
+    report("Case A, 10⁷ levels", f"{ten / million:.1f} times the time of 10⁶")
+    small, large = (seconds(partial(dp.solve, renewal, step=3 / levels)) for levels in (1e4, 1e5))
+    report("Sparre Andersen, 10⁵ levels", f"{large / small:.1f} times the time of 10⁴")
+    names = {"np": np, "dp": dp}
+    walk = seconds(lambda: exec(HEAVY["walk"], names))
+    levels = vars(names["solution"])["convergence"].levels[0]
+    report(
+        f"Walk with 2,000 steps on {levels:,} levels",
+        f"{walk / fft:.2g} FFTs, {megabytes(HEAVY['walk']):.0f} MB",
+    )
+
+
+def from_the_outside(fft: float, folder: Path) -> None:
+    path = folder / "synthetic.csv"
+    amounts = np.random.default_rng(0).lognormal(7, 1.2, 10**6)
+    np.savetxt(
+        path,
+        np.column_stack([np.arange(amounts.size), amounts]),
+        "%d,%.2f",
+        header="id,Loss",
+        comments="",
+    )
+
+    def decide() -> None:
+        claims = dp.read_claims(path, "loss")
+        dp.compare(
+            dp.CramerLundberg(loading=0.1, claim_rate=197, claims=claims, discount_rate=0.05)
+        )
+
+    report(
+        "Read a million synthetic claims, solve and compare", f"{seconds(decide) / fft:.0f} FFTs"
+    )
+    command = partial(
+        python, *FIRST_COMMAND, "--plot", str(folder / "bands.png"), NUMBA_CACHE_DIR=str(folder)
+    )
+    cold = timeit.timeit(command, number=1)
+    imports = seconds(partial(python, "-c", "import numpy, scipy.fft, numba, matplotlib.pyplot"))
+    report(
+        "The demo command",
+        f"{seconds(command) / imports:.2f} times the imports; {cold:.1f} s the first time",
+    )
+
+
+def simulation() -> None:
+    model = dp.CramerLundberg(loading=0.2, claim_rate=10, claims=stats.expon(), discount_rate=0.05)
+    run = partial(dp.simulate, model, dp.Barrier(19), 10, paths=20_000, seed=1)
+    claims = 10 * np.minimum(run().ruin_times, run().horizon).sum()
+    cpu = numba.config.NUMBA_NUM_THREADS
+    wall = seconds(run)
+
+    def plain_numpy(paths: int = 20_000, rounds: int = 200) -> None:
+        rng, surplus = np.random.default_rng(1), np.full(paths, 10.0)
+        time, paid = np.zeros((2, paths))
+        for _ in range(rounds):
+            wait = rng.standard_exponential(paths) / 10
+            at_top = np.minimum((19 - surplus) / 12, wait)
+            paid += (
+                (surplus >= 0)
+                * 240
+                * (np.exp(-0.05 * (time + at_top)) - np.exp(-0.05 * (time + wait)))
+            )
+            surplus = np.where(
+                surplus < 0, surplus, surplus + 12 * at_top - rng.standard_exponential(paths)
+            )
+            time += wait
+
+    baseline = 20_000 * 200 / seconds(plain_numpy)
+    report(
+        "Simulated claims a second per core",
+        f"{claims / wall / cpu / 1e6:.0f} million "
+        f"(NumPy, all paths in step: {baseline / 1e6:.0f} million)",
+    )
+
+
+def error_against_time() -> None:
+    curves: dict[str, list[tuple[float, float]]] = {}
+
+    def add(label: str, value: Callable[[], float]) -> None:
+        curves.setdefault(label, []).append((seconds(value, 3), abs(value() / A_AT_5 - 1)))
+
+    def at_5(solver: peers.Solver, levels: int) -> float:
+        return float(solver()[5 * levels // 16])
+
+    def own(**options: Any) -> float:
+        return float(dp.solve(A, **options).value(5))
+
+    for tol in (1e-6, 1e-7, 1e-8):
+        add("dpopt", partial(own, tol=tol))
+    for levels in (160, 1600, 16_000, 160_000, 1_600_000):
+        add("dpopt, one grid", partial(own, step=16 / levels))
+    for levels in (80, 160, 320, 640):
+        add(
+            "QuantEcon, two actions",
+            partial(at_5, peers.two_actions(*peers.case_a(levels)), levels),
+        )
+    for levels in (48, 80, 160):
+        add("mdpsolver", partial(at_5, peers.with_mdpsolver(*peers.case_a(levels), 1e-6), levels))
+    figure, ax = plt.subplots(figsize=(7, 4.2), layout="constrained")
+    for label, points in curves.items():
+        ax.loglog(*zip(*points, strict=True), "o-", label=label)
+    ax.set(xlabel="seconds", ylabel="relative error of V(5)", title="Case A: lower left is better")
+    ax.grid(alpha=0.2)
+    ax.legend()
+    cells.save(figure, "error_against_time")
+
+
+if __name__ == "__main__":
+    unit = seconds(partial(scipy.fft.rfft, np.random.default_rng(0).random(2_000_000)))
+    print(f"{platform.machine()}, {os.cpu_count()} cores; one FFT takes {unit * 1e3:.0f} ms\n")
+    print("| Work | Measured |\n|---|---|")
+    beside_peers()
+    in_ffts(unit, sys.argv[1] if len(sys.argv) > 1 else None)
+    with tempfile.TemporaryDirectory() as scratch:
+        from_the_outside(unit, Path(scratch))
+    simulation()
+    error_against_time()
