@@ -59,6 +59,32 @@ def evaluate(lattice: Lattice, lows: Ints, highs: Ints, slope: float) -> Floats:
     return increments
 
 
+def evaluate_threshold(lattice: Lattice, paying: Lattice, level: int, earned: Floats) -> Floats:
+    """The increments when the walk is `paying` from `level` up, and each level has its `earned`.
+
+    Up to the threshold, the value is one solution plus a multiple of the scale function. Above
+    it, the bounded solution ``U * Tf`` must start at 0, which fixes that multiple.
+    """
+    increments, first = _paying_everything(lattice, 0.0), int(lattice.floor is not None)
+    above = Renewal(paying)
+    if level == 0:
+        level, reward = first, paying.gain(increments, 0.0)[0] + earned
+    else:
+        below, scale = Renewal(lattice, level + 2), np.zeros(lattice.shape)
+        gain = lattice.gain(increments, 0.0)[0] + earned
+        _Band(below, gain, 0.0, first).add(increments[0], level)
+        scale[0, first + 1 : level + 1] = 1.0
+        _Band(below, np.zeros(1), 1.0, first).add(scale[0], level)
+        reward, unit = paying.gain(increments, 0.0)[0] + earned, paying.gain(scale, 0.0, False)[0]
+        factor = above.transform(reward, True)[0][level] / above.transform(unit, True)[0][level]
+        increments -= factor * scale
+        reward -= factor * unit
+    ahead, changes = above.transform(reward, goes_on=True)
+    changes[level] = ahead[level]
+    increments[0, level:] += above.sequence.times(changes[level:], lattice.size - level)
+    return increments
+
+
 def barriers(lattice: Lattice) -> tuple[Floats, Floats]:
     """Two criteria that rise and fall with the value of each barrier but the top level.
 

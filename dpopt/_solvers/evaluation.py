@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -75,6 +76,8 @@ def values(
     if lattice.is_walk and rules[0].rate is None and not rules[0].is_impulse and not fixed_cost:
         bands = runs(levels_paid(rules, lattice)[0] == 0)
         return direct.evaluate(lattice, *bands, worth * lattice.step).cumsum(axis=1)
+    if rules[0].rate is not None and not lattice.periodic:
+        return _under_rates(lattice, rules, worth)
     return linear.solve(equations_of(lattice, rules, worth, fixed_cost))[0].cumsum(axis=1)
 
 
@@ -89,23 +92,32 @@ def moments(lattice: Lattice, rules: tuple[Rule, ...], order: int) -> list[Float
     for n in range(2, order + 1):
         this = lattice.of_order(n)
         if rules[0].rate is not None and not lattice.periodic:
-            equations = flow_equations(this, _rates(rules, lattice), n * found[-1])
-        else:
-            after.append(found[-1])
-            if rules[0].rate is not None:
-                previous = lattice.of_order(n - 1)
-                increments = np.diff(found[-1], axis=1, prepend=0.0)
-                after[-1] = found[-1] + previous.gain(increments, 0.0) / previous.pace
-            equations = equations_of(this, rules, worth=0.0)
-            targets = np.arange(lattice.size) - equations.drop
-            paid = equations.drop * lattice.step * (targets >= 0)
-            for k in range(1, n + 1):
-                rest = np.take_along_axis(after[n - k], targets.clip(0), axis=1)
-                equations.cash[:] += math.comb(n, k) * paid**k * rest
-            if rules[0].rate is None:
-                equations.cash[:] += equations.weight * _jumps_over_the_top(lattice, found)
+            found.append(_under_rates(this, rules, n * found[-1]))
+            continue
+        after.append(found[-1])
+        if rules[0].rate is not None:
+            previous = lattice.of_order(n - 1)
+            increments = np.diff(found[-1], axis=1, prepend=0.0)
+            after[-1] = found[-1] + previous.gain(increments, 0.0) / previous.pace
+        equations = equations_of(this, rules, worth=0.0)
+        targets = np.arange(lattice.size) - equations.drop
+        paid = equations.drop * lattice.step * (targets >= 0)
+        for k in range(1, n + 1):
+            rest = np.take_along_axis(after[n - k], targets.clip(0), axis=1)
+            equations.cash[:] += math.comb(n, k) * paid**k * rest
+        if rules[0].rate is None:
+            equations.cash[:] += equations.weight * _jumps_over_the_top(lattice, found)
         found.append(linear.solve(equations)[0].cumsum(axis=1))
     return found[1:]
+
+
+def _under_rates(lattice: Lattice, rules: tuple[Rule, ...], worth: Floats | float) -> Floats:
+    equations = flow_equations(lattice, _rates(rules, lattice), worth)
+    paying = replace(lattice, up=equations.lattice.up[:, -1:], down=equations.lattice.down[:, -1:])
+    if lattice.is_walk and paying.is_walk and rules[0].lows.size == 1:
+        level = int(rules[0].top)
+        return direct.evaluate_threshold(lattice, paying, level, equations.cash[0]).cumsum(axis=1)
+    return linear.solve(equations)[0].cumsum(axis=1)
 
 
 def _rates(rules: tuple[Rule, ...], lattice: Lattice) -> Floats:

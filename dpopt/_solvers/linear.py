@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from .._lattice.lattice import Lattice, check_size
+from .._numerics.factors import factorise
 from .._types import EPS, Floats, Ints
 
 #: The most states, levels times phases, that this solver takes.
@@ -78,20 +79,7 @@ class _System:
             matrix = matrix[reads.T.ravel()]
         matrix.data *= np.repeat(weights.T.ravel(), np.diff(matrix.indptr))
         matrix = matrix + scipy.sparse.csr_array((signs, (rows, columns)), shape=matrix.shape)
-        # The matrix is diagonally dominant: without pivoting the factors keep tiny values exact.
-        self.factors = scipy.sparse.linalg.splu(
-            matrix.tocsc(),
-            permc_spec="NATURAL" if self._is_banded(matrix) else "COLAMD",
-            diag_pivot_thresh=0.0,
-            relax=1,
-            panel_size=1,
-        )
-
-    def _is_banded(self, matrix: "scipy.sparse.csr_array") -> bool:
-        """Whether the natural order keeps the factors within a few times the matrix."""
-        rows = np.arange(matrix.shape[0])
-        first = np.minimum.reduceat(matrix.indices, matrix.indptr[:-1])
-        return bool((rows - first).sum() < 20 * matrix.nnz)
+        self.solve_sketch = factorise(matrix)
 
     def residual(self, increments: Floats, whole: bool) -> Floats:
         """What the equations miss by; unless `whole`, only its part that is linear."""
@@ -111,7 +99,7 @@ class _System:
         phases, size = residual.shape
         padded = np.zeros((size, self.slots))
         padded[:, :phases] = residual.T
-        values = self.factors.solve(padded.ravel()).reshape(size, self.slots)[:, :phases].T
+        values = self.solve_sketch(padded.ravel()).reshape(size, self.slots)[:, :phases].T
         increments = values.copy()
         increments[:, 1:] -= values[:, :-1]
         return increments

@@ -21,15 +21,15 @@ from .._types import Floats
 
 
 class Renewal:
-    """The sequences of a lattice for which `Lattice.is_walk` holds."""
+    """The sequences of a lattice for which `Lattice.is_walk` holds, up to `size` levels."""
 
-    def __init__(self, lattice: Lattice) -> None:
-        self.size = lattice.size
+    def __init__(self, lattice: Lattice, size: int | None = None) -> None:
+        self.size = size or lattice.size
         self.up = float(lattice.up[0, 0])
         tail = np.zeros(1)
         for jumps in lattice.jumps:
             if isinstance(jumps, Jumps) and jumps.tail.values.size:
-                tail = jumps.rate[0, 0] * jumps.tail.values
+                tail = jumps.rate[0, 0] * jumps.tail.values[: self.size]
         tail[0] += lattice.down[0, 0]
         #: Lundberg's root less 1, which can be 1e-9.
         self.growth = _lundberg_growth(self.up, tail, lattice.discount[0, 0])
@@ -48,10 +48,11 @@ class Renewal:
         _fill_scale(self.sequence.terms, self.growth, increments)
         return increments
 
-    def transform(self, reward: Floats) -> tuple[Floats, Floats]:
-        """``T reward`` and its increments."""
+    def transform(self, reward: Floats, goes_on: bool = False) -> tuple[Floats, Floats]:
+        """``T reward`` and its increments. Above the grid the reward `goes_on` level, or ends."""
         ahead, changes = np.empty(self.size), np.empty(self.size)
-        _fill_transform(reward, self.growth, self.up, ahead, changes)
+        above = reward[self.size - 1] / (self.up * self.growth) if goes_on else 0.0
+        _fill_transform(reward[: self.size], above, self.growth, self.up, ahead, changes)
         return ahead, changes
 
 
@@ -107,10 +108,9 @@ def damped(amount: float, loss: float) -> float:
 
 @kernel
 def _fill_transform(
-    reward: Floats, growth: float, up: float, ahead: Floats, changes: Floats
+    reward: Floats, total: float, growth: float, up: float, ahead: Floats, changes: Floats
 ) -> None:
     loss = growth / (1 + growth)
-    total = 0.0
     changes[0] = 0.0
     for u in range(reward.size - 1, -1, -1):
         earned = reward[u] / up

@@ -1,0 +1,63 @@
+"""LU factors of a diagonally dominant sparse matrix.
+
+Such a matrix needs no pivoting, and without it the factors keep tiny entries of a solution exact.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy
+
+from .._types import Floats, Ints
+from .jit import kernel
+
+_WIDEST_BAND = 40
+
+
+def factorise(matrix: Any) -> Callable[[Floats], Floats]:
+    """A function that solves ``matrix @ x = b``, and may overwrite b. `matrix` is in CSR form."""
+    rows, starts = np.arange(matrix.shape[0]), matrix.indptr[:-1]
+    reach = rows - np.minimum.reduceat(matrix.indices, starts)
+    lower = int(reach.max())
+    upper = int((np.maximum.reduceat(matrix.indices, starts) - rows).max())
+    if lower + upper > _WIDEST_BAND:
+        order = "NATURAL" if reach.sum() < 20 * matrix.nnz else "COLAMD"
+        return scipy.sparse.linalg.splu(
+            matrix.tocsc(), permc_spec=order, diag_pivot_thresh=0.0, relax=1, panel_size=1
+        ).solve
+    # On a narrow band these loops are several times faster than SuperLU's or LAPACK's.
+    band = np.zeros((rows.size, lower + upper + 1))
+    _factor_band(matrix.indptr, matrix.indices, matrix.data, lower, band)
+    return lambda side: _solve_band(band, lower, side)
+
+
+@kernel
+def _factor_band(starts: Ints, columns: Ints, entries: Floats, lower: int, band: Floats) -> None:
+    """Row i of `band` gets the columns from ``i - lower`` on, with the pivot inverted."""
+    upper = band.shape[1] - lower - 1
+    for i in range(band.shape[0]):
+        for k in range(starts[i], starts[i + 1]):
+            band[i, columns[k] - i + lower] += entries[k]
+        for j in range(max(lower - i, 0), lower):
+            pivot = i - lower + j
+            band[i, j] *= band[pivot, lower]
+            for k in range(1, upper + 1):
+                band[i, j + k] -= band[i, j] * band[pivot, lower + k]
+        band[i, lower] = 1 / band[i, lower]
+
+
+@kernel
+def _solve_band(band: Floats, lower: int, x: Floats) -> Floats:
+    size, upper = x.size, band.shape[1] - lower - 1
+    for i in range(size):
+        total = x[i]
+        for j in range(max(lower - i, 0), lower):
+            total -= band[i, j] * x[i - lower + j]
+        x[i] = total
+    for i in range(size - 1, -1, -1):
+        total = x[i]
+        for k in range(min(upper, size - 1 - i), 0, -1):
+            total -= band[i, lower + k] * x[i + k]
+        x[i] = total * band[i, lower]
+    return x
