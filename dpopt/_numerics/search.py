@@ -1,5 +1,6 @@
 """All local maxima of a function on [0, ∞) that is known only to a given noise."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -56,11 +57,11 @@ def scan(
 def polish(
     function: Callable[[float], float], points: Floats, peak: int, noise: float, step: float | None
 ) -> float:
-    """Narrow down one peak of a scan until it is as flat as `noise` allows.
+    """Narrow down one peak of a scan, until its place stops moving or `noise` hides it.
 
-    A quartic through the last five points then places it far better than comparing values could.
+    A quartic through five points places it far better than comparing values could.
     """
-    function = cache(function)
+    function, place = cache(function), math.inf
     low, high = points[max(peak - 1, 0)], points[min(peak + 1, points.size - 1)]
     for halvings in range(60):
         middle = (low + high) / 2  # Halved like this, the points that are kept hit the cache.
@@ -68,18 +69,24 @@ def polish(
         x = x if step is None else np.unique((x / step).round()) * step
         y = np.array([function(float(each)) for each in x])
         best = int(np.argmax(y >= y.max() - (step is not None) * 1e-14 * abs(y.max())))
-        if step is not None and high - low <= 4.5 * step:
+        if step is None:
+            before, place = place, low + _quartic_top(y, best) * (high - low) / 4
+            is_still = abs(place - before) <= 0.05 * noise**0.5 * points[-1] and halvings >= 2
+            if is_still or np.ptp(y) <= 10 * noise * np.abs(y).max():
+                break
+        elif high - low <= 4.5 * step:
             return float(x[best])
-        at_zero = x[best] == 0 and halvings >= 1
-        if step is None and (at_zero or np.ptp(y) <= min(1e4 * noise, 1e-4) * np.abs(y).max()):
-            break
         first = min(max(best - 1, 0), x.size - 3)
         low, high = x[first], x[first + 2]
-    quartic = np.polynomial.Polynomial.fit(np.arange(5), y - y[best], 4)
+    return float(place)
+
+
+def _quartic_top(values: Floats, best: int) -> float:
+    quartic = np.polynomial.Polynomial.fit(np.arange(5), values - values[best], 4)
     turns = quartic.deriv().roots()
     turns = turns.real[(turns.imag == 0) & (np.abs(turns.real - best) < 1)]
     options = np.append(best, turns).clip(0, 4)
-    return float(low + options[quartic(options).argmax()] * (high - low) / 4)
+    return float(options[quartic(options).argmax()])
 
 
 def vertex(values: Floats, at: Ints) -> Floats:

@@ -1,9 +1,9 @@
 """Products and reciprocals of power series: loops for short ones, FFTs for long ones."""
 
 import numpy as np
-import scipy
 
 from .._types import Floats
+from .fourier import backward, fast_length, forward
 from .jit import kernel, vector_kernel
 
 _SHORT = 96  # terms up to which a loop beats an FFT at any length
@@ -30,11 +30,11 @@ class Series:
         needed = max(max(self._kept, terms.size) + other.size - 1, count)
         if self._kept < terms.size or not needed <= self._length <= 1.4 * needed:
             self._kept = terms.size
-            self._length = _fast_length(max(terms.size + other.size - 1, count))
-            self._spectrum = scipy.fft.rfft(terms, self._length)
-        spectrum = scipy.fft.rfft(other, self._length)
+            self._length = fast_length(max(terms.size + other.size - 1, count))
+            self._spectrum = forward(terms, self._length)
+        spectrum = forward(other, self._length)
         spectrum *= self._spectrum
-        return scipy.fft.irfft(spectrum, self._length, overwrite_x=True)[:count]
+        return backward(spectrum, self._length)[:count]
 
     def ahead(self, other: Floats) -> Floats:
         """``sum(terms[j] * other[i + j])`` for each index ``i`` of `other`."""
@@ -50,12 +50,12 @@ def renewal_sequence(weights: Floats, count: int) -> Floats:
         return sequence
     known = (count + 1) // 2
     head = renewal_sequence(weights, known)
-    length = _fast_length(count)
-    spectrum = scipy.fft.rfft(head, length)
+    length = fast_length(count)
+    spectrum = forward(head, length)
     # A middle product: what wraps around falls on terms that are not used.
-    defect = scipy.fft.irfft(scipy.fft.rfft(weights, length) * spectrum, length)
-    spectrum *= scipy.fft.rfft(defect[known - 1 : count - 1], length)
-    return np.concatenate([head, scipy.fft.irfft(spectrum, length)[: count - known]])
+    defect = backward(forward(weights, length) * spectrum, length)
+    spectrum *= forward(defect[known - 1 : count - 1], length)
+    return np.concatenate([head, backward(spectrum, length)[: count - known]])
 
 
 def trimmed(terms: Floats) -> Floats:
@@ -66,10 +66,6 @@ def trimmed(terms: Floats) -> Floats:
 def _loop_is_faster(first: int, second: int, count: int) -> bool:
     shorter = min(first, second)
     return shorter <= _SHORT or shorter * count <= _SMALL
-
-
-def _fast_length(least: int) -> int:
-    return int(scipy.fft.next_fast_len(least, real=True))
 
 
 @kernel

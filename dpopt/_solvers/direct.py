@@ -22,28 +22,19 @@ _TIE = 16 * EPS
 
 def solve(lattice: Lattice) -> tuple[Floats, Ints, Floats]:
     """The optimal increments, the levels paid in each state, and the gain from waiting."""
-    walk, step = Renewal(lattice), lattice.step
+    walk, step, from_zero = Renewal(lattice), lattice.step, lattice.floor is None
     increments = _paying_everything(lattice)
     drop = np.ones(lattice.shape, dtype=np.int64)
-    top = 0
-    if lattice.floor is None:
-        band = _Band(walk, -lattice.cost[0], step)
-        top = band.best_top()
-        band.add(increments[0], top)
+    top = _Band(walk, -lattice.cost[0], step).add_best(increments[0], 0, 0.0)[1] if from_zero else 0
     drop[0, : top + 1] = 0
     while True:
         gain = lattice.gain(increments, step)
-        first, noise = _first_gain(
-            gain[0], increments[0], drop[0], top, walk.up, lattice.floor is None
-        )
+        first, noise = _first_gain(gain[0], increments[0], drop[0], top, walk.up, from_zero)
         if first < 0:
             return increments, drop, gain
-        band, floor = _Band(walk, gain[0], 0.0, first), top + 1
-        top = band.best_top()
-        while band.lower(top, floor, noise / walk.up):
-            top = band.best_top()
-        band.add(increments[0], top)
-        drop[0, band.bottom : top + 1] = 0
+        bottom, top = _Band(walk, gain[0], 0.0, first).add_best(increments[0], top + 1, noise)
+        drop[0, bottom : top + 1] = 0
+        del gain  # On a long grid, memory peaks in the next one.
 
 
 def evaluate(lattice: Lattice, lows: Ints, highs: Ints, slope: float) -> Floats:
@@ -121,8 +112,13 @@ class _Band:
         if not is_free:
             self._include(bottom, walk.size - 1)
 
-    def best_top(self) -> int:
-        return self.bottom + _best_top(*self._terms())
+    def add_best(self, increments: Floats, floor: int, noise: float) -> tuple[int, int]:
+        """Add the best band that starts at `floor` or above, and give its edges."""
+        while True:
+            top = self.bottom + _best_top(*self._terms())
+            if self.bottom == floor or not self._lower(top, floor, noise / self.walk.up):
+                self.add(increments, top)
+                return self.bottom, top
 
     def ends(self) -> tuple[Floats, Floats]:
         """D at the bottom and at the top, for each top."""
@@ -133,7 +129,7 @@ class _Band:
         heights = np.cumsum(sequence[:count] * damping)
         return start + factors * damping, np.cumsum(free[:count]) + factors * heights
 
-    def lower(self, top: int, floor: int, noise: float) -> bool:
+    def _lower(self, top: int, floor: int, noise: float) -> bool:
         """Move the bottom down as far as it pays, and say whether it moved."""
         old = self.bottom
         self.bottom = _lowest_bottom(

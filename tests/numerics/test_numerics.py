@@ -37,3 +37,11 @@ def test_a_scan_finds_peaks_past_its_first_range_and_ignores_noise():
     points, _, found = search.scan(function, 5.0, 64, 1e-8)
     levels = [search.polish(function, points, peak, 1e-8, None) for peak in found]
     assert levels == pytest.approx([0, 6.99080], abs=1e-4)
+
+
+def test_long_products_and_reciprocals():
+    first, second = np.random.default_rng(2).random((2, 300_001))
+    expected = signal.fftconvolve(first, second)[: first.size]
+    assert np.abs(Series(first).times(second, first.size) - expected).max() < 1e-9
+    sequence = renewal_sequence(0.5 ** np.arange(2.0, 900), 600_001)
+    assert np.abs(sequence[1:] - 0.25 * 0.75 ** np.arange(600_000)).max() < 1e-15
