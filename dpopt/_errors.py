@@ -12,7 +12,7 @@ class AccuracyWarning(UserWarning):
 
 
 class GridTooLargeError(ValueError):
-    """A lattice would pass the limit on levels."""
+    """A lattice would pass the limit on levels, or is too large to be solved."""
 
 
 def warn_inaccurate(message: str) -> None:

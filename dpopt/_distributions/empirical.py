@@ -77,9 +77,10 @@ class Atoms(Sizes):
         _split_between_cells(self._points, self._masses, self._tails, step, cells)
         return cells
 
-    def _limited_mean(self, limits: Floats) -> Floats:
-        below = np.searchsorted(self._points, limits, side="right")
-        return self._partial_means[below] + limits * self._tails[below]
+    def _areas(self, lows: Floats, highs: Floats) -> Floats:
+        first, end = (np.searchsorted(self._points, x, side="right") for x in (lows, highs))
+        inside = self._partial_means[end] - self._partial_means[first]
+        return inside + highs * self._tails[end] - lows * self._tails[first]
 
     def _beyond(self, function: Function, cut: float, shifts: Floats) -> Floats:
         first = np.searchsorted(self._points, cut, side="right")

@@ -114,13 +114,6 @@ class _Continuous(Sizes):
 
     def __init__(self, name: str, law: Any) -> None:
         self._name, self._law = name, law
-        self._recent: tuple[Floats, Floats] = np.empty(0), np.empty(0)
-
-    def _limited_mean(self, limits: Floats) -> Floats:
-        recent = self._recent  # Every grid of a sequence asks for the same limits.
-        if not np.array_equal(limits, recent[0]):
-            self._recent = recent = limits.copy(), super()._limited_mean(limits)
-        return recent[1]
 
     @cached_property
     def _anchor(self) -> float:

@@ -102,11 +102,9 @@ class Sizes(ABC):
             )
         return cells[:-1]
 
-    def _limited_mean(self, limits: Floats) -> Floats:
-        """``E[min(size, limit)]`` for each limit."""
-        ends, place = np.unique(limits, return_inverse=True)
-        starts = np.append(0.0, ends)[:-1]
-        return np.cumsum(quadrature.integrate(self._survival, starts, ends))[place]
+    def _areas(self, lows: Floats, highs: Floats) -> Floats:
+        """The integral of the survival function over each interval."""
+        return quadrature.integrate(self._survival, lows, highs)
 
     def _stop_loss(self, retention: float) -> float:
         return float(self._beyond(lambda x: x, retention, np.array([retention]))[0])

@@ -86,7 +86,9 @@ class Tail:
             if not np.isfinite(self.law._beyond(function, cut * step, shifts[:1])[0]):
                 return expected + np.inf
             expected += quadrature.tabulate(
-                lambda points: self.law._beyond(function, cut * step, points), shifts
+                lambda points: self.law._beyond(function, cut * step, points),
+                shifts,
+                1e-14 * np.abs(expected).max(),
             )
         return expected
 

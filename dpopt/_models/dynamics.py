@@ -92,10 +92,11 @@ class Dynamics:
         return [shocks.law for shocks in self.shocks]
 
     def mean_drift(self, surplus: Floats) -> Floats:
-        """The mean change by phase, where a claim counts up to the surplus at most."""
+        """The mean change by phase at ascending surpluses; a claim counts up to the surplus."""
         drift = by_phase(self.drift, surplus)
         for shocks in self.shocks:
-            change = shocks.law.mean() if shocks.upward else -shocks.law._limited_mean(surplus)
+            lost = np.cumsum(shocks.law._areas(np.append(0.0, surplus[:-1]), surplus))
+            change = shocks.law.mean() if shocks.upward else -lost
             drift = drift + by_phase(shocks.rates, surplus) * change
         return drift
 

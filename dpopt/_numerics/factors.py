@@ -29,7 +29,12 @@ def factorise(matrix: Any) -> Callable[[Floats], Floats]:
     # On a narrow band these loops are several times faster than SuperLU's or LAPACK's.
     band = np.zeros((rows.size, lower + upper + 1))
     _factor_band(matrix.indptr, matrix.indices, matrix.data, lower, band)
-    return lambda side: _solve_band(band, lower, side)
+
+    def solve(side: Floats) -> Floats:
+        _solve_band(band, lower, side)
+        return side
+
+    return solve
 
 
 @kernel
@@ -48,7 +53,7 @@ def _factor_band(starts: Ints, columns: Ints, entries: Floats, lower: int, band:
 
 
 @kernel
-def _solve_band(band: Floats, lower: int, x: Floats) -> Floats:
+def _solve_band(band: Floats, lower: int, x: Floats) -> None:
     size, upper = x.size, band.shape[1] - lower - 1
     for i in range(size):
         total = x[i]
@@ -60,4 +65,3 @@ def _solve_band(band: Floats, lower: int, x: Floats) -> Floats:
         for k in range(min(upper, size - 1 - i), 0, -1):
             total -= band[i, lower + k] * x[i + k]
         x[i] = total * band[i, lower]
-    return x

@@ -1,4 +1,7 @@
-"""The decorator for compiled kernels."""
+"""The decorators for compiled kernels.
+
+A kernel fills arrays that it is given. If it returned one, Ctrl-C would surface as a SystemError.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast

@@ -50,15 +50,17 @@ def stieltjes(function: Function, survival: Function, lows: Floats, highs: Float
     return _adapt(integrand, lows, highs, pooled=True)
 
 
-def tabulate(function: Function, points: Floats) -> Floats:
+def tabulate(function: Function, points: Floats, negligible: float) -> Floats:
     """A costly function at many ascending points, by interpolation wherever it is smooth."""
     if points.size <= 2 * _NODES.size:
         return function(points)
     middle, half = (points[-1] + points[0]) / 2, (points[-1] - points[0]) / 2
     coefficients = _TO_COEFFICIENTS @ function(middle + half * _NODES)
-    if np.abs(coefficients[-3:]).max() <= 1e-11 * np.abs(coefficients).max():
+    if np.abs(coefficients[-3:]).max() <= 1e-11 * np.abs(coefficients).max() + negligible:
         return chebyshev.chebval((points - middle) / half, coefficients)
-    return np.concatenate([tabulate(function, part) for part in np.array_split(points, 2)])
+    return np.concatenate(
+        [tabulate(function, part, negligible) for part in np.array_split(points, 2)]
+    )
 
 
 def _adapt(

@@ -52,7 +52,9 @@ def local_optima(model: Model, penalty: Penalty, upper: float, tol: float) -> tu
         # Among the many small peaks of rough claims, the nearest need not be the same one.
         if error < max(finest, abs(track[-1] - track[-2]) / 2):
             levels[i] = max(weights @ track, 0.0)
-    levels, first = np.unique(onto_atoms(levels, model, finest), return_index=True)
+    levels, first = np.unique(
+        onto_atoms(levels, rows[-1] + finest / 2, model, finest), return_index=True
+    )
     return levels, heights[found][first]
 
 

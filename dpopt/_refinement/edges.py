@@ -47,18 +47,43 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
             edges = np.array([_edges(each) for each in rules])
             weights, error = extrapolate(edges, 1.0)
             rule = _with_edges(rule, np.tensordot(weights, edges, 1))
-        edges = _edges(rule)
-        edges[1] = onto_atoms(edges[1], model, finest.step)
+        edges, own = _edges(rule), curve.rule.highs - finest.step * rule.is_impulse
+        edges[1] = onto_atoms(edges[1], own, model, finest.step)
         rule = _past_the_layer(_with_edges(rule, edges), curve)
         curves.append(replace(curve, rule=rule, breaks=rule.lows))
         worst = max(worst, error if len(rules) >= 4 else math.inf)
+    settled = worst <= wanted or finest.levels > patience
+    probes, hidden = (
+        probes_for(curves, model, finest.span),
+        max(map(_cost_of_rounding, finest.curves)),
+    )
+    if rests_on_atoms(curves, model, finest.step):
+        return Layout(tuple(curves), probes, settled and finest.levels > 4096, leeway=100.0)
+    return Layout(tuple(curves), probes, settled, hidden)
+
+
+def probes_for(curves: list[Curve], model: Model, span: float) -> Floats:
+    """Surpluses all over the span, with the edges and some of the atoms."""
     atoms = grids.atoms(model)
     marks = np.concatenate(
         [*(_edges(c.rule).ravel() for c in curves), atoms[:: atoms.size // 256 + 1]]
     )
-    probes = np.append(marks[marks <= finest.span], finest.span * _SHARES)
-    settled = worst <= wanted or finest.levels > patience
-    return Layout(tuple(curves), probes, settled, max(map(_cost_of_rounding, finest.curves)))
+    return np.append(marks[marks <= span], span * _SHARES)
+
+
+def rests_on_atoms(curves: list[Curve], model: Model, step: float) -> bool:
+    """Whether a top is at an atom and off the grid.
+
+    The value is not flat around such a top, so rounding it costs each grid an irregular error of
+    first order.
+    """
+    atoms = grids.atoms(model)
+    if atoms.size == 0:
+        return False
+    tops = np.concatenate([curve.rule.highs for curve in curves])
+    nearest = atoms[np.searchsorted(atoms[:-1], tops)]
+    is_node = np.abs(tops / (64 * step) - np.round(tops / (64 * step))) < 1e-12
+    return bool(((np.abs(nearest - tops) <= 2e-8 * tops) & ~is_node).any())
 
 
 def _cost_of_rounding(curve: Curve) -> float:
@@ -101,20 +126,22 @@ def closing_jumps(curve: Curve, step: float) -> tuple[Curve, float]:
     if curve.rule.lows.size == 1:
         return curve, 0.0
     before = jumps(curve)
-    shift = -before * step / np.maximum(jumps(moved(step)) - before, 1e-300)
-    better = moved(np.where(np.abs(shift) < 2 * step, shift, 0.0))
+    change = jumps(moved(step)) - before
+    better = moved(-before * step / np.where(2 * change > np.abs(before), change, np.inf))
     left, after = float(np.abs(before).max()), float(np.abs(jumps(better)).max())
     return (better, after) if after < left / 2 else (curve, left)
 
 
-def onto_atoms(tops: Floats, model: Model, step: float) -> Floats:
-    """Move a top that a grid cannot tell from an atom onto it.
+def onto_atoms(tops: Floats, finest: Floats, model: Model, step: float) -> Floats:
+    """Move a top that a grid cannot tell from an atom to it, on the side that the `finest` has.
 
-    A hair below the atom that claim would mean ruin, while a move this small costs next to nothing.
+    A hair below the atom that claim means ruin, so the value jumps there, while a move this
+    small costs next to nothing.
     """
     atoms = np.append(-np.inf, grids.atoms(model))
     nearest = atoms[np.searchsorted(atoms, tops + 2.5 * step) - 1]
-    return np.where((nearest >= tops - 2.5 * step) & (tops > 0), nearest, tops)
+    beside = np.where(finest >= nearest - 1e-6 * step, nearest, nearest * (1 - 1e-8))
+    return np.where((nearest >= tops - 2.5 * step) & (tops > 0), beside, tops)
 
 
 def _past_the_layer(rule: Rule, curve: Curve) -> Rule:

@@ -43,8 +43,11 @@ class Cusps:
     strength: Floats
 
     def __call__(self, u: Floats, interpolate: Callable[[Floats], Floats]) -> Floats:
-        level = np.minimum((u / self.step).astype(np.int64), self.strength.size - 1)
-        return self.strength[level] * (self.law._limited_mean(u) - interpolate(self.nodes))
+        level = np.minimum((u / self.step).astype(np.int64), self.nodes.size - 1)
+        shape = self.law._areas(level * self.step, u) - (
+            interpolate(self.nodes) - self.nodes[level]
+        )
+        return self.strength[np.minimum(level, self.strength.size - 1)] * shape
 
 
 def features(
@@ -61,7 +64,8 @@ def features(
                 continue
             cliff = jumps.landing @ values[:, 0] + penalty.at_zero
             strength = cliff * jumps.rate[phase] / np.where(speed == 0, np.inf, speed)
-            nodes = np.append(0.0, np.cumsum(jumps.tail.padded[:-1])) * lattice.step
+            # Summed from the top, so that round-off falls with the tail, as a ruin probability does.
+            nodes = -np.cumsum(jumps.tail.padded[::-1])[::-1] * lattice.step
             cusps.append(Cusps(jumps.tail.law, lattice.step, nodes, strength))
     return {"cusps": tuple(cusps)}
 

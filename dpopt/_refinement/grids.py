@@ -94,7 +94,7 @@ def settle_range(
         reach = min(2 * reach, most)
 
     margin, change = max(scale / 2, reach / 8), math.inf
-    while margin < 1e5 * max(scale, reach):
+    while True:
         longest = reach + 2 * margin
         try:
             near, far = values(reach, margin, longest), values(reach, 2 * margin, longest)
@@ -104,7 +104,7 @@ def settle_range(
             break
         size = 1.0 if logarithm else np.abs(far).max(axis=-1, keepdims=True).clip(1e-300)
         change = 2 * float((np.abs(near - far) / size).max())
-        if change <= tol / 8:
+        if change <= tol / 8 or margin > max((200 if logarithm else 1e4) * scale, 8 * reach):
             break
         margin *= 2
     return Range(reach, reach + margin, change)

@@ -17,9 +17,10 @@ from .._types import EPS, Floats
 from . import grids
 from .convergence import Convergence
 from .curves import Curve, Nodes, Profile
-from .edges import below, closing_jumps, lay_out, predicted
+from .edges import below, closing_jumps, lay_out, predicted, probes_for, rests_on_atoms
 from .features import features
 from .richardson import DEFAULT_TOL, Refined, Sample, refine
+from .valuation import GridValuer
 
 _SWEEP_TOL = 1e-10
 _LATTICE_TOL = 1e-8
@@ -157,12 +158,18 @@ def _continuous(problem: Problem) -> Answer:
     found = [curve for curve in refined.curves if isinstance(curve, Curve)]
     joined = [closing_jumps(below(curve, problem.max_surplus), step) for curve in found]
     curves = [curve for curve, _ in joined]
-    error = max(refined.error, *(jump for _, jump in joined), 64 * EPS * model._scale)
-    refined = replace(refined, curves=curves, error=error)
+    rules, error = tuple(curve.rule for curve in curves), max(jump for _, jump in joined)
+    reach = math.inf if sequence.span is None else sequence.span.reach
+    refined = replace(refined, curves=curves)
+    if rests_on_atoms(curves, model, step) and sequence.cut <= tol * refined.scale / 2:
+        span = max(rule.top for rule in rules) if sequence.span is None else reach
+        valuer, cost = GridValuer(model, problem.penalty, tol), problem.control.fixed_cost
+        anew = valuer.curves(rules, probes_for(curves, model, span), cost)
+        refined, error = anew, 0.0
+    refined = replace(refined, error=max(refined.error, error, 64 * EPS * model._scale))
     if refined.complaint and sequence.cut > tol * refined.scale / 2:
         refined = replace(refined, complaint=_cut_short(problem, sequence.cut))
-    reach = math.inf if sequence.span is None else sequence.span.reach
-    return Answer(refined, tuple(curve.rule for curve in curves), sequence.method, reach)
+    return Answer(refined, rules, sequence.method, reach)
 
 
 class _Sequence:

@@ -47,6 +47,8 @@ class Layout(NamedTuple):
     settled: bool = True
     #: A relative error that all grids may share, so that their differences do not show it.
     hidden: float = 0.0
+    #: How many times `tol` the error may be, if the values will be computed anew from the rules.
+    leeway: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ def refine(
             break
         if len(samples) >= _FEWEST and step <= resolution * (1 + 1e-9):
             estimate = _Estimate(samples, gauge, lay_out(samples))
-            is_met = estimate.smooth <= max(tol - estimate.bias, tol / 2)
+            is_met = estimate.smooth <= max(tol - estimate.bias, tol / 2) * estimate.layout.leeway
             if (is_met and estimate.layout.settled) or 100 * estimate.smooth < estimate.bias > tol:
                 return estimate.result(tol)
             stalled = (stalled + 1) * (best is not None and best.smooth <= estimate.smooth < 1e-8)

@@ -105,7 +105,7 @@ class _Task:
             sample,
             step,
             resolution,
-            tol - min(span.bias, tol / 2),
+            max(tol - span.bias, tol / 2, span.bias / 10),
             lambda samples: Layout(samples[-1].curves, probes),
             gauge,
         )
@@ -145,10 +145,17 @@ class GridValuer:
     tol: float
 
     def value(self, rules: Rules, u: Floats, worth: float = 1.0, fixed_cost: float = 0.0) -> Floats:
+        return self._at(self._valuing(rules, worth, fixed_cost), u)
+
+    def curves(self, rules: Rules, u: Floats, fixed_cost: float) -> Refined:
+        """The value in each phase as a function, whose error is judged at `u`."""
+        return self._valuing(rules, 1.0, fixed_cost).run(u, self.tol)[0]
+
+    def _valuing(self, rules: Rules, worth: float, fixed_cost: float) -> _Task:
         def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
             return [evaluation.values(lattice, rules, worth, fixed_cost)]
 
-        return self._at(_Task(self.model, rules, compute, self.penalty, worth, fixed_cost), u)
+        return _Task(self.model, rules, compute, self.penalty, worth, fixed_cost)
 
     def moments(self, rules: Rules, u: Floats, order: int) -> Floats:
         """The moments of what follows the lump sum due at `u`, by order, phase and surplus."""
@@ -166,7 +173,7 @@ class GridValuer:
         return np.array(found).reshape(order, len(rules), u.size)
 
     def ruin_probability(self, rules: Rules, u: Floats) -> Floats:
-        tilt = passage.Tilt()
+        tilt = passage.Tilt(u.max(initial=0.0))
 
         def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
             return [passage.ruin_probability(lattice, rules, tilt)]
@@ -182,7 +189,7 @@ class GridValuer:
         return found.clip(0, 1)
 
     def scale_function(self, u: Floats) -> Floats:
-        tilt = passage.Tilt()
+        tilt = passage.Tilt(u.max(initial=0.0))
 
         def compute(lattice: Lattice, _: Rules) -> list[Floats]:
             return [passage.scale_function(lattice, tilt)]

@@ -61,7 +61,8 @@ class CappedFlow(Control):
 
             def inside(edges: Ints, outward: int) -> Floats:
                 fall = slack[(edges - outward).clip(0)] - slack[edges]
-                return (slack[edges].clip(0) / fall.clip(1e-300)).clip(0, 1)
+                won = slack[edges].clip(0)
+                return won / np.maximum(fall, won).clip(1e-300)
 
             lows, highs = lows - (firsts > 0) * inside(firsts, -1), lasts + inside(lasts, 1)
         if firsts.size == 0 or firsts[0] > 0:

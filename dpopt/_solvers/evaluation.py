@@ -33,7 +33,8 @@ def on_levels(
     cliffs = np.concatenate([[-np.inf], (atoms / lattice.step).round(9), [np.inf]])
     above = np.searchsorted(cliffs, edges[1] + 1e-9)
     lowest, highest = np.ceil(cliffs[above - 1]), np.floor(cliffs[above]) - 2
-    is_clear = (edges[1] - below[1] < 1e-9) & (below[1] <= highest + 1)
+    lowest += rules[0].rate is not None  # Under a rate the surplus hovers on two levels.
+    is_clear = (edges[1] - below[1] < 1e-9) & (lowest <= below[1]) & (below[1] <= highest + 1)
     tops = np.where(is_clear | (highest < lowest.clip(0)), below[1], below[1].clip(lowest, highest))
     below = np.where(edges == edges[1], tops, below)
     shares = (edges - below).round(9)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from .._errors import GridTooLargeError
 from .._lattice.lattice import Lattice, check_size
 from .._numerics.factors import factorise
 from .._types import EPS, Floats, Ints
@@ -133,7 +134,7 @@ def solve(equations: Equations, start: Floats | None = None) -> tuple[Floats, Fl
             )
             correction = flat.reshape(lattice.shape)
         increments += correction
-    raise ArithmeticError(
+    raise GridTooLargeError(
         f"the equations of a strategy on {lattice.size:,} levels did not converge; "
         "use a larger step or tol"
     )

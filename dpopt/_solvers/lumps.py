@@ -83,7 +83,9 @@ class Lumps(Control):
             def inside(edges: Ints, outward: int) -> Floats:
                 won = np.where(edges > 0, slack[edges], 0.0).clip(0)
                 beside = edges + outward
-                lost = (-gain[phase, beside] / speed[beside].clip(1e-300)).clip(1e-300)
+                lost = (
+                    -gain[phase, beside] / np.where(speed[beside] > 0, speed[beside], lattice.pace)
+                ).clip(1e-300)
                 return (edges > 0) * won / (won + lost)
 
             lows, highs = lows - inside(firsts, -1), highs + inside(lasts, 1)

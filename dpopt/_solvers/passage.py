@@ -18,14 +18,17 @@ from .evaluation import equations_of, levels_paid
 from .linear import Equations
 
 _LARGEST_EXPONENT = 650.0
-_UNTILTED = 7.0
+_UNTILTED = 10.0
 
 
 class Tilt:
-    """The exponent per unit of money, which each grid passes on to the next."""
+    """The exponent per unit of money, which each grid passes on to the next.
 
-    def __init__(self) -> None:
-        self.rate = 0.0
+    It serves the surpluses up to `reach`.
+    """
+
+    def __init__(self, reach: float) -> None:
+        self.rate, self.reach = 0.0, reach
 
     def solve(self, lattice: Lattice, top: float, ends: tuple[int, int]) -> Floats:
         """The values without dividends, given the value at the `top`; tilted between two `ends`."""
@@ -77,7 +80,8 @@ def ruin_probability(lattice: Lattice, rules: tuple[Rule, ...], tilt: Tilt) -> F
         equations = replace(equations, lattice=lattice)
         equations.fix(slice(None), lattice.size - 1, 0.0)
         return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1)
-    first = tilt.solve(lattice, 0.0, (0, int(0.8 * (lattice.size - 1)))).clip(0, 1)
+    end = int(min(0.8 * (lattice.size - 1), tilt.reach / lattice.step + 1))
+    first = tilt.solve(lattice, 0.0, (0, end)).clip(0, 1)
     return first + (1 - first) * _from_the_top(lattice, first, weights, drift)
 
 
@@ -91,12 +95,24 @@ def _from_the_top(lattice: Lattice, first: Floats, weights: Floats, drift: float
     for jumps in lattice.jumps:
         if isinstance(jumps, Jumps) and not jumps.upward:
             below = np.append((jumps.landing @ first)[-2::-1], 1.0)
-            total = jumps.tail.padded @ below + jumps.tail.rest
+            total = jumps.tail.padded @ below + jumps.tail.rest * _share_of_far_ruin(
+                lattice, weights, drift
+            )
             rate = float(weights @ jumps.rate[:, -1])
             back += rate * total if rate else 0.0
     if drift <= 0:
         return float(back > 0 or drift < 0)
     return back / (back + drift)
+
+
+def _share_of_far_ruin(lattice: Lattice, weights: Floats, drift: float) -> float:
+    """How ruin by one huge claim above the grid compares with that at the top's rates."""
+    far = lattice.far
+    if far is None or lattice.periodic or drift <= 0:
+        return 1.0
+    ruin, speed = weights @ far.ruin * far.levels, weights @ far.drift / lattice.step
+    speed = np.maximum(speed - speed[0] + drift, drift / 100)
+    return float(ruin @ (drift / speed) / ruin.sum()) if ruin.any() else 1.0
 
 
 def _bounded(lattice: Lattice, rules: tuple[Rule, ...]) -> Floats:

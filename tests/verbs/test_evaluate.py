@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import random_models as rm
 from cases import DISCRETE, ERLANG, EXAMPLE_3, MODELS, ROOT, WITH_CLOSED_FORM, dual, poisson
-from scipy import stats
+from scipy import optimize, stats
 
 import dpopt as dp
 
@@ -158,3 +158,27 @@ def test_results_have_the_shape_of_u(model, u):
     for result in results:
         assert np.shape(result) == np.shape(u)
         assert isinstance(result, np.ndarray) == (np.ndim(u) > 0)
+
+
+def test_tiny_ruin_probabilities_without_a_closed_form():
+    # The same law in a family that is not recognised, and claims of two unrelated sizes.
+    u = np.array([5, 100])
+    found = dp.ruin_probability(poisson(stats.gengamma(2, 1, scale=0.5)), u)
+    assert found[1] < 1e-12
+    assert found == pytest.approx(dp.ruin_probability(poisson(ERLANG), u), rel=1e-6, abs=0)
+    sizes = np.array([1, np.sqrt(2)])
+    model = poisson(dp.Empirical(sizes))
+    root = optimize.brentq(lambda r: 2 * np.expm1(r * sizes).mean() - model.premium * r, 0.1, 2)
+    factor = (model.premium - 2 * sizes.mean()) / (
+        2 * (sizes * np.exp(root * sizes)).mean() - model.premium
+    )
+    found = dp.ruin_probability(model, 90, tol=1e-4)  # Atoms off the grid converge slowly.
+    assert found == pytest.approx(factor * np.exp(-90 * root), rel=1e-4, abs=0)
+
+
+def test_a_threshold_on_an_atom_survives_that_claim():
+    # Its rate is above the premium, so from the threshold down it is a barrier.
+    model = poisson(dp.Empirical([1, 2]))
+    for level in (2, 2 + 1e-5, 2 - 1e-5):
+        barrier = dp.evaluate(model, dp.Barrier(level), 0.5)
+        assert dp.evaluate(model, dp.Threshold(level, 9), 0.5) == pytest.approx(barrier, rel=5e-6)
