@@ -32,7 +32,7 @@ def draw() -> None:
         curves = np.where(barriers[:, None] >= surpluses, [getattr(m, name) for m in found], np.nan)
         ax.plot(barriers, curves, label=[f"u = {u}" for u in surpluses])
         ax.set(title=f"Figure {number}", xlabel="barrier b", ylabel=names[name])
-    axes[1, 0].legend()
+    axes[0, 0].legend(loc="upper left", ncols=2, fontsize="small")
     at_barrier = [dp.moments(MODEL, dp.Barrier(b), b, order=2) for b in 2.5 * barriers]
     for name in ("mean", "std"):
         axes[1, 1].plot(2.5 * barriers, [getattr(m, name) for m in at_barrier], label=names[name])

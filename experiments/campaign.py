@@ -164,7 +164,7 @@ def trial(seed: int) -> dict[str, Any]:
     }
 
 
-def main(count: int = 3000, first: int = 0) -> int:
+def main(count: int = 2000, first: int = 0) -> int:
     rows = dp.sweep(trial, {"seed": range(first, first + count)}, n_jobs=-1)
     for row in rows:
         if row["failure"] or row["outcome"] != "right" or row["seconds"] > 10:

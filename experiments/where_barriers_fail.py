@@ -8,6 +8,7 @@ Claims are gamma with mean 1 and arrive at rate 1; the discount rate is 0.01.
 import cells
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.colors import ListedColormap
 from scipy import stats
 
 import dpopt as dp
@@ -31,7 +32,7 @@ if __name__ == "__main__":
     )
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), sharey=True, layout="constrained")
     most = bands.max()
-    colours = plt.get_cmap("Greens", most + 1)
+    colours = ListedColormap(plt.get_cmap("Greens")(np.linspace(0.15, 0.8, most)))
     counts = left.pcolormesh(LOADINGS, SHAPES, bands, cmap=colours, vmin=0.5, vmax=most + 0.5)
     figure.colorbar(counts, ticks=range(1, most + 1))
     figure.colorbar(right.pcolormesh(LOADINGS, SHAPES, percent, cmap="Oranges"))

@@ -34,7 +34,8 @@ class Tilt:
         """The values without dividends, given the value at the `top`; tilted between two `ends`."""
         levels = np.arange(lattice.size)
         most = _LARGEST_EXPONENT / lattice.size
-        angle = float(np.clip(self.rate * lattice.step, -most, most))
+        limits = -most, min(most, _steepest(lattice))
+        angle = float(np.clip(self.rate * lattice.step, *limits))
         for _ in range(40):
             equations = Equations.waiting(lattice.tilted(angle))
             equations.fix(slice(None), lattice.size - 1, top)
@@ -43,12 +44,23 @@ class Tilt:
             low, high = np.log(sizes[list(ends)].clip(1e-12 * sizes.max() + 1e-300))
             # A tilt makes a heavy tail harder to precondition, so some of the range is left.
             excess = np.sign(low - high) * max(abs(low - high) - _UNTILTED, 0.0)
-            wanted = float(np.clip(angle + excess / (ends[1] - ends[0]), -most, most))
+            wanted = float(np.clip(angle + excess / (ends[1] - ends[0]), *limits))
             self.rate = wanted / lattice.step
             if abs(wanted - angle) * (ends[1] - ends[0]) < 2:
                 break
             angle = wanted
         return tilted.clip(0) * np.exp(-angle * levels)
+
+
+def _steepest(lattice: Lattice) -> float:
+    """The tilt beyond which the far tail of a fall would outweigh all the rest."""
+    tails = [j.tail.values for j in lattice.jumps if isinstance(j, Jumps) and not j.upward]
+    angles = (
+        (6 + np.log(tail[0] / tail.clip(1e-300))) / np.arange(1, tail.size + 1)
+        for tail in tails
+        if tail.size
+    )
+    return float(min((each.min() for each in angles), default=np.inf))
 
 
 def scale_function(lattice: Lattice, tilt: Tilt) -> Floats:

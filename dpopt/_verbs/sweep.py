@@ -58,7 +58,7 @@ def sweep(
         raise ValueError(f"n_jobs must be a number of processes, or -1 for all, not {n_jobs!r}")
     combinations = _combinations(grid)
     if progress is None:
-        progress = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        progress = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     rows: list[Row] = []
     with auto.tqdm(total=len(combinations), disable=not progress) as bar:
         # A worker that dies, or a result that cannot be sent back, ends joblib's whole call. Then
@@ -78,6 +78,11 @@ def sweep(
                     bar.update()
                 length = 1
     return rows
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
 
 def _combinations(grid: Any) -> list[Row]:

@@ -18,9 +18,11 @@ def assert_within_error(solution, truth, upto):
 
 def test_three_methods_match_brute_force_on_random_problems():
     several = 0
-    for seed in range(200):
+    for seed in range(600):
         rng = np.random.default_rng(seed)
         model, penalty = rm.discrete(rng, "binomial").model(), rm.penalty(rng)(1.0)
+        if seed >= 150 and len(dp.solve(model, penalty=penalty).bands) == 1:
+            continue
         truth = brute_force.optimum(model, 110, penalty=penalty)
         methods = ("direct", "policy_iteration", "value_iteration")
         found = [dp.solve(model, penalty=penalty, method=method) for method in methods]
@@ -28,7 +30,7 @@ def test_three_methods_match_brute_force_on_random_problems():
             assert_within_error(solution, truth, 100)
             assert solution.bands == found[0].bands
         several += len(found[0].bands) > 1
-    assert several >= 20
+    assert several >= 40
 
 
 @pytest.mark.parametrize("kind", rm.DISCRETE)
