@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -79,17 +79,21 @@ class Rule(NamedTuple):
         return Rule(lows, highs - strict, targets, rate, table)
 
 
+#: One rule for each phase.
+Rules: TypeAlias = tuple[Rule, ...]
+
+
 class Strategy(ABC):
     """A rule for paying dividends."""
 
     @abstractmethod
     def _rule(self) -> Rule: ...
 
-    def _rules(self, phases: int) -> tuple[Rule, ...]:
+    def _rules(self, phases: int) -> Rules:
         return (self._rule(),) * phases
 
 
-def rules_of(strategy: Any, phases: int) -> tuple[Rule, ...]:
+def rules_of(strategy: Any, phases: int) -> Rules:
     """Check the argument `strategy`, and give its rule in each phase."""
     if not isinstance(strategy, Strategy):
         raise TypeError(
@@ -266,7 +270,7 @@ class ByPhase(Strategy):
     def _rule(self) -> Rule:
         return self._rules(1)[0]
 
-    def _rules(self, phases: int) -> tuple[Rule, ...]:
+    def _rules(self, phases: int) -> Rules:
         if len(self.strategies) != phases:
             raise ValueError(
                 f"strategy has {len(self.strategies)} phases and the model has {phases}; "

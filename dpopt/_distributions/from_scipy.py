@@ -68,6 +68,12 @@ def quantile(law: Any, probability: float) -> float:
     return float(law.ppf(probability) if hasattr(law, "ppf") else law.icdf(probability))
 
 
+def draw(law: Any, rng: np.random.Generator, count: int) -> Floats:
+    if hasattr(law, "rvs"):
+        return np.asarray(law.rvs(size=count, random_state=rng), dtype=float)
+    return np.asarray(law.sample(count, rng=rng), dtype=float)
+
+
 def _erlang(law: Any, low: float) -> MixedErlang | None:
     """Recognise SciPy's own exponential and Erlang laws, which have closed forms."""
     family = type(getattr(law, "dist", None))
@@ -131,9 +137,7 @@ class _Continuous(Sizes):
         return np.clip(np.where(broken, 0.0, tail), 0.0, 1.0)
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
-        if hasattr(self._law, "rvs"):
-            return np.asarray(self._law.rvs(size=count, random_state=rng), dtype=float)
-        return np.asarray(self._law.sample(count, rng=rng), dtype=float)
+        return draw(self._law, rng, count)
 
 
 class _LongTail(Atoms):

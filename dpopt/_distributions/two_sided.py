@@ -62,7 +62,7 @@ class _Side(Sizes):
             return np.asarray(self._law.cdf(-x), dtype=float)
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
-        raise NotImplementedError("only the rounded law is ever sampled")
+        return np.maximum(self._sign * from_scipy.draw(self._law, rng, count), 0.0)
 
     def atoms(self, step: float) -> tuple[Floats, Floats]:
         """Amounts above 0 and their masses. A far tail is one atom at its own mean."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._strategies import Rule
+from .._strategies import Rules
 from .._types import Floats
 from .system import NoClosedFormError, System
 
@@ -49,7 +49,7 @@ class Stretches:
     def __init__(
         self,
         system_for: Callable[[tuple[float | None, ...]], System],
-        rules: tuple[Rule, ...],
+        rules: Rules,
         ending: Ending,
         fixed_cost: float = 0.0,
     ) -> None:
@@ -163,7 +163,7 @@ class Stretches:
             self._require(above.system.value[n - 1, phase] @ upper - shifted)
 
 
-def _partition(rules: tuple[Rule, ...]) -> list[tuple[float, float, tuple[float | None, ...]]]:
+def _partition(rules: Rules) -> list[tuple[float, float, tuple[float | None, ...]]]:
     """The stretches between edges, and what each phase pays there. A one-point band has one."""
     events = sorted(
         {

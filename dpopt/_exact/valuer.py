@@ -9,12 +9,10 @@ import scipy
 from .._distributions.penalty import Penalty, finite_penalty
 from .._models.dynamics import stationary_law
 from .._models.model import Model
-from .._strategies import Rule, never_paying
+from .._strategies import Rule, Rules, never_paying
 from .._types import Floats, Function
 from .stretches import Ending, Stretches
 from .system import NoClosedFormError, Process, Rational, System
-
-_Rules = tuple[Rule, ...]
 
 
 class ExactValuer:
@@ -28,20 +26,18 @@ class ExactValuer:
         self.process = Process.of(model._dynamics, self.unit)
         self._systems: dict[tuple[object, ...], System] = {}
 
-    def value(
-        self, rules: _Rules, u: Floats, worth: float = 1.0, fixed_cost: float = 0.0
-    ) -> Floats:
+    def value(self, rules: Rules, u: Floats, worth: float = 1.0, fixed_cost: float = 0.0) -> Floats:
         solved = self._solve(rules, (1,), worth, self._ending, fixed_cost)
         paid = np.array([u - rule.after_lump(u) for rule in rules])
         return solved.values(u / self.unit)[0] * self.unit + worth * paid - fixed_cost * (paid > 0)
 
-    def moments(self, rules: _Rules, u: Floats, order: int) -> Floats:
+    def moments(self, rules: Rules, u: Floats, order: int) -> Floats:
         """The moments of what follows the lump sum due at `u`, by order, phase and surplus."""
         orders = tuple(range(1, order + 1))
         found = self._solve(rules, orders, 1.0, self._constant(0.0)).values(u / self.unit)
         return found * self.unit ** np.array(orders)[:, None, None]
 
-    def ruin_probability(self, rules: _Rules, u: Floats) -> Floats:
+    def ruin_probability(self, rules: Rules, u: Floats) -> Floats:
         process = self.process
         falls = (process.variance > 0) | (process.drift < 0)
         for jump in process.jumps:
@@ -115,7 +111,7 @@ class ExactValuer:
 
     def _solve(
         self,
-        rules: _Rules,
+        rules: Rules,
         orders: tuple[int, ...],
         worth: float,
         ending: Ending,

@@ -11,7 +11,7 @@ from .._distributions.penalty import Penalty, finite_penalty
 from .._lattice.jumps import Table
 from .._lattice.lattice import Lattice, Outlook, check_size
 from .._types import Floats
-from .model import Model
+from .model import PeriodicModel
 from .steps import Steps
 
 _MOST_LEVELS = 500_000
@@ -19,7 +19,7 @@ _LOOK_AHEAD = 2000
 
 
 @dataclass(frozen=True)
-class SkipFreeChain(Model):
+class SkipFreeChain(PeriodicModel):
     """An integer surplus whose steps, +1 or less, depend on its level.
 
     `solve` must know that waiting gains nothing above its grid. It checks that at each of the
@@ -47,7 +47,6 @@ class SkipFreeChain(Model):
     _: KW_ONLY
     discount_factor: float
 
-    _periodic = True
     _is_homogeneous = False
 
     def __post_init__(self) -> None:
@@ -58,14 +57,6 @@ class SkipFreeChain(Model):
             )
         vars(self)["discount_factor"] = checks.discount_factor(self.discount_factor)
         self._steps_from(0)
-
-    @property
-    def _step(self) -> float:
-        return 1.0
-
-    @property
-    def _whole(self) -> bool:
-        return True
 
     @property
     def _scale(self) -> float:
@@ -98,7 +89,7 @@ class SkipFreeChain(Model):
             size,
             up=np.bincount(levels, masses * (changes == 1)).astype(float)[None],
             down=np.zeros((1, 1)),
-            discount=np.array([[(1 - self.discount_factor) / self.discount_factor]]),
+            discount=np.array([[self._interest]]),
             cost=table.by_level(amounts)[None],
             jumps=(table,),
             injects=penalty.injects,

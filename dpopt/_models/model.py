@@ -52,24 +52,14 @@ class Model(ABC):
         """What a reader of the optimum must know."""
         return None
 
-    @property
-    def _is_homogeneous(self) -> bool:
-        """Whether the surplus moves alike at every level."""
-        return self._dynamics is None or self._dynamics.is_homogeneous
-
-    @property
-    def _discount_factor(self) -> float:
-        """In discrete time, the discount of one period."""
-        return float(vars(self)["discount_factor"])
-
-    def _steps_from(self, level: int) -> tuple[Floats, Floats]:
-        """In discrete time, the changes in levels from `level` and their probabilities."""
-        raise NotImplementedError
-
     def _require_finite_value(self, optimal: bool) -> None:
         """Raise if lump sums can be worth infinitely much: the best ones, or else any."""
         if self._dynamics is not None:
             self._dynamics.require_finite_value(optimal)
+
+    def _sketch(self, penalty: Penalty | None = None) -> Lattice:
+        """A tiny lattice, which shows what kind of moves the model has."""
+        return self._lattice(self._step or self._scale, 4, penalty or Penalty())
 
     def _on_levels(self, u: Any) -> Any:
         """The nearest surpluses that the model has."""
@@ -83,6 +73,33 @@ class Model(ABC):
         if index >= self._start.size:
             raise ValueError(f"phase must be below {self._start.size}, the number of phases")
         return np.eye(self._start.size)[index]
+
+
+class PeriodicModel(Model):
+    """A model in discrete time, by default on the integers."""
+
+    discount_factor: float
+
+    _periodic = True
+    #: Whether the steps are alike at every level.
+    _is_homogeneous = True
+
+    @abstractmethod
+    def _steps_from(self, level: int) -> tuple[Floats, Floats]:
+        """The changes in levels from `level`, and their probabilities."""
+
+    @property
+    def _step(self) -> float:
+        return 1.0
+
+    @property
+    def _whole(self) -> bool:
+        return True
+
+    @property
+    def _interest(self) -> float:
+        """The discount of the lattice."""
+        return (1 - self.discount_factor) / self.discount_factor
 
 
 def as_model(model: Any) -> Model:

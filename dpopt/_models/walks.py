@@ -17,7 +17,7 @@ from .._lattice.jumps import Jumps
 from .._lattice.lattice import Lattice, check_size
 from .._lattice.tail import Tail
 from .._types import Floats
-from .model import Model, brownian_range
+from .model import PeriodicModel, brownian_range
 from .steps import Steps
 
 _ONE = np.ones((1, 1))
@@ -25,12 +25,11 @@ _ZERO = np.zeros((1, 1))
 
 
 @dataclass(frozen=True)
-class _Walk(Model):
+class _Walk(PeriodicModel):
     steps: Mapping[int, float]
     _: KW_ONLY
     discount_factor: float
 
-    _periodic = True
     _skip_free = False
 
     def __post_init__(self) -> None:
@@ -38,14 +37,6 @@ class _Walk(Model):
             steps=Steps.of("steps", self.steps, self._skip_free),
             discount_factor=checks.discount_factor(self.discount_factor),
         )
-
-    @property
-    def _step(self) -> float:
-        return 1.0
-
-    @property
-    def _whole(self) -> bool:
-        return True
 
     @cached_property
     def _changes(self) -> tuple[Floats, Floats]:
@@ -70,7 +61,7 @@ class _Walk(Model):
     @cached_property
     def _scale(self) -> float:
         changes, masses = self._changes
-        interest = 1 / self.discount_factor - 1
+        interest = self._interest
         changes = changes.clip(-10 * max(changes[0], 1) / interest**0.5)  # Rare ruin is no spread.
         mean = float(masses @ changes)
         levels = brownian_range(mean, float(masses @ (changes - mean) ** 2), interest)
@@ -88,7 +79,7 @@ class _Walk(Model):
             size,
             up=np.array([[0.0 if self._rises else self.steps.get(1, 0.0)]]),
             down=_ZERO,
-            discount=np.array([[(1 - self.discount_factor) / self.discount_factor]]),
+            discount=np.array([[self._interest]]),
             cost=_ZERO if free else expected_penalty(falls, penalty, averaged=False)[None],
             jumps=tuple(jumps),
             injects=penalty.injects,

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._models.model import Model
-from .._strategies import Rule
+from .._strategies import Rule, Rules
 from .._types import Floats
 from . import grids
 from .curves import Curve
@@ -17,7 +17,7 @@ from .richardson import Layout, Sample, extrapolate
 _SHARES = np.concatenate([[1.0], np.geomspace(1e-9, 0.1, 160), (np.arange(768) + 0.381966) / 768])
 
 
-def predicted(history: list[tuple[Rule, ...]]) -> tuple[Rule, ...] | None:
+def predicted(history: list[Rules]) -> Rules | None:
     """Where the next grid will have its edges."""
     if len(history) < 2:
         return history[-1] if history else None

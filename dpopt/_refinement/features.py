@@ -64,7 +64,7 @@ def features(
                 continue
             cliff = jumps.landing @ values[:, 0] + penalty.at_zero
             strength = cliff * jumps.rate[phase] / np.where(speed == 0, np.inf, speed)
-            # Summed from the top, so that round-off falls with the tail, as a ruin probability does.
+            # Summed from the top, so that round-off falls as a ruin probability does.
             nodes = -np.cumsum(jumps.tail.padded[::-1])[::-1] * lattice.step
             cusps.append(Cusps(jumps.tail.law, lattice.step, nodes, strength))
     return {"cusps": tuple(cusps)}

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 import numpy as np
 
@@ -13,14 +12,13 @@ from .._lattice.lattice import MAX_LEVELS, Lattice
 from .._models.model import Model
 from .._numerics.binomial import shifted, with_order_zero
 from .._solvers import evaluation, passage
-from .._strategies import Rule, never_paying
+from .._strategies import Rule, Rules, never_paying
 from .._types import Floats
 from . import grids
 from .curves import Curve, Nodes, Profile
 from .features import features
 from .richardson import Gauge, Layout, Refined, Sample, refine, relative_to_largest
 
-Rules: TypeAlias = tuple[Rule, ...]
 #: Grids are compared at this many of the surpluses asked for, and then at this many others.
 _ASKED, _OTHERS = 8192, 12
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._distributions.penalty import Penalty
 from .._models.dynamics import Dynamics
 from .._numerics.jit import kernel
-from .._strategies import Rule
+from .._strategies import Rules
 from .._types import Floats
 from .batch import ACTIVE, DISCOUNT, PATH, PHASE, SURPLUS, TIME, TRACED, TURNS, Batch
 from .coefficients import BOUND, DRIFT, RATES, SIGMA, mean_speed, read, tabulate, time_to
@@ -44,7 +44,7 @@ class ContinuousPaths:
         self,
         dynamics: Dynamics,
         scale: float,
-        rules: tuple[Rule, ...],
+        rules: Rules,
         start: Floats,
         penalty: Penalty,
         fixed_cost: float,

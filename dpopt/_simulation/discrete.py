@@ -1,12 +1,13 @@
 """Paths in discrete time, which are exact."""
 
 import threading
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .._distributions.penalty import Penalty
-from .._models.model import Model
+from .._models.model import PeriodicModel
 from .._numerics.jit import kernel
 from .._strategies import Rule
 from .._types import Floats, Ints
@@ -36,11 +37,11 @@ class DiscretePaths:
     time_step = None
 
     def __init__(
-        self, model: Model, rule: Rule, penalty: Penalty, fixed_cost: float, horizon: float
+        self, model: PeriodicModel, rule: Rule, penalty: Penalty, fixed_cost: float, horizon: float
     ) -> None:
-        self.draws: list = []
+        self.draws: list[Callable[[np.random.Generator, int], Floats]] = []
         self._model, self._lock = model, threading.Lock()
-        step = model._step or 1.0
+        step = model._step
         rule = rule.in_units(step)
         listed = int(rule.top + (rule.rate or 0)) + 2
         listed = max(listed, 0 if rule.table is None else rule.table.size)
@@ -50,7 +51,7 @@ class DiscretePaths:
             rule.dividend(np.arange(listed, dtype=float), periodic=True),
             float(rule.rate is None),
             step,
-            model._discount_factor,
+            model.discount_factor,
             fixed_cost,
             penalty.injection_cost or 0.0,
             horizon,

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._lattice.lattice import Lattice
 from .._numerics.jit import kernel
-from .._strategies import Rule
+from .._strategies import Rule, Rules
 from .._types import Floats, Ints
 from .control import Control, runs, trim_switches
 from .linear import Equations
@@ -18,7 +18,7 @@ class CappedFlow(Control):
 
     rate: float
 
-    def first_policy(self, lattice: Lattice, rules: tuple[Rule, ...] | None) -> Ints:
+    def first_policy(self, lattice: Lattice, rules: Rules | None) -> Ints:
         if rules is None:
             return np.ones(lattice.shape, dtype=np.int64)
         surplus = np.arange(lattice.size) * lattice.step
@@ -92,7 +92,7 @@ class CappedSteps(Control):
 
     rate: float
 
-    def first_policy(self, lattice: Lattice, rules: tuple[Rule, ...] | None) -> Ints:
+    def first_policy(self, lattice: Lattice, rules: Rules | None) -> Ints:
         levels = np.arange(lattice.size)
         level = 0 if rules is None else round(rules[0].top / lattice.step)
         return (levels - level).clip(0, self._most(lattice))[None]

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._lattice.lattice import Lattice
-from .._strategies import Rule
+from .._strategies import Rule, Rules
 from .._types import Floats, Ints, Mask
 from .linear import Equations
 
@@ -25,7 +25,7 @@ class Control(ABC):
         return lattice.step if self.rate is None else 0.0
 
     @abstractmethod
-    def first_policy(self, lattice: Lattice, rules: tuple[Rule, ...] | None) -> Ints:
+    def first_policy(self, lattice: Lattice, rules: Rules | None) -> Ints:
         """A policy to start from, close to `rules` if they are given."""
 
     @abstractmethod

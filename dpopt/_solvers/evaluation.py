@@ -8,7 +8,7 @@ import numpy as np
 
 from .._lattice.jumps import Jumps
 from .._lattice.lattice import Lattice
-from .._strategies import Rule
+from .._strategies import Rule, Rules
 from .._types import Floats, Ints
 from . import direct, linear
 from .capped import flow_equations, step_equations
@@ -17,9 +17,7 @@ from .linear import Equations
 from .lumps import lump_equations
 
 
-def on_levels(
-    rules: tuple[Rule, ...], lattice: Lattice, atoms: Floats
-) -> Iterator[tuple[float, tuple[Rule, ...]]]:
+def on_levels(rules: Rules, lattice: Lattice, atoms: Floats) -> Iterator[tuple[float, Rules]]:
     """Weighted rules with their edges on levels, in units of levels, that average to `rules`.
 
     They are the corners of a simplex at the edges, so the error is of second order. The value
@@ -51,14 +49,14 @@ def on_levels(
             )
 
 
-def levels_paid(rules: tuple[Rule, ...], lattice: Lattice) -> Ints:
+def levels_paid(rules: Rules, lattice: Lattice) -> Ints:
     """What rules in units of levels pay at once, or in one period."""
     levels = np.arange(lattice.size, dtype=float)
     return np.array([rule.dividend(levels, True) for rule in rules]).astype(np.int64)
 
 
 def equations_of(
-    lattice: Lattice, rules: tuple[Rule, ...], worth: float = 1.0, fixed_cost: float = 0.0
+    lattice: Lattice, rules: Rules, worth: float = 1.0, fixed_cost: float = 0.0
 ) -> Equations:
     """The equations of rules in units of levels, if each unit of dividend is `worth` so much."""
     if rules[0].rate is None:
@@ -70,9 +68,7 @@ def equations_of(
     return flow_equations(lattice, _rates(rules, lattice), worth)
 
 
-def values(
-    lattice: Lattice, rules: tuple[Rule, ...], worth: float = 1.0, fixed_cost: float = 0.0
-) -> Floats:
+def values(lattice: Lattice, rules: Rules, worth: float = 1.0, fixed_cost: float = 0.0) -> Floats:
     """The expected discounted dividends, less the costs."""
     if lattice.is_walk and rules[0].rate is None and not rules[0].is_impulse and not fixed_cost:
         bands = runs(levels_paid(rules, lattice)[0] == 0)
@@ -82,7 +78,7 @@ def values(
     return linear.solve(equations_of(lattice, rules, worth, fixed_cost))[0].cumsum(axis=1)
 
 
-def moments(lattice: Lattice, rules: tuple[Rule, ...], order: int) -> list[Floats]:
+def moments(lattice: Lattice, rules: Rules, order: int) -> list[Floats]:
     """The moments 1 to `order` of the discounted dividends, on a lattice without costs.
 
     The n-th has the n-th power of the discount, and a payment d adds the binomial terms of
@@ -112,7 +108,7 @@ def moments(lattice: Lattice, rules: tuple[Rule, ...], order: int) -> list[Float
     return found[1:]
 
 
-def _under_rates(lattice: Lattice, rules: tuple[Rule, ...], worth: Floats | float) -> Floats:
+def _under_rates(lattice: Lattice, rules: Rules, worth: Floats | float) -> Floats:
     equations = flow_equations(lattice, _rates(rules, lattice), worth)
     paying = replace(lattice, up=equations.lattice.up[:, -1:], down=equations.lattice.down[:, -1:])
     if lattice.is_walk and paying.is_walk and rules[0].lows.size == 1:
@@ -121,7 +117,7 @@ def _under_rates(lattice: Lattice, rules: tuple[Rule, ...], worth: Floats | floa
     return linear.solve(equations)[0].cumsum(axis=1)
 
 
-def _rates(rules: tuple[Rule, ...], lattice: Lattice) -> Floats:
+def _rates(rules: Rules, lattice: Lattice) -> Floats:
     levels = np.arange(lattice.size, dtype=float)
     return np.array([rule.dividend(levels, False) for rule in rules])
 

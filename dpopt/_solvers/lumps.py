@@ -6,7 +6,7 @@ import numpy as np
 
 from .._lattice.lattice import Lattice
 from .._numerics.jit import kernel
-from .._strategies import Rule
+from .._strategies import Rule, Rules
 from .._types import Floats, Ints, Mask
 from .control import Control, runs, trim_switches
 from .linear import Equations
@@ -18,7 +18,7 @@ class Lumps(Control):
 
     fixed_cost: float = 0.0
 
-    def first_policy(self, lattice: Lattice, rules: tuple[Rule, ...] | None) -> Ints:
+    def first_policy(self, lattice: Lattice, rules: Rules | None) -> Ints:
         levels = np.arange(lattice.size)
         drop = np.empty(lattice.shape, dtype=np.int64)
         for phase in range(lattice.phases):

@@ -11,7 +11,7 @@ import numpy as np
 from .._lattice.jumps import Jumps
 from .._lattice.lattice import Lattice
 from .._models.dynamics import stationary_law
-from .._strategies import Rule
+from .._strategies import Rules
 from .._types import Floats
 from . import linear
 from .evaluation import equations_of, levels_paid
@@ -73,7 +73,7 @@ def scale_function(lattice: Lattice, tilt: Tilt) -> Floats:
     return values / (values[0, first] * unit)
 
 
-def ruin_probability(lattice: Lattice, rules: tuple[Rule, ...], tilt: Tilt) -> Floats:
+def ruin_probability(lattice: Lattice, rules: Rules, tilt: Tilt) -> Floats:
     """The probability of ruin, on a lattice whose penalty is -1."""
     lattice = lattice.of_order(0)
     if rules[0].rate is None:
@@ -127,7 +127,7 @@ def _share_of_far_ruin(lattice: Lattice, weights: Floats, drift: float) -> float
     return float(ruin @ (drift / speed) / ruin.sum()) if ruin.any() else 1.0
 
 
-def _bounded(lattice: Lattice, rules: tuple[Rule, ...]) -> Floats:
+def _bounded(lattice: Lattice, rules: Rules) -> Floats:
     """A surplus that is kept bounded is ruined for certain, unless some states are safe."""
     if (_falling(lattice) | (levels_paid(rules, lattice) > 0)).all():
         return np.ones(lattice.shape)

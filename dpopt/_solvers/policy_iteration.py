@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._lattice.lattice import Lattice
-from .._strategies import Rule
+from .._strategies import Rules
 from .._types import EPS, Floats, Ints
 from . import linear
 from .control import Control, runs
@@ -12,7 +12,7 @@ _MOST_LEAPS = 64
 
 
 def solve(
-    lattice: Lattice, control: Control, rules: tuple[Rule, ...] | None = None
+    lattice: Lattice, control: Control, rules: Rules | None = None
 ) -> tuple[Floats, Ints, Floats]:
     """The optimal increments, the policy, and the gain from waiting; starting near `rules`.
 

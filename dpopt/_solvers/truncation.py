@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 
 from .._lattice.lattice import MAX_LEVELS, Lattice
-from .._strategies import Rule
+from .._strategies import Rules
 from .._types import EPS, Floats, Ints
 from . import direct, policy_iteration, value_iteration
 from .control import Control
@@ -54,7 +54,7 @@ class Optimum:
         """The size of the value up to just above the top band."""
         return float(np.abs(self.values[:, : self.top + 2]).max())
 
-    def rules(self, fine: bool = False) -> tuple[Rule, ...]:
+    def rules(self, fine: bool = False) -> Rules:
         state = self.lattice, self.increments, self.gain, self.drop
         return tuple(self.control.rule(*state, i, fine) for i in range(self.lattice.phases))
 
@@ -130,7 +130,7 @@ def most_levels(optimum: Optimum) -> int:
 
 
 def solve_on(
-    lattice: Lattice, control: Control, method: str, tol: float, rules: tuple[Rule, ...] | None
+    lattice: Lattice, control: Control, method: str, tol: float, rules: Rules | None
 ) -> Optimum:
     """The optimum on one lattice."""
     if method == "auto":
@@ -153,9 +153,9 @@ def solve_on(
 
 def solve_proven(
     build: Callable[[int], Lattice],
-    solve: Callable[[Lattice, tuple[Rule, ...] | None], Optimum],
+    solve: Callable[[Lattice, Rules | None], Optimum],
     size: int,
-    rules: tuple[Rule, ...] | None = None,
+    rules: Rules | None = None,
     cap: int | None = None,
     patience: int = MAX_LEVELS,
 ) -> Optimum:

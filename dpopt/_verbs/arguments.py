@@ -8,7 +8,7 @@ from .. import _checks as checks
 from .._distributions.penalty import Penalty
 from .._models.dynamics import by_phase
 from .._models.model import Model
-from .._strategies import Rule, never_paying, rules_of
+from .._strategies import Rules, never_paying, rules_of
 
 
 def tolerance(tol: Any) -> float | None:
@@ -34,7 +34,7 @@ def rate_of(model: Model, name: str, value: Any) -> float:
 
 def rules_for(
     model: Model, strategy: Any, penalty: Penalty | None = None, fixed_cost: float = 0.0
-) -> tuple[Rule, ...]:
+) -> Rules:
     """The rule of `strategy` in each phase, if it has a finite value in `model`."""
     rules = rules_of(strategy, model._start.size)
     dynamics = model._dynamics
@@ -58,7 +58,7 @@ def rules_for(
     return rules
 
 
-def optional_rules(model: Model, strategy: Any) -> tuple[Rule, ...]:
+def optional_rules(model: Model, strategy: Any) -> Rules:
     """As `rules_for`, where None means no dividends."""
     return (never_paying(),) * model._start.size if strategy is None else rules_for(model, strategy)
 
@@ -79,5 +79,5 @@ def require_skip_free(model: Model, verb: str) -> None:
 
 
 def is_skip_free(model: Model) -> bool:
-    lattice = model._lattice(model._step or model._scale, 4, Penalty())
+    lattice = model._sketch()
     return lattice.is_skip_free and bool(np.all(lattice.up[:, 1:] > 0) and lattice.up.any())

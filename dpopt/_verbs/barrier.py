@@ -152,7 +152,7 @@ def _by_criterion(valuer: Valuer, upper: float) -> tuple[Floats, Floats] | None:
             return levels, criteria(levels)[0]
         except NoClosedFormError:
             pass
-    if model._lattice(model._step or model._scale, 4, Penalty()).is_walk:
+    if model._sketch().is_walk:
         return barriers.local_optima(model, valuer.penalty, upper, valuer.tol)
     return None
 
@@ -160,7 +160,7 @@ def _by_criterion(valuer: Valuer, upper: float) -> tuple[Floats, Floats] | None:
 def barrier_criterion(valuer: Valuer, levels: Floats, optima: Floats) -> tuple[str, Floats]:
     """For a figure: the name and values of a function of the barrier that peaks at `optima`."""
     model = valuer.model
-    if model._lattice(model._step or model._scale, 4, Penalty()).is_walk:
+    if model._sketch().is_walk:
         heights = barriers.criteria_at(model, valuer.penalty, levels, 2**14)[0]
         creeps = model._dynamics is not None and model._dynamics.creeps[0]
         return ("slope of the value at 0" if creeps else "value at u = 0"), heights

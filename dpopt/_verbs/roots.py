@@ -9,7 +9,7 @@ from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
 from .._lattice.lattice import check_size
 from .._models.dynamics import Dynamics, by_phase
-from .._models.model import Model, as_model
+from .._models.model import Model, PeriodicModel, as_model
 from .._solvers.renewal import Renewal
 from .._types import Floats
 
@@ -31,9 +31,10 @@ def lundberg_roots(model: Model) -> np.ndarray:
     array([ 0.5, -1. ])
     """
     dynamics = as_model(model)._dynamics
-    if dynamics is None:
+    if isinstance(model, PeriodicModel):
         roots = _in_discrete_time(model)
     else:
+        assert dynamics is not None
         try:
             roots = ExactValuer(model, Penalty()).roots()
         except NoClosedFormError as reason:
@@ -87,7 +88,7 @@ def _renewal(model: Model, reach: int) -> Renewal:
         check_size(size)
 
 
-def _in_discrete_time(model: Model) -> np.ndarray:
+def _in_discrete_time(model: PeriodicModel) -> np.ndarray:
     if not model._is_homogeneous:
         raise ValueError("model depends on the surplus, so it has no Lundberg equation")
     changes, masses = model._steps_from(0)
@@ -95,7 +96,7 @@ def _in_discrete_time(model: Model) -> np.ndarray:
     if high - low > _LARGEST_DEGREE or 0 < masses[changes.argmin()] < 1e-30:
         return np.array([1 + _renewal(model, 1).growth])
     coefficients = np.bincount((high - changes).astype(int), masses, high - low + 1)
-    coefficients[high] -= 1 / model._discount_factor
+    coefficients[high] -= 1 / model.discount_factor
     return np.roots(np.trim_zeros(coefficients))
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import _checks as checks
 from .._distributions.penalty import Penalty, finite_penalty
-from .._models.model import Model, as_model
+from .._models.continuous import ContinuousModel
+from .._models.model import Model, PeriodicModel, as_model
 from .._report import Report, amount
 from .._simulation import runner
 from .._simulation.continuous import ContinuousPaths
@@ -134,15 +135,17 @@ def simulate(
         )
     if rules[0].rate is None:
         model._require_finite_value(optimal=False)
-    dynamics = model._dynamics
-    force = -math.log(model._discount_factor) if dynamics is None else dynamics.discount.min()
-    end = -math.log(_FADED) / force if horizon is None else checks.positive("horizon", horizon)
+    end = None if horizon is None else checks.positive("horizon", horizon)
     process: ContinuousPaths | DiscretePaths
-    if dynamics is None:
+    if isinstance(model, PeriodicModel):
+        end = end or math.log(_FADED) / math.log(model.discount_factor)
         process = DiscretePaths(model, rules[0], charge, cost, end)
-    elif model._step is None:
+    elif isinstance(model, ContinuousModel):
+        end = end or -math.log(_FADED) / model._dynamics.discount.min()
         step = None if time_step is None else checks.positive("time_step", time_step)
-        process = ContinuousPaths(dynamics, model._scale, rules, start, charge, cost, end, step)
+        process = ContinuousPaths(
+            model._dynamics, model._scale, rules, start, charge, cost, end, step
+        )
     else:
         raise ValueError("simulate does not take a discretised model; give it the continuous one")
 

@@ -13,15 +13,16 @@ from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._models.continuous import ContinuousModel
 from .._models.model import Model, as_model
+from .._refinement import continuous, discrete
 from .._refinement.curves import Mixture
-from .._refinement.optimum import Answer, Problem, optimise
+from .._refinement.problem import Answer, Problem
 from .._refinement.richardson import DEFAULT_TOL
 from .._refinement.valuation import GridValuer
 from .._solvers.capped import CappedFlow, CappedSteps
 from .._solvers.control import Control
 from .._solvers.lumps import Lumps
 from .._solvers.truncation import METHODS
-from .._strategies import ByPhase, Rule, strategy_of
+from .._strategies import ByPhase, Rules, strategy_of
 from .._types import Floats, NumberOrFunction
 from . import arguments
 from .solution import Context, Deferred, Solution
@@ -90,7 +91,7 @@ def solve(
     problem = Problem(
         as_model(model),
         Penalty.of(penalty, injection_cost),
-        control_for(model, max_rate, fixed_cost),
+        _control(model, max_rate, fixed_cost),
         method,
         arguments.tolerance(tol),
         None if max_surplus is None else checks.non_negative("max_surplus", max_surplus),
@@ -109,14 +110,18 @@ def solve(
             "method='value_iteration' is too slow for the fine grids of a continuous model; "
             "give a step, or use method='auto'"
         )
-    answer = optimise(problem)
+    answer = (
+        continuous.optimise(problem)
+        if model._step is None
+        else discrete.optimise(problem, model._step)
+    )
     answer.refined.warn()
     is_bound = model._step is not None and max_rate is None
     error = Deferred(answer.refined.error)
     return _solution(problem, answer, error, is_bound, answer.refined.complaint is None)
 
 
-def control_for(model: Model, max_rate: Any, fixed_cost: Any) -> Control:
+def _control(model: Model, max_rate: Any, fixed_cost: Any) -> Control:
     cost = arguments.fixed_cost_of(fixed_cost)
     if max_rate is None:
         return Lumps(cost)
@@ -129,8 +134,9 @@ def control_for(model: Model, max_rate: Any, fixed_cost: Any) -> Control:
 def _solve_on_one_grid(problem: Problem, step: float) -> Solution:
     if not isinstance(problem.model, ContinuousModel):
         raise ValueError("step is for continuous models, and this one is discrete; leave step out")
-    on_grid = replace(problem, model=problem.model.discretize(step), tol=None)
-    answer = optimise(on_grid)
+    chain = problem.model.discretize(step)
+    on_grid = replace(problem, model=chain, tol=None)
+    answer = discrete.optimise(on_grid, chain.step)
     answer.refined.warn()
     error = Deferred(partial(_distance_from_limit, problem, answer))
     converged = answer.refined.complaint is None
@@ -144,7 +150,7 @@ def _solve_on_one_grid(problem: Problem, step: float) -> Solution:
 
 
 def _distance_from_limit(problem: Problem, answer: Answer) -> float:
-    limit = optimise(replace(problem, method="auto", tol=DEFAULT_TOL, max_surplus=None))
+    limit = continuous.optimise(replace(problem, method="auto", tol=DEFAULT_TOL, max_surplus=None))
     edges = np.concatenate([[*r.lows, *r.highs] for r in (*answer.rules, *limit.rules)])
     end = min(1.1 * edges.max() + problem.model._scale / 10, answer.reach, limit.reach)
     u = np.concatenate([edges, np.linspace(0, end, 4096), np.geomspace(1e-9 * end, end, 512)])
@@ -160,7 +166,7 @@ class _Unbounded:
     near: Callable[[Floats], Floats]
     reach: float
     valuer: GridValuer
-    rules: tuple[Rule, ...]
+    rules: Rules
     phase: int
 
     def __call__(self, u: Floats) -> Floats:

@@ -11,7 +11,7 @@ from .._distributions.penalty import Penalty
 from .._models.model import Model
 from .._numerics.search import first_crossing
 from .._report import Report, amount, listing
-from .._strategies import Rule, Threshold, never_paying
+from .._strategies import Rules, Threshold, never_paying
 from .._types import NumberOrFunction
 from . import arguments
 from .barrier import as_levels, first_best, maxima, search_range, telling_surplus
@@ -48,7 +48,7 @@ class Thresholds:
         found = self.moments(level)
         return float(found.mean / (found.mean + found.std)) if found.mean > 0 else 0.0
 
-    def _rules(self, level: float) -> tuple[Rule, ...]:
+    def _rules(self, level: float) -> Rules:
         rule = never_paying() if level == np.inf else Threshold(level, self.rate)._rule()
         return (rule,) * self.valuer.model._start.size
 

@@ -1,0 +1,66 @@
+"""The optimum of a discrete model: one lattice, proven large enough."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .._lattice.lattice import MAX_LEVELS, check_size
+from .._solvers.linear import MAX_STATES
+from .._solvers.truncation import Optimum
+from .._types import EPS
+from . import grids
+from .convergence import Convergence
+from .curves import Nodes
+from .problem import Answer, Problem
+from .richardson import Refined
+
+_LATTICE_TOL = 1e-8
+
+
+def optimise(problem: Problem, step: float) -> Answer:
+    reach, bias = math.inf, 0.0
+    if problem.control.rate is None:
+        optimum = _proven(problem, step)
+        end = optimum.top + 2
+    else:
+        span, rules = problem.capped_range(problem.tol or _LATTICE_TOL)
+        size = grids.levels_for(span.extent + span.reach, step, MAX_STATES)
+        optimum = problem.solve_on(problem.model._lattice(step, size, problem.penalty), rules)
+        reach, end = span.reach, int(span.reach / step) + 2
+        bias = span.bias * float(np.abs(optimum.values[:, :end]).max())
+    cut = problem.control.rate is None and max(optimum.missed, optimum.forgone)
+    error = max(optimum.defect_bound, cut) + bias
+    lattice = optimum.lattice
+    size_of_value = optimum.size if reach == math.inf else np.abs(optimum.values[:, :end]).max()
+    horizon = lattice.pace / lattice.discount.min()
+    rounding = 256 * EPS * horizon * bool(lattice.periodic or problem.control.fixed_cost)
+    tol = problem.tol or max(_LATTICE_TOL, rounding)
+    complaint = None
+    if not error <= tol * size_of_value:
+        complaint = problem.cut_short(error) if cut else _too_rough(optimum, error, tol)
+    curves = [Nodes(step, row[:end].copy(), float(reach == math.inf)) for row in optimum.values]
+    convergence = Convergence(np.array([step]), np.array([lattice.size]), np.array([error]), error)
+    refined = Refined(curves, error, size_of_value, complaint, convergence)
+    return Answer(refined, optimum.rules(), optimum.method, reach)
+
+
+def _proven(problem: Problem, step: float) -> Optimum:
+    """A fine grid takes its size and its first policy from coarser ones, if the model has any."""
+    extent, rules = problem.model._scale, None
+    if problem.max_surplus is not None:
+        extent = min(extent, problem.max_surplus)
+    check_size(extent / step / 2)
+    if not problem.model._periodic and extent > 8192 * step:
+        coarse = _proven(replace(problem, method="auto"), 16 * step)
+        extent, rules = 1.01 * coarse.needed * coarse.lattice.step, coarse.rules(fine=True)
+    return problem.proven(step, min(int(extent / step), MAX_LEVELS - 4) + 4, rules)
+
+
+def _too_rough(optimum: Optimum, error: float, tol: float) -> str:
+    reached = error / (optimum.size or 1.0)
+    other = ", or use method='auto'" if optimum.method == "value_iteration" else ""
+    return (
+        f"reached a relative error of {reached:.2g}, not tol={tol:g}; "
+        f"pass tol={2 * reached:.1g} or more to accept that{other}"
+    )
