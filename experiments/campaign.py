@@ -99,8 +99,10 @@ def lattice_and_closed_form(case: Case) -> None:
     require(np.abs(grid - auto) <= 2e-6 * auto.max(axis=1, keepdims=True), "moments agree")
     require(grid[1] >= grid[0] ** 2 - 1e-5 * grid[1].max(), "a variance is not negative")
     grid, auto = (dp.ruin_probability(case.model, u, method=m) for m in ("grid", "auto"))
-    require(np.abs(grid - auto) <= 2e-6 * auto + 1e-35, "ruin probabilities agree")
-    require((np.diff(grid) <= 2e-6 * grid[1:]) & (grid[1:] >= 0) & (grid[0] <= 1), "ruin falls")
+    require(np.abs(grid - auto) <= 2e-6 * auto + 2e-22, "ruin probabilities agree")
+    require(
+        (np.diff(grid) <= 2e-6 * grid[1:] + 2e-22) & (grid[1:] >= 0) & (grid[0] <= 1), "ruin falls"
+    )
 
 
 def searches(case: Case) -> None:

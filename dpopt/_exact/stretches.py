@@ -64,13 +64,13 @@ class Stretches:
             )
             self.total += count
         self._ruined: dict[int, float] = {}
-        self._rows: list[Floats] = []
-        self._sides: list[Floats] = []
+        self._rows: list[Floats] = [np.empty((0, self.total))]
+        self._sides: list[Floats] = [np.empty(0)]
         self._at_zero(ending)
         for below, above in zip(self.stretches, self.stretches[1:], strict=False):
             self._join(below, above)
         rows, sides = np.vstack(self._rows), np.concatenate(self._sides)
-        sizes = np.abs(rows).max(axis=1)
+        sizes = np.abs(rows).max(axis=1, initial=0.0)
         if len(rows) != self.total or not sizes.all():
             raise NoClosedFormError("the strategy's edges must each call for one condition")
         try:

@@ -61,7 +61,7 @@ def polish(
 
     A quartic through five points places it far better than comparing values could.
     """
-    function, place = cache(function), math.inf
+    function, place, blur = cache(function), math.inf, 0.05 * noise**0.5 * points[-1]
     low, high = points[max(peak - 1, 0)], points[min(peak + 1, points.size - 1)]
     for halvings in range(60):
         middle = (low + high) / 2  # Halved like this, the points that are kept hit the cache.
@@ -71,14 +71,14 @@ def polish(
         best = int(np.argmax(y >= y.max() - (step is not None) * 1e-14 * abs(y.max())))
         if step is None:
             before, place = place, low + _quartic_top(y, best) * (high - low) / 4
-            is_still = abs(place - before) <= 0.05 * noise**0.5 * points[-1] and halvings >= 2
+            is_still = abs(place - before) <= blur and halvings >= 2
             if is_still or np.ptp(y) <= 10 * noise * np.abs(y).max():
                 break
         elif high - low <= 4.5 * step:
             return float(x[best])
         first = min(max(best - 1, 0), x.size - 3)
         low, high = x[first], x[first + 2]
-    return float(place)
+    return float(place) if place > blur or peak > 0 else 0.0
 
 
 def _quartic_top(values: Floats, best: int) -> float:

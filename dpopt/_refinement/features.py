@@ -80,7 +80,7 @@ def _layer(lattice: Lattice, values: Floats, phase: int, last: int, scale: float
     leaving = lattice.discount[phase, 0] + sum(j.outflow()[phase, 0] for j in lattice.jumps)
     leaving -= 0.0 if lattice.switch is None else lattice.switch[phase, phase]
     total = up + down + leaving
-    ratio = 2 * down / (total + math.sqrt(total**2 - 4 * up * down))
+    ratio = 2 * down / (total + math.sqrt((up - down) ** 2 + leaving * (2 * total - leaving)))
     decay = (drift + math.sqrt(drift**2 + 4 * spread * leaving)) / (2 * spread)
     # A power of 2 spans the same money on every grid, which keeps the height smooth in the step.
     stride = 2 ** int(math.log2(max(min(0.5 / (decay * step), last / 3), 1)))

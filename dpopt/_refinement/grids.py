@@ -6,15 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._distributions.penalty import Penalty
 from .._errors import GridTooLargeError
-from .._lattice.lattice import check_size
+from .._lattice.lattice import MAX_LEVELS, check_size
 from .._models.model import Model
 from .._types import Floats
 
 #: The most levels that refinement goes to, with the direct solver and with the general one.
 FINEST_DIRECT = 5_000_000
 FINEST_GENERAL = 600_000
+#: Below this a probability is wanted to `tol` times this, not to `tol` times itself.
+TINY_PROBABILITY = 1e-16
 _PILOT_LEVELS = 4096
+#: Levels above a grid's extent. A pilot's are much wider than a fine grid's.
+_SPARE = 6
 
 
 def first_step(model: Model, rough: float, edge: float = 0.0) -> float:
@@ -43,7 +48,7 @@ def atoms(model: Model) -> Floats:
 def levels_for(extent: float, step: float, limit: int) -> int:
     """The size of a grid that covers `extent` and has room for a stencil above."""
     check_size(extent / step, limit)
-    return int(extent / step) + 6
+    return int(extent / step) + _SPARE
 
 
 class Range(NamedTuple):
@@ -78,18 +83,32 @@ def settle_range(
     """
     scale = model._scale
 
+    def pilot_step(longest: float) -> float:
+        return first_step(model, max(min(scale, longest) / 64, longest / _PILOT_LEVELS))
+
     def values(reach: float, margin: float, longest: float) -> Floats:
-        step = first_step(model, max(min(scale, longest) / 64, longest / _PILOT_LEVELS))
-        return compute(step, reach + margin, np.linspace(0, reach, 17))
+        return compute(pilot_step(longest), reach + margin, np.linspace(0, reach, 17))
+
+    def hides_claims(low: float, high: float, margin: float = 0.0) -> bool:
+        """Whether a rare large claim is as fatal at `high` as at `low`, so that the values look
+        level although they are not; and discounting over the `margin` does not make up for it."""
+        step = pilot_step(high)
+        lattice = model._lattice(step, levels_for(high, step, MAX_LEVELS), Penalty())
+        near, far = (lattice.falls_past(int(x / step)).max() for x in (low, high))
+        discount = lattice.discount.min()
+        horizon = scale + max(lattice.drift().max(), 0) / discount
+        return bool(far > 0.9 * near and far > 1e-14 * discount and margin < 20 * horizon)
 
     reach = max(least, min(most, 4 * scale))
     while reach < most:
         pilot = values(reach, max(reach, scale), reach + max(reach, scale))
         half, end = pilot[..., 8], pilot[..., -1]
         if logarithm:
-            if end.max() < -90:
+            if end.max() < math.log(TINY_PROBABILITY) - 10:
                 break
-        elif (np.abs(end - half) <= 1e-12 * np.abs(pilot).max(axis=-1)).all():
+        elif (np.abs(end - half) <= 1e-12 * np.abs(pilot).max(axis=-1)).all() and not hides_claims(
+            reach / 2, reach
+        ):
             break
         reach = min(2 * reach, most)
 
@@ -104,7 +123,10 @@ def settle_range(
             break
         size = 1.0 if logarithm else np.abs(far).max(axis=-1, keepdims=True).clip(1e-300)
         change = 2 * float((np.abs(near - far) / size).max())
-        if change <= tol / 8 or margin > max((200 if logarithm else 1e4) * scale, 8 * reach):
+        is_met = change <= tol / 8 and (
+            logarithm or not hides_claims(reach + margin, longest, margin)
+        )
+        if is_met or margin > max((200 if logarithm else 1e4) * scale, 8 * reach):
             break
         margin *= 2
-    return Range(reach, reach + margin, change)
+    return Range(reach, reach + margin + _SPARE * pilot_step(reach + 2 * margin), change)

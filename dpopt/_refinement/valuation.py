@@ -178,7 +178,7 @@ class GridValuer:
 
         untilted = self.model._periodic and bool(rules[0].rate)
         task = _Task(self.model, rules, compute, Penalty(-1.0), logarithm=not untilted)
-        found = self._at(task, u)
+        found = self._at(task, u, relative_to_largest if untilted else _probabilities)
         if untilted and found.any() and found.min() < 1e-13 / self.tol:
             warn_inaccurate(
                 "under a threshold in discrete time a ruin probability is right to about 1e-13, "
@@ -187,6 +187,8 @@ class GridValuer:
         return found.clip(0, 1)
 
     def scale_function(self, u: Floats) -> Floats:
+        if u.max(initial=0.0) > 256 * self.model._scale:  # An overflow shows on a smaller grid.
+            replace(self, tol=0.01).scale_function(self.model._on_levels(u.max(keepdims=True) / 4))
         tilt = passage.Tilt(u.max(initial=0.0))
 
         def compute(lattice: Lattice, _: Rules) -> list[Floats]:
@@ -195,17 +197,15 @@ class GridValuer:
         task = _Task(
             self.model, (never_paying(),), compute, Penalty(), logarithm=True, is_local=True
         )
-        return self._at(task, u)
+        return self._at(task, u, _logarithms)
 
-    def _at(self, task: _Task, u: Floats) -> Floats:
-        refined, reach = task.run(
-            u, self.tol, _logarithms if task.logarithm else relative_to_largest
-        )
+    def _at(self, task: _Task, u: Floats, gauge: Gauge = relative_to_largest) -> Floats:
+        refined, reach = task.run(u, self.tol, gauge)
         refined.warn()
         found = np.array([curve(np.minimum(u, reach)) for curve in refined.curves])
         if not task.logarithm:
             return found
-        # Past the reach a probability is below 1e-39; it goes on falling as it did before.
+        # Past the reach a probability is tiny; it goes on falling as it did before.
         ends = np.array(
             [curve(np.array([0.9, 1.0]) * min(reach, 1e300)) for curve in refined.curves]
         )
@@ -216,6 +216,11 @@ class GridValuer:
 def _logarithms(values: Floats) -> tuple[Floats, float]:
     """Logarithms are compared as they stand, where they are not those of 0."""
     return values * (values.min(axis=0) > -690), 1.0
+
+
+def _probabilities(values: Floats) -> tuple[Floats, Floats]:
+    shortfall = (math.log(grids.TINY_PROBABILITY) - values[-1]).clip(0, 50)
+    return _logarithms(values)[0], np.exp(shortfall)
 
 
 def _with_central_moments(values: Floats, order: int, tol: float) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._errors import GridTooLargeError
 from .._lattice.jumps import Jumps
 from .._lattice.lattice import Lattice
 from .._models.dynamics import stationary_law
@@ -36,10 +37,16 @@ class Tilt:
         most = _LARGEST_EXPONENT / lattice.size
         limits = -most, min(most, _steepest(lattice))
         angle = float(np.clip(self.rate * lattice.step, *limits))
-        for _ in range(40):
+        for _ in range(60):
             equations = Equations.waiting(lattice.tilted(angle))
             equations.fix(slice(None), lattice.size - 1, top)
-            tilted = linear.solve(equations)[0].cumsum(axis=1)
+            try:
+                tilted = linear.solve(equations)[0].cumsum(axis=1)
+            except GridTooLargeError:
+                if abs(angle) * lattice.size < 1:
+                    raise
+                angle *= 0.7  # The rate of another grid was too steep for this one.
+                continue
             sizes = tilted.max(axis=0)
             low, high = np.log(sizes[list(ends)].clip(1e-12 * sizes.max() + 1e-300))
             # A tilt makes a heavy tail harder to precondition, so some of the range is left.
@@ -47,9 +54,9 @@ class Tilt:
             wanted = float(np.clip(angle + excess / (ends[1] - ends[0]), *limits))
             self.rate = wanted / lattice.step
             if abs(wanted - angle) * (ends[1] - ends[0]) < 2:
-                break
+                return tilted.clip(0) * np.exp(-angle * levels)
             angle = wanted
-        return tilted.clip(0) * np.exp(-angle * levels)
+        raise GridTooLargeError("the result spans too many orders of magnitude; use a smaller u")
 
 
 def _steepest(lattice: Lattice) -> float:

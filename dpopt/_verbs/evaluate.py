@@ -93,7 +93,7 @@ def ruin_probability(
 ) -> Shaped:
     """The probability of ruin ever, under `strategy` or without dividends.
 
-    `tol` is relative to each probability, however small. Lump sums keep the surplus bounded, so
+    `tol` is relative to each probability down to 1e-16. Lump sums keep the surplus bounded, so
     under them ruin is as a rule certain. The other arguments are those of `evaluate`.
 
     Examples

@@ -18,7 +18,7 @@ def assert_within_error(solution, truth, upto):
 
 def test_three_methods_match_brute_force_on_random_problems():
     several = 0
-    for seed in range(600):
+    for seed in range(800):
         rng = np.random.default_rng(seed)
         model, penalty = rm.discrete(rng, "binomial").model(), rm.penalty(rng)(1.0)
         if seed >= 150 and len(dp.solve(model, penalty=penalty).bands) == 1:

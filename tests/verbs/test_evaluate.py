@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import random_models as rm
 from cases import DISCRETE, ERLANG, EXAMPLE_3, MODELS, ROOT, WITH_CLOSED_FORM, dual, poisson
-from scipy import optimize, stats
+from scipy import optimize, sparse, stats
 
 import dpopt as dp
 
@@ -182,3 +182,30 @@ def test_a_threshold_on_an_atom_survives_that_claim():
     for level in (2, 2 + 1e-5, 2 - 1e-5):
         barrier = dp.evaluate(model, dp.Barrier(level), 0.5)
         assert dp.evaluate(model, dp.Threshold(level, 9), 0.5) == pytest.approx(barrier, rel=5e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "grid"])
+def test_extreme_levels(method):
+    model = poisson(sigma=1)
+    assert dp.evaluate(model, dp.Barrier(1e-12), 1, method=method) == pytest.approx(1)
+    near, far = dp.ruin_probability(poisson(ERLANG), [5, 1e9], method=method)
+    assert (near, far) == (pytest.approx(dp.ruin_probability(poisson(ERLANG), 5), rel=1e-6), 0)
+    with pytest.raises(OverflowError, match="smaller u"):
+        dp.scale_function(model, 1e7, method=method)
+
+
+def test_a_rare_large_claim_is_seen_from_far_below():
+    model = dp.CompoundBinomial({1: 0.9, -1: 0.0999, -900: 0.0001}, discount_factor=0.999)
+    levels = 40_000
+    moves = sparse.diags(list(model.steps.values()), list(model.steps), (levels, levels))
+    ruin = sum(chance * (np.arange(levels) + change < 0) for change, chance in model.steps.items())
+    truth = sparse.linalg.spsolve((sparse.identity(levels) / 0.999 - moves).tocsc(), ruin)
+    assert dp.gerber_shiu(model, [3, 1000], 1) == pytest.approx(truth[[3, 1000]], abs=1e-9)
+    assert dp.gerber_shiu(model, 3, 1) == pytest.approx(truth[3], abs=1e-9)
+
+
+@pytest.mark.parametrize("far", [40, 400])
+def test_a_threshold_under_a_distant_hump_of_claims(far):
+    model = poisson(dp.MixedErlang([(1 - 0.1 / far, 1, 1), (0.1 / far, 40, 40 / far)]), loading=1)
+    grid, exact = (dp.evaluate(model, dp.Threshold(4, 0.5), 2, method=m) for m in ("grid", "exact"))
+    assert grid == pytest.approx(exact, rel=1e-6)

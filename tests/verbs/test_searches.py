@@ -121,3 +121,11 @@ def test_a_limit_on_the_ruin_probability():
         dp.best_threshold(poisson(), 0.4, 15, max_ruin_probability=0.01)
     with pytest.raises(ValueError, match="lower rate"):
         dp.best_threshold(poisson(), 0.7, 15, max_ruin_probability=0.5)
+
+
+@pytest.mark.parametrize("method", ["auto", "grid"])
+def test_searches_in_degenerate_models(method):
+    losing = dp.best_barrier(dp.Brownian(drift=-1, sigma=1, discount_rate=0.1), method=method)
+    assert (losing.local_optima, losing.viable) == ((0,), False)
+    certain = dp.best_barrier(dp.Brownian(drift=1, sigma=0, discount_rate=0.1), method=method)
+    assert (certain.level, certain.value, certain.viable) == (0, pytest.approx(10), True)
