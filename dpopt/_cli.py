@@ -46,6 +46,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             print(_solve(options))
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             _complain("warning", message)
+    except BrokenPipeError:  # The reader, such as head, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         _complain("error", f"{error.filename}: {error.strerror}" if error.filename else str(error))
         return 2

@@ -81,3 +81,12 @@ class Answer:
     rules: Rules
     method: str
     reach: float = math.inf
+
+
+def rough_tops(problem: Problem) -> Floats:
+    """The tops of the optimal bands, on a coarse grid if the model leaves the choice."""
+    model = problem.model
+    step = max(min(model._scale / 64, 8 * grids.resolution(model)), model._scale / 2048)
+    step, patience = (model._step, MAX_LEVELS) if model._periodic and model._step else (step, 2**15)
+    optimum = problem.proven(step, min(int(model._scale / step) + 4, patience), None, patience)
+    return np.unique(np.concatenate([rule.highs for rule in optimum.rules()]))

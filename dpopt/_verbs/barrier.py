@@ -8,10 +8,12 @@ import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._exact.system import NoClosedFormError
-from .._models.model import Model
+from .._models.model import Model, PeriodicModel
 from .._numerics.search import polish, scan
 from .._refinement import barriers
+from .._refinement.problem import Problem, rough_tops
 from .._report import Report, amount, listing
+from .._solvers.lumps import Lumps
 from .._strategies import Barrier
 from .._types import Floats, NumberOrFunction
 from . import arguments
@@ -104,7 +106,7 @@ def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
     """With one phase the local optima hold for every surplus. With more, they are those of the
     first of `surpluses`, and the contenders those of all."""
     model, step = valuer.model, valuer.model._step
-    upper = search_range(model)
+    upper, tops = search_range(valuer)
     found = _by_criterion(valuer, upper) if arguments.is_skip_free(model) else None
     if found is not None:
         # A barrier is beaten at every surplus by a higher one with a larger criterion.
@@ -118,11 +120,10 @@ def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
             return barrier_value(valuer, level, np.array([level]), quickly=True) - level
         return barrier_value(valuer, level, surpluses, quickly=True)
 
-    groups = []
-    for k in range(1 if model._start.size == 1 else surpluses.size):
-        groups.append(
-            maxima(lambda level, k=k: values(level, valuer.noise)[k], upper, valuer, step)
-        )
+    def at_surplus(k: int) -> Floats:
+        return maxima(lambda level: values(level, valuer.noise)[k], upper, valuer, step, tops)
+
+    groups = [at_surplus(k) for k in range(1 if model._start.size == 1 else surpluses.size)]
     return Optima(groups[0], np.unique(np.concatenate(groups)))
 
 
@@ -178,11 +179,26 @@ def barrier_value(valuer: Valuer, level: float, u: Floats, quickly: bool = False
     return valuer.model._start @ ask(lambda by, at: by.value(rules, at), u)
 
 
-def search_range(model: Model) -> float:
-    """Twice the model's scale, and past all but the rarest claims, which can each make a peak."""
-    laws = model._dynamics.laws if model._dynamics else []
-    largest = max((law._outline[0] for law in laws), default=0.0)
-    return max(2 * model._scale, min(1.5 * largest, 20 * model._scale))
+def search_range(valuer: Valuer) -> tuple[float, Floats]:
+    """How far to scan at least, and the tops of the optimal bands, near which peaks are likely.
+
+    The range also passes all but the rarest claims, which can each make a peak.
+    """
+    model = valuer.model
+    tops: Floats = np.empty(0)
+    if isinstance(model, PeriodicModel):
+        largest = -model._steps_from(0)[0].min() * model._step
+    else:
+        assert model._dynamics is not None
+        largest = max((law._outline[0] for law in model._dynamics.laws), default=0.0)
+    try:
+        model._require_finite_value(optimal=True)
+    except ValueError:  # A threshold has a finite value all the same.
+        pass
+    else:
+        tops = rough_tops(Problem(model, valuer.penalty, Lumps()))
+    farthest = max(2 * model._scale, min(1.5 * largest, 20 * model._scale), *(1.5 * tops))
+    return farthest, tops
 
 
 def telling_surplus(model: Model, u: float) -> float:

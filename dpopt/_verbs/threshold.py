@@ -146,7 +146,7 @@ def best_threshold(
     rate, surplus = arguments.rate_of(model, "rate", rate), arguments.single_surplus(model, u)
     family = Thresholds(valuer, rate, surplus)
     telling = Thresholds(valuer, rate, telling_surplus(model, surplus), quickly=True)
-    upper, step = search_range(model), model._step
+    (upper, tops), step = search_range(valuer), model._step
     if criterion == "cv":
         score = telling.steadiness
         near = telling.u * np.array([0.9, 0.95, 0.98, 1, 1.02, 1.05, 1.1])  # A kink lies at u.
@@ -156,7 +156,7 @@ def best_threshold(
         score = telling.value
         low = telling_surplus(model, min(surplus, model._on_levels(model._scale / 4)))
         sharp = Thresholds(valuer, rate, low, quickly=True) if model._start.size == 1 else telling
-        optima = maxima(sharp.value, upper, valuer, step)
+        optima = maxima(sharp.value, upper, valuer, step, tops)
     allowed, limit = optima, None
     if max_ruin_probability is not None:
         limit = checks.fraction("max_ruin_probability", max_ruin_probability)

@@ -129,3 +129,12 @@ def test_searches_in_degenerate_models(method):
     assert (losing.local_optima, losing.viable) == ((0,), False)
     certain = dp.best_barrier(dp.Brownian(drift=1, sigma=0, discount_rate=0.1), method=method)
     assert (certain.level, certain.value, certain.viable) == (0, pytest.approx(10), True)
+
+
+def test_a_best_barrier_far_above_the_first_range():
+    def steps(u):
+        return {1: 0.99, -1: 0.01} if u >= 150 else {1: 0.5, -1: 0.5}
+
+    model = dp.SkipFreeChain(steps, discount_factor=0.999)
+    values = [dp.evaluate(model, dp.Barrier(b), 200) for b in range(200)]
+    assert dp.best_barrier(model, 200).level == np.argmax(values) > 150
