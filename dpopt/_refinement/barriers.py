@@ -30,12 +30,12 @@ def _criteria(model: Model, penalty: Penalty, step: float, extent: float) -> tup
 
 
 def local_optima(model: Model, penalty: Penalty, upper: float, tol: float) -> tuple[Floats, Floats]:
-    """The levels, and the first criterion at each. The search goes to `upper` at least."""
+    """The levels, and both criteria at each. The search goes to `upper` at least."""
     extent = scan(lambda b: criteria_at(model, penalty, b)[1], upper, 512, 1e-9, model._step)[0][-1]
     if model._step is not None:
         heights, values = _criteria(model, penalty, model._step, extent)
         found = _peaks(values, 1e-13)
-        return found * model._step, heights[found]
+        return found * model._step, np.array([heights[found], values[found]])
 
     finest = min(extent * tol**0.25 / 1000, grids.resolution(model) / 4)
     finest = grids.first_step(model, max(finest, extent / 2**21))
@@ -55,7 +55,7 @@ def local_optima(model: Model, penalty: Penalty, upper: float, tol: float) -> tu
     levels, first = np.unique(
         onto_atoms(levels, rows[-1] + finest / 2, model, finest), return_index=True
     )
-    return levels, heights[found][first]
+    return levels, np.array([heights[found], values[found]])[:, first]
 
 
 def _peaks(values: Floats, noise: float) -> np.ndarray:

@@ -19,6 +19,7 @@ from .curves import Curve
 DEFAULT_TOL = 1e-6
 _WINDOW = 7  # grids that the table rests on
 _FEWEST = 5
+_MOST_HALVINGS = 120
 _ROUND_OFF = 1e-12
 
 #: Maps values (grids, curves, probes) to the quantities that must converge, and to their scales.
@@ -101,7 +102,8 @@ def refine(
     samples: list[Sample] = []
     best: _Estimate | None = None
     stalled = 0
-    while stalled < 3:
+    finest = step * 2.0**-_MOST_HALVINGS  # A range of length 0 never meets the limit on levels.
+    while stalled < 3 and step >= finest:
         try:
             samples = [*samples[1 - _WINDOW :], sample(step)]
         except GridTooLargeError:

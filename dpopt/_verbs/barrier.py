@@ -109,10 +109,12 @@ def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
     upper, tops = search_range(valuer)
     found = _by_criterion(valuer, upper) if arguments.is_skip_free(model) else None
     if found is not None:
-        # A barrier is beaten at every surplus by a higher one with a larger criterion.
-        levels, heights = found
-        highest_above = np.maximum.accumulate(heights[::-1])[::-1]
-        return Optima(levels, levels[heights >= highest_above - 1e-3 * np.abs(heights).max()][-16:])
+        # A barrier can be best somewhere only if no higher one has a larger first criterion,
+        # and no lower one a larger second. The margin is for the error of one grid.
+        levels, (first, second) = found
+        beaten = np.maximum.accumulate(first[::-1])[::-1] - first > 1e-3 * np.abs(first).max()
+        beaten |= np.maximum.accumulate(second) - second > 1e-3 * np.abs(second + levels).max()
+        return Optima(levels, levels[~beaten])
 
     @cache
     def values(level: float, _noise: float) -> Floats:
@@ -150,7 +152,7 @@ def _by_criterion(valuer: Valuer, upper: float) -> tuple[Floats, Floats] | None:
                     for i in found
                 ]
             )
-            return levels, criteria(levels)[0]
+            return levels, criteria(levels)
         except NoClosedFormError:
             pass
     if model._sketch().is_walk:

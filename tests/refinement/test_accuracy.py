@@ -23,7 +23,7 @@ def test_the_error_is_honest_on_random_models():
     assert max(honesty.trial(seed)["ratio"] for seed in range(24)) <= 1
 
 
-@pytest.mark.parametrize("seed", [*range(8, 24), 58, 97, 186, 560, 680, 916])
+@pytest.mark.parametrize("seed", [*range(8, 24), 58, 97, 186, 560, 680, 916, 1155, 1331])
 def test_a_slice_of_the_campaign(seed):
     found = campaign.trial(seed)
     assert found["outcome"] == "right", found
