@@ -105,7 +105,7 @@ class Optima(NamedTuple):
 def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
     """With one phase the local optima hold for every surplus. With more, they are those of the
     first of `surpluses`, and the contenders those of all."""
-    model, step = valuer.model, valuer.model._step
+    model = valuer.model
     upper, tops = search_range(valuer)
     found = _by_criterion(valuer, upper) if arguments.is_skip_free(model) else None
     if found is not None:
@@ -123,16 +123,15 @@ def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
         return barrier_value(valuer, level, surpluses, quickly=True)
 
     def at_surplus(k: int) -> Floats:
-        return maxima(lambda level: values(level, valuer.noise)[k], upper, valuer, step, tops)
+        return maxima(lambda level: values(level, valuer.noise)[k], upper, valuer, tops)
 
     groups = [at_surplus(k) for k in range(1 if model._start.size == 1 else surpluses.size)]
     return Optima(groups[0], np.unique(np.concatenate(groups)))
 
 
-def maxima(
-    function: Any, upper: float, valuer: Valuer, step: float | None, landmarks: Any = ()
-) -> Floats:
+def maxima(function: Any, upper: float, valuer: Valuer, landmarks: Any = ()) -> Floats:
     """The local maxima of a function of the level that `valuer` computes."""
+    step = valuer.model._step
     count = 64 if valuer.exact or step else 32
     with valuer.roughly():
         each = np.vectorize(cache(function), [float])
@@ -175,10 +174,12 @@ def barrier_criterion(valuer: Valuer, levels: Floats, optima: Floats) -> tuple[s
     return f"value at u = {amount(u[0], 3)}", np.interp(levels, knots, values)
 
 
-def barrier_value(valuer: Valuer, level: float, u: Floats, quickly: bool = False) -> Floats:
+def barrier_value(
+    valuer: Valuer, level: float, u: Floats, quickly: bool = False, worth: float = 1.0
+) -> Floats:
     rules = Barrier(level)._rules(valuer.model._start.size)
     ask = valuer.ask_quickly if quickly else valuer.ask
-    return valuer.model._start @ ask(lambda by, at: by.value(rules, at), u)
+    return valuer.model._start @ ask(lambda by, at: by.value(rules, at, worth), u)
 
 
 def search_range(valuer: Valuer) -> tuple[float, Floats]:

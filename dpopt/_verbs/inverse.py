@@ -7,7 +7,7 @@ from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._models.model import Model
 from .._numerics.search import first_crossing
-from .._strategies import Barrier, Strategy
+from .._strategies import Strategy
 from .._types import NumberOrFunction
 from . import arguments
 from .barrier import as_levels, barrier_value, best_barrier, maxima
@@ -111,9 +111,7 @@ def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = 
         return 0.0
 
     def risk(level: float) -> float:
-        rules = Barrier(level)._rules(model._start.size)
-        found = ruin.ask_quickly(lambda by, at: by.value(rules, at, worth=0.0), np.array([level]))
-        return float(model._start @ found[:, 0])
+        return float(barrier_value(ruin, level, np.array([level]), quickly=True, worth=0.0)[0])
 
     def score(level: float) -> float:
         """The penalty that the barrier can bear, on a scale that is logarithmic far out."""
@@ -124,7 +122,7 @@ def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = 
             else gain / model._scale
         )
 
-    level = max(maxima(score, 2 * max(best.level, model._scale), free, model._step), key=score)
+    level = max(maxima(score, 2 * max(best.level, model._scale), free), key=score)
     if risk(level) <= 1e-290:
         return np.inf
     if ruin.exact is None and risk(level) < 1e-14 / free.tol:

@@ -146,17 +146,17 @@ def best_threshold(
     rate, surplus = arguments.rate_of(model, "rate", rate), arguments.single_surplus(model, u)
     family = Thresholds(valuer, rate, surplus)
     telling = Thresholds(valuer, rate, telling_surplus(model, surplus), quickly=True)
-    (upper, tops), step = search_range(valuer), model._step
+    upper, tops = search_range(valuer)
     if criterion == "cv":
         score = telling.steadiness
         near = telling.u * np.array([0.9, 0.95, 0.98, 1, 1.02, 1.05, 1.1])  # A kink lies at u.
-        optima = maxima(score, max(upper, 2 * telling.u), valuer, step, near)
+        optima = maxima(score, max(upper, 2 * telling.u), valuer, near)
     else:
         # With one phase the optima are the same for every surplus, and sharpest for a low one.
         score = telling.value
         low = telling_surplus(model, min(surplus, model._on_levels(model._scale / 4)))
         sharp = Thresholds(valuer, rate, low, quickly=True) if model._start.size == 1 else telling
-        optima = maxima(sharp.value, upper, valuer, step, tops)
+        optima = maxima(sharp.value, upper, valuer, tops)
     allowed, limit = optima, None
     if max_ruin_probability is not None:
         limit = checks.fraction("max_ruin_probability", max_ruin_probability)
