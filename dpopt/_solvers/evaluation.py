@@ -11,7 +11,8 @@ from .._lattice.lattice import Lattice
 from .._strategies import Rule, Rules
 from .._types import Floats, Ints
 from . import direct, linear
-from .capped import flow_equations, step_equations
+from .capped import flow_equations
+from .capped_steps import step_equations
 from .control import runs
 from .linear import Equations
 from .lumps import lump_equations

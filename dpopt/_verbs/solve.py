@@ -18,7 +18,8 @@ from .._refinement.curves import Mixture
 from .._refinement.problem import Answer, Problem
 from .._refinement.richardson import DEFAULT_TOL
 from .._refinement.valuation import GridValuer
-from .._solvers.capped import CappedFlow, CappedSteps
+from .._solvers.capped import CappedFlow
+from .._solvers.capped_steps import CappedSteps
 from .._solvers.control import Control
 from .._solvers.lumps import Lumps
 from .._solvers.truncation import METHODS
