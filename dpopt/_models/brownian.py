@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 from .. import _checks as checks
 from .._types import NumberOrFunction
+from .coefficients import Coefficient
 from .continuous import ContinuousModel
-from .dynamics import Coefficient, Dynamics, single_phase
+from .dynamics import Dynamics, single_phase
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,8 +17,9 @@ from .._lattice.costs import expected_penalty, largest_reward
 from .._lattice.jumps import Jumps
 from .._lattice.lattice import Lattice, Outlook, check_size
 from .._lattice.tail import Tail
-from .dynamics import Dynamics, by_phase
-from .model import Model, brownian_range
+from .coefficients import by_phase
+from .dynamics import Dynamics
+from .model import Model
 
 
 class ContinuousModel(Model):
@@ -40,21 +41,9 @@ class ContinuousModel(Model):
         vars(self).update(checked)
         vars(self)["_dynamics"] = self._describe()
 
-    @cached_property
+    @property
     def _scale(self) -> float:
-        dynamics, zero = self._dynamics, np.zeros(1)
-        drift, variance = by_phase(dynamics.drift, zero), by_phase(dynamics.sigma, zero) ** 2
-        least = 0.0
-        for shocks in dynamics.shocks:
-            law, rates = shocks.law, by_phase(shocks.rates, zero)
-            mean = law.mean() if law.mean() < np.inf else law._outline[1]
-            drift = drift + rates * (mean if shocks.upward else -mean)
-            variance = variance + rates * law._outline[2]
-            least = max(least, 2 * law._typical)
-        weights = dynamics.stationary
-        mean, discount = float(weights @ drift[:, 0]), float(weights @ dynamics.discount)
-        guess = max(least, brownian_range(mean, float(weights @ variance[:, 0]), discount))
-        return guess or float(np.abs(drift).max()) / discount or 1.0
+        return self._dynamics.scale
 
     def _lattice(self, step: float, size: int, penalty: Penalty) -> Lattice:
         check_size(size)

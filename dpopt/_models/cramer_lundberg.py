@@ -9,8 +9,9 @@ from .. import _checks as checks
 from .._distributions.from_scipy import as_sizes
 from .._distributions.sizes import Sizes
 from .._types import NumberOrFunction
+from .coefficients import Coefficient
 from .continuous import ContinuousModel
-from .dynamics import Coefficient, Dynamics, Shocks, single_phase
+from .dynamics import Dynamics, Shocks, single_phase
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,39 +3,16 @@
 The lattice, the closed forms and the simulation each start from it and from nothing else.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from .. import _checks as checks
 from .._distributions.sizes import Sizes
 from .._types import Floats, NumberOrFunction
-
-
-@dataclass(frozen=True)
-class Coefficient:
-    """A model's argument that may depend on the surplus."""
-
-    name: str
-    value: NumberOrFunction = 0.0
-    signed: bool = False
-
-    def __call__(self, surplus: Floats) -> Floats:
-        if not callable(self.value):
-            return np.full(surplus.shape, self.value)
-        values = checks.call(self.name, self.value, surplus)
-        bad = ~np.isfinite(values) | (values < 0) & (not self.signed)
-        if bad.any():
-            raise ValueError(
-                f"{self.name} is {values[bad][0]:g} at surplus {surplus[bad][0]:g}; it must be "
-                f"finite{'' if self.signed else ' and 0 or more'} at every surplus from 0 up"
-            )
-        return values
-
-
-NONE = Coefficient("")
+from .coefficients import Coefficient, Survey, by_phase, defined_part
+from .origin import Origin
+from .scale import AMOUNTS, brownian_range, first_feature
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +42,45 @@ class Dynamics:
         return self.start.size
 
     @cached_property
-    def is_homogeneous(self) -> bool:
-        return not any(callable(each.value) for each in self._coefficients())
+    def coefficients(self) -> tuple[Coefficient, ...]:
+        rates = (rate for shocks in self.shocks for rate in shocks.rates)
+        return (*self.drift, *self.sigma, *rates)
 
     @cached_property
+    def is_homogeneous(self) -> bool:
+        return not any(callable(each.value) for each in self.coefficients)
+
+    @cached_property
+    def scale(self) -> float:
+        """A first guess at the range of surpluses that matters."""
+        zero, discount = np.zeros(1), float(self.stationary @ self.discount)
+        drift, variance = (float(moment[0]) for moment in self.moments(zero))
+        guess = max(
+            [brownian_range(drift, variance, discount), *(2 * law._typical for law in self.laws)]
+        )
+        guess = guess or float(np.abs(by_phase(self.drift, zero)).max()) / discount
+        if guess or self.is_homogeneous:
+            return guess or 1.0
+        return first_feature(self.moments, defined_part(self.coefficients, AMOUNTS), discount)
+
+    @cached_property
+    def survey(self) -> Survey:
+        return Survey.of(self.coefficients, self.scale)
+
+    @property
+    def breaks(self) -> Floats:
+        """Ascending, the first surplus at which a coefficient has its new value, for each jump."""
+        return np.empty(0) if self.is_homogeneous else self.survey.breaks
+
+    @cached_property
+    def origins(self) -> tuple[Origin, ...]:
+        parts = zip(self.drift, self.sigma, self.discount, strict=True)
+        return tuple(Origin.of(*part, self.scale) for part in parts)
+
+    @property
     def creeps(self) -> tuple[bool, ...]:
-        """By phase, whether reaching 0 is ruin."""
-        zero = np.zeros(1)
-        return tuple(((by_phase(self.sigma, zero) > 0) | (by_phase(self.drift, zero) < 0))[:, 0])
+        """By phase, whether the surplus can move to 0 without a jump, which is then ruin."""
+        return tuple(origin.creeps for origin in self.origins)
 
     @cached_property
     def generator(self) -> Floats:
@@ -91,6 +99,19 @@ class Dynamics:
     def laws(self) -> list[Sizes]:
         return [shocks.law for shocks in self.shocks]
 
+    def moments(self, surplus: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance of the change per unit of time, averaged over the phases.
+
+        Where sizes have a heavy tail, their variance and an infinite mean count in part only.
+        """
+        drift, variance = by_phase(self.drift, surplus), by_phase(self.sigma, surplus) ** 2
+        for shocks in self.shocks:
+            law, rates = shocks.law, by_phase(shocks.rates, surplus)
+            mean = law.mean() if law.mean() < np.inf else law._outline[1]
+            drift = drift + rates * (mean if shocks.upward else -mean)
+            variance = variance + rates * law._outline[2]
+        return self.stationary @ drift, self.stationary @ variance
+
     def mean_drift(self, surplus: Floats) -> Floats:
         """The mean change by phase at ascending surpluses; a claim counts up to the surplus."""
         drift = by_phase(self.drift, surplus)
@@ -107,7 +128,7 @@ class Dynamics:
                 "optimum exists; cap the gains or use a lighter tail"
             )
         if optimal and not self.is_homogeneous:
-            far = 1e9 * max([1.0, *(law._typical for law in self.laws)])
+            far = self.survey.points[-1] / 2
             interest = np.diff(self.mean_drift(np.array([far, 2 * far])))[:, 0] / far
             worst = int(np.argmax(interest / self.discount))
             if interest[worst] >= self.discount[worst] * (1 - 1e-6):
@@ -117,16 +138,6 @@ class Dynamics:
                     f"{self.discount[worst]:g}, so it always pays to put dividends off; "
                     "lower the interest or raise discount_rate"
                 )
-
-    def _coefficients(self) -> Iterator[Coefficient]:
-        yield from self.drift + self.sigma
-        for shocks in self.shocks:
-            yield from shocks.rates
-
-
-def by_phase(coefficients: tuple[Coefficient, ...], surplus: Floats) -> Floats:
-    """One row for each phase."""
-    return np.array([each(surplus) for each in coefficients])
 
 
 def stationary_law(generator: Floats) -> Floats:
@@ -148,6 +159,6 @@ def single_phase(
         np.array([discount_rate]),
         (shocks,) if happen and shocks else (),
     )
-    for each in dynamics._coefficients():
+    for each in dynamics.coefficients:
         each(np.array([0.0, 1e-9]))  # A function that does not work fails now, not in a solver.
     return dynamics

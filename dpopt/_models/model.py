@@ -1,6 +1,5 @@
 """What every model tells the rest of the library."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -108,14 +107,3 @@ def as_model(model: Any) -> Model:
             f"model must be one of dpopt's models, such as CramerLundberg(...), not {model!r:.60}"
         )
     return model
-
-
-def brownian_range(drift: float, variance: float, discount: float) -> float:
-    """A little more than the best barrier of a Brownian motion, or its scale if that is 0."""
-    root = math.sqrt(drift**2 + 2 * variance * discount)
-    if variance == 0:
-        return 0.0
-    barrier = 0.0
-    if drift > 0:
-        barrier = variance / root * math.log((root + drift) ** 2 / (2 * variance * discount))
-    return max(1.15 * barrier, variance / root / 2)

@@ -8,9 +8,10 @@ import numpy as np
 
 from .. import _checks as checks
 from .brownian import Brownian
+from .coefficients import NONE
 from .continuous import ContinuousModel
 from .cramer_lundberg import CramerLundberg
-from .dynamics import NONE, Dynamics, Shocks
+from .dynamics import Dynamics, Shocks
 
 
 @dataclass(frozen=True, kw_only=True)

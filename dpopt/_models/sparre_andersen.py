@@ -9,8 +9,9 @@ from .. import _checks as checks
 from .._distributions.from_scipy import as_sizes
 from .._distributions.mixed_erlang import MixedErlang
 from .._distributions.phase_type import PhaseType
+from .coefficients import NONE, Coefficient
 from .continuous import ContinuousModel
-from .dynamics import NONE, Coefficient, Dynamics, Shocks
+from .dynamics import Dynamics, Shocks
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,8 @@ from .._lattice.jumps import Jumps
 from .._lattice.lattice import Lattice, check_size
 from .._lattice.tail import Tail
 from .._types import Floats
-from .model import PeriodicModel, brownian_range
+from .model import PeriodicModel
+from .scale import brownian_range
 from .steps import Steps
 
 _ONE = np.ones((1, 1))

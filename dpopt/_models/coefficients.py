@@ -1,0 +1,94 @@
+"""A model's arguments that may depend on the surplus, and a survey of their shape."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _checks as checks
+from .._numerics.roughness import outline
+from .._types import Floats, NumberOrFunction
+
+#: The cells of a survey, in units of the model's scale. Each is sampled at eight points, so from
+#: 1/1,000 to 16,000 times the scale a feature shows if it is wider than 0.14% of its surplus.
+_KNOTS = 2.0 ** np.concatenate(
+    [np.arange(-26, -10, 1 / 4), np.arange(-10, 14, 1 / 64), np.arange(14, 24.1, 1 / 8)]
+)
+#: Past those cells, the surpluses at which the trend of a coefficient is read.
+_FAR = 2.0 ** np.arange(24.25, 60.1, 1 / 4)
+
+
+@dataclass(frozen=True)
+class Coefficient:
+    """A number, or a function of the surplus, with the name that the user knows it by."""
+
+    name: str
+    value: NumberOrFunction = 0.0
+    signed: bool = False
+
+    def __call__(self, surplus: Floats) -> Floats:
+        if not callable(self.value):
+            return np.full(surplus.shape, self.value)
+        values = checks.call(self.name, self.value, surplus)
+        bad = ~np.isfinite(values) | (values < 0) & (not self.signed)
+        if bad.any():
+            raise ValueError(
+                f"{self.name} is {values[bad][0]:g} at surplus {surplus[bad][0]:g}; it must be "
+                f"finite{'' if self.signed else ' and 0 or more'} at every surplus from 0 up"
+            )
+        return values
+
+
+NONE = Coefficient("")
+
+
+def by_phase(coefficients: tuple[Coefficient, ...], surplus: Floats) -> Floats:
+    """One row for each phase."""
+    return np.array([each(surplus) for each in coefficients])
+
+
+def defined_part(coefficients: Sequence[Coefficient], surplus: Floats) -> Floats:
+    """The ascending `surplus` up to where a coefficient first fails.
+
+    A formula may overflow far beyond any surplus that matters. If a grid gets there, it says so.
+    """
+
+    def works(count: int) -> bool:
+        try:
+            by_phase(tuple(coefficients), surplus[:count])
+        except (ValueError, OverflowError):
+            return False
+        return True
+
+    good, bad = (surplus.size, 0) if works(surplus.size) else (0, surplus.size)
+    while bad - good > 1:
+        middle = (good + bad) // 2
+        good, bad = (middle, bad) if works(middle) else (good, middle)
+    return surplus[:good]
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What the coefficients do, from near 0 to 1e18 times the model's scale."""
+
+    #: Ascending surpluses that follow every coefficient, with both sides of each jump.
+    points: Floats
+    #: At each of them, the length over which some coefficient bends by its own size.
+    lengths: Floats
+    #: The first surplus at which a coefficient has its new value, for each jump.
+    breaks: Floats
+
+    @classmethod
+    def of(cls, coefficients: Sequence[Coefficient], scale: float) -> "Survey":
+        varying = [each for each in coefficients if callable(each.value)]
+        surplus = defined_part(varying, scale * np.append(_KNOTS, _FAR))
+        if surplus.size == 0 or surplus[-1] < scale:
+            by_phase(tuple(varying), scale * _KNOTS)  # It fails where it matters: say how.
+        knots, body = surplus[: _KNOTS.size], scale * np.linspace(0, 1, 9)
+        outlines = [outline(each, knots, np.abs(each(body)).max()) for each in varying]
+        points = np.unique(np.concatenate([surplus, *(each.points for each in outlines)]))
+        lengths = np.full(points.size, np.inf)
+        for each in outlines:
+            np.minimum.at(lengths, np.searchsorted(points, each.points), each.lengths)
+        breaks = np.unique(np.concatenate([np.empty(0), *(each.jumps for each in outlines)]))
+        return cls(points, lengths, breaks)
