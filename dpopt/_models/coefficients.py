@@ -1,6 +1,6 @@
 """A model's arguments that may depend on the surplus, and a survey of their shape."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ _KNOTS = 2.0 ** np.concatenate(
 _FAR = 2.0 ** np.arange(24.25, 60.1, 1 / 4)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Coefficient:
     """A number, or a function of the surplus, with the name that the user knows it by."""
 
@@ -79,13 +79,13 @@ class Survey:
     breaks: Floats
 
     @classmethod
-    def of(cls, coefficients: Sequence[Coefficient], scale: float) -> "Survey":
-        varying = [each for each in coefficients if callable(each.value)]
+    def of(cls, sizes: Mapping[Coefficient, float], scale: float) -> "Survey":
+        """`sizes` has, for each coefficient, a value that is small enough not to matter much."""
+        varying = [each for each in sizes if callable(each.value)]
         surplus = defined_part(varying, scale * np.append(_KNOTS, _FAR))
         if surplus.size == 0 or surplus[-1] < scale:
             by_phase(tuple(varying), scale * _KNOTS)  # It fails where it matters: say how.
-        knots, body = surplus[: _KNOTS.size], scale * np.linspace(0, 1, 9)
-        outlines = [outline(each, knots, np.abs(each(body)).max()) for each in varying]
+        outlines = [outline(each, surplus[: _KNOTS.size], sizes[each]) for each in varying]
         points = np.unique(np.concatenate([surplus, *(each.points for each in outlines)]))
         lengths = np.full(points.size, np.inf)
         for each in outlines:

@@ -55,9 +55,8 @@ class Dynamics:
         """A first guess at the range of surpluses that matters."""
         zero, discount = np.zeros(1), float(self.stationary @ self.discount)
         drift, variance = (float(moment[0]) for moment in self.moments(zero))
-        guess = max(
-            [brownian_range(drift, variance, discount), *(2 * law._typical for law in self.laws)]
-        )
+        least = max((2 * law._typical for law in self.laws), default=0.0)
+        guess = max(least, brownian_range(drift, variance, discount))
         guess = guess or float(np.abs(by_phase(self.drift, zero)).max()) / discount
         if guess or self.is_homogeneous:
             return guess or 1.0
@@ -65,7 +64,11 @@ class Dynamics:
 
     @cached_property
     def survey(self) -> Survey:
-        return Survey.of(self.coefficients, self.scale)
+        delta = float(self.discount.min())
+        sizes = dict.fromkeys(self.coefficients, delta)
+        sizes |= dict.fromkeys(self.drift, self.scale * delta)
+        sizes |= dict.fromkeys(self.sigma, self.scale * delta**0.5)
+        return Survey.of(sizes, self.scale)
 
     @property
     def breaks(self) -> Floats:

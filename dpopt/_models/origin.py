@@ -1,7 +1,7 @@
 """How a surplus behaves next to 0, when its drift or its diffusion vanishes there.
 
-Let the drift go like u^β and ``s = sigma² / 2`` like u^α, and let ``κ = u * drift / s``. By Feller's
-test (1952) the surplus reaches 0 in a finite time if and only if
+Let the drift go like u^β and ``s = sigma² / 2`` like u^α, and let ``κ = u * drift / s``. By
+Feller's test the surplus reaches 0 in a finite time if and only if
 
     the drift dominates (κ is unbounded),   it is negative, and β < 1;   or
     it does not,                            κ < 1 in the limit, and α < 2.
@@ -59,4 +59,4 @@ def _power(growth: float, spread: float, discount: float) -> float:
         power = 2 * discount / (linear + root)
     else:
         power = (root - linear) / (2 * spread) if spread else 1.0
-    return min(power, 1.0) if power > _EXPONENT_BLUR / 10 else 1.0
+    return min(float(power), 1.0) if power > _EXPONENT_BLUR / 10 else 1.0

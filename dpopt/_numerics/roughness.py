@@ -14,6 +14,8 @@ _ROUGH = 1e-7
 _MOST_CELLS = 1024
 #: Splitting in eight, these rounds get from any cell to neighbouring floats.
 _ROUNDS = 19
+#: Points closer than this share of their place only serve to find a jump.
+_APART = 1e-9
 
 
 class Outline(NamedTuple):
@@ -51,14 +53,17 @@ def outline(function: Function, knots: Floats, size: float) -> Outline:
     sizes = np.maximum(np.abs(heights), size).clip(1e-300)
     touching = np.nextafter(points[:-1], np.inf) == points[1:]
     leaps = touching & (np.abs(np.diff(heights)) > _ROUGH * np.maximum(sizes[1:], sizes[:-1]))
-    return Outline(points, _bending_lengths(points, heights, sizes), points[1:][leaps])
+    lengths = _bending_lengths(points, heights, sizes)
+    kept = np.append(True, leaps | (np.diff(points) > _APART * points[1:]))
+    kept[:-1] |= leaps
+    return Outline(points[kept], lengths[kept], points[1:][leaps])
 
 
 def _bending_lengths(points: Floats, heights: Floats, sizes: Floats) -> Floats:
-    """``sqrt(size / |f''|)``. Points so close that round-off or a jump would show are left out."""
+    """``sqrt(size / |f''|)``. Points so close that a jump would show are left out."""
     widths, rises = np.diff(points), np.diff(heights)
     bends = np.abs(np.diff(rises / widths)) * 2 / (widths[1:] + widths[:-1])
-    apart = np.minimum(widths[1:], widths[:-1]) > 1e-11 * points[1:-1]
+    apart = np.minimum(widths[1:], widths[:-1]) > _APART * points[1:-1]
     with np.errstate(divide="ignore", over="ignore"):
         lengths = np.where(apart, np.sqrt(sizes[1:-1] / bends), np.inf)
     return np.pad(lengths, 1, constant_values=np.inf)
