@@ -3,9 +3,8 @@
 Each is a case of one normal form, the `Rule`, which is all that the rest of the library sees.
 """
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
@@ -14,6 +13,9 @@ import numpy as np
 
 from . import _checks as checks
 from ._types import Floats, Ints
+
+#: In a discrete model, an amount this close to an edge, relatively, is on it: 3 * 0.1 is not 0.3.
+_ROUND_OFF = 1e-13
 
 
 class Rule(NamedTuple):
@@ -26,6 +28,8 @@ class Rule(NamedTuple):
     #: Dividends at the first multiples of `unit`, which overrule the rest.
     table: Floats | None = None
     unit: float = 1.0
+    #: The surpluses from which an impulse is due, if `highs` are the floats just below them.
+    triggers: Floats | None = None
 
     @property
     def is_impulse(self) -> bool:
@@ -47,8 +51,17 @@ class Rule(NamedTuple):
         band = self.band(u)
         return np.where(u > self.highs[band], self.targets[band], u)
 
+    def onto_edges(self, u: Floats) -> Floats:
+        """`u`, or the edge that it misses by round-off alone; for models with levels."""
+        tops = self.highs if self.triggers is None else self.triggers
+        edges = np.union1d(self.lows, tops)
+        nearest = edges[np.searchsorted(edges[:-1] + np.diff(edges) / 2, u)]
+        return np.where(np.abs(u - nearest) <= _ROUND_OFF * nearest, nearest, u)
+
     def dividend(self, u: Floats, periodic: bool) -> Floats:
         """The amount paid at once or, for a rate in continuous time, that rate."""
+        if periodic:
+            u = self.onto_edges(u)
         if self.rate is None:
             return u - self.after_lump(u)
         excess = u - self.highs[self.band(u)]
@@ -118,6 +131,11 @@ def _one_band(high: float, target: float, rate: float | None = None) -> Rule:
     return Rule(np.zeros(1), np.array([float(high)]), np.array([float(target)]), rate)
 
 
+def _impulses(lows: Floats, triggers: Floats, targets: Sequence[float]) -> Rule:
+    highs = np.nextafter(triggers, 0)
+    return Rule(lows, highs, np.array(targets, dtype=float), triggers=triggers)
+
+
 @dataclass(frozen=True)
 class Barrier(Strategy):
     """Pay out at once whatever exceeds `level`."""
@@ -166,7 +184,7 @@ class Impulse(Strategy):
         vars(self).update(trigger=trigger, target=target)
 
     def _rule(self) -> Rule:
-        return _one_band(math.nextafter(self.trigger, 0), self.target)
+        return _impulses(np.zeros(1), np.array([float(self.trigger)]), [self.target])
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -226,7 +244,7 @@ class Bands(Strategy):
         lows, highs = np.array(self.bands, dtype=float).T
         if self.targets is None:
             return Rule(lows, highs, highs, self.rate)
-        return Rule(lows, np.nextafter(highs, 0), np.array(self.targets, dtype=float))
+        return _impulses(lows, highs, self.targets)
 
 
 @dataclass(frozen=True)

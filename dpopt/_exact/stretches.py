@@ -2,6 +2,9 @@
 
 Each solution is anchored at the end of its stretch where it is largest, so no exponential exceeds
 1, however stiff the roots.
+
+Edges and surpluses stay in the user's money, and only distances are divided by the process's unit.
+Two neighbouring floats can have the same quotient, and the value may jump between them.
 """
 
 import math
@@ -35,29 +38,40 @@ class _Stretch:
     def states(self, x: float, total: int) -> Floats:
         """The state at x as a map of all the unknowns."""
         falling, rising = self.system.modes
-        parts = [falling.at(x - self.start)]
+        unit = self.system.process.unit
+        parts = [falling.at((x - self.start) / unit)]
         if self.end < math.inf:
-            parts.append(rising.at(x - self.end))
+            parts.append(rising.at((x - self.end) / unit))
         states = np.zeros((self.system.size, total))
         states[:, self.columns] = np.hstack(parts)
         return states
 
+    def solved(self, weights: Floats, x: Floats) -> Floats:
+        """The states once the unknowns are found, one column for each x."""
+        falling, rising = self.system.modes
+        unit, own = self.system.process.unit, weights[self.columns]
+        states = falling.combined(own[: falling.count], (x - self.start) / unit)
+        if self.end < math.inf:
+            states += rising.combined(own[falling.count :], (x - self.end) / unit)
+        return states
+
 
 class Stretches:
-    """The solved problem. Rules and surpluses are in the process's unit of money."""
+    """The solved problem. It takes amounts in money, and gives values in the process's unit."""
 
     def __init__(
         self,
         system_for: Callable[[tuple[float | None, ...]], System],
         rules: Rules,
+        unit: float,
         ending: Ending,
         fixed_cost: float = 0.0,
     ) -> None:
-        self.rules, self.fixed_cost = rules, fixed_cost
+        self.rules, self.unit, self.fixed_cost = rules, unit, fixed_cost
         self.stretches: list[_Stretch] = []
         self.total = 0
         for start, end, rates in _partition(rules):
-            system = system_for(rates)
+            system = system_for(tuple(rate and rate / unit for rate in rates))
             count = system.size if end < math.inf else system.modes[0].count
             self.stretches.append(
                 _Stretch(system, start, end, slice(self.total, self.total + count))
@@ -78,7 +92,11 @@ class Stretches:
         except np.linalg.LinAlgError:
             raise NoClosedFormError("the conditions at the edges must be independent") from None
 
-    def values(self, u: Floats, slopes: bool = False) -> Floats:
+    def values(self, x: Floats, slopes: bool = False) -> Floats:
+        """As `at`, for surpluses in the process's unit. Round-off may move one across an edge."""
+        return self.at(x * self.unit, slopes)
+
+    def at(self, u: Floats, slopes: bool = False) -> Floats:
         """The moments, or their `slopes`, by order, phase and surplus, after any lump sum."""
         first = self.stretches[0].system
         found = np.zeros((len(first.orders), len(self.rules), u.size))
@@ -87,11 +105,7 @@ class Stretches:
             for stretch in self.stretches:
                 inside = (kept >= stretch.start) & (kept <= stretch.end)
                 if stretch.system.flows[phase] and inside.any():
-                    falling, rising = stretch.system.modes
-                    weights, x = self.weights[stretch.columns], kept[inside]
-                    states = falling.combined(weights[: falling.count], x - stretch.start)
-                    if stretch.end < math.inf:
-                        states += rising.combined(weights[falling.count :], x - stretch.end)
+                    states = stretch.solved(self.weights, kept[inside])
                     rows = stretch.system.slope if slopes else stretch.system.value
                     found[:, phase, inside] = rows[:, phase] @ states
             if phase in self._ruined and not slopes:
@@ -137,26 +151,26 @@ class Stretches:
             returns = right.flows[phase] and (right.diffuses[phase] or right.drift[phase] < 0)
             slope = left.slope[:, phase] @ lower
             payout = np.array([left.payout(k)[phase] for k in range(len(left.orders))]) @ lower
-            if left.flows[phase] and not right.flows[phase]:
+            if not right.flows[phase]:
                 band = int(rule.band(np.array(x)))
                 self._pay_lump(above, upper, phase, rule.targets[band])
                 if arrives:
                     is_barrier = rule.targets[band] == rule.highs[band]
                     self._require(slope - payout if is_barrier else gaps[:, phase])
                 continue
-            if arrives or returns or not right.flows[phase]:
+            if arrives or returns:
                 self._require(gaps[:, phase])
             if arrives and returns:  # With no diffusion the surplus sticks here, as at a barrier.
                 smooth = right.slope[:, phase] @ upper
                 self._require(slope - (smooth if left.diffuses[phase] else payout))
 
     def _pay_lump(self, above: _Stretch, upper: Floats, phase: int, target: float) -> None:
-        """Just above a band, the moments are those at the target, shifted by the payment."""
+        """Above a band, the moments are those at the target, shifted by the payment."""
         home = next(
             s for s in self.stretches if s.start <= target <= s.end and s.system.flows[phase]
         )
         states, system = home.states(target, self.total), home.system
-        paid = system.worth * (above.start - target) - self.fixed_cost
+        paid = (system.worth * (above.start - target) - self.fixed_cost) / self.unit
         rest = [system.one @ states, *(system.value[:, phase] @ states)]
         for n in range(1, len(rest)):
             shifted = sum(math.comb(n, k) * paid**k * rest[n - k] for k in range(n + 1))

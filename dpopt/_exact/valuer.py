@@ -9,7 +9,7 @@ import scipy
 from .._distributions.penalty import Penalty, finite_penalty
 from .._models.dynamics import stationary_law
 from .._models.model import Model
-from .._strategies import Rule, Rules, never_paying
+from .._strategies import Rules, never_paying
 from .._types import Floats, Function
 from .stretches import Ending, Stretches
 from .system import NoClosedFormError, Process, Rational, System
@@ -29,12 +29,12 @@ class ExactValuer:
     def value(self, rules: Rules, u: Floats, worth: float = 1.0, fixed_cost: float = 0.0) -> Floats:
         solved = self._solve(rules, (1,), worth, self._ending, fixed_cost)
         paid = np.array([u - rule.after_lump(u) for rule in rules])
-        return solved.values(u / self.unit)[0] * self.unit + worth * paid - fixed_cost * (paid > 0)
+        return solved.at(u)[0] * self.unit + worth * paid - fixed_cost * (paid > 0)
 
     def moments(self, rules: Rules, u: Floats, order: int) -> Floats:
         """The moments of what follows the lump sum due at `u`, by order, phase and surplus."""
         orders = tuple(range(1, order + 1))
-        found = self._solve(rules, orders, 1.0, self._constant(0.0)).values(u / self.unit)
+        found = self._solve(rules, orders, 1.0, self._constant(0.0)).at(u)
         return found * self.unit ** np.array(orders)[:, None, None]
 
     def ruin_probability(self, rules: Rules, u: Floats) -> Floats:
@@ -51,11 +51,7 @@ class ExactValuer:
         if rules[0].rate is not None:
             rates = np.array([rule.rate for rule in rules], dtype=float) / self.unit
             if weights @ (process.mean_drift() - rates) > 1e-13 * weights @ np.abs(process.drift):
-                return (
-                    self._solve(rules, (0,), 0.0, self._constant(1.0))
-                    .values(u / self.unit)[0]
-                    .clip(0, 1)
-                )
+                return self._solve(rules, (0,), 0.0, self._constant(1.0)).at(u)[0].clip(0, 1)
         return np.ones((process.phases, u.size))
 
     def scale_function(self, u: Floats) -> Floats:
@@ -117,13 +113,8 @@ class ExactValuer:
         ending: Ending,
         fixed_cost: float = 0.0,
     ) -> Stretches:
-        unit = self.unit
-        scaled = tuple(
-            Rule(r.lows / unit, r.highs / unit, r.targets / unit, r.rate and r.rate / unit)
-            for r in rules
-        )
         return Stretches(
-            lambda rates: self._system(rates, orders, worth), scaled, ending, fixed_cost / unit
+            lambda rates: self._system(rates, orders, worth), rules, self.unit, ending, fixed_cost
         )
 
     def _system(
