@@ -9,12 +9,11 @@ import cmath
 import math
 from typing import Any
 
-import numba
 import numpy as np
 import scipy
 
 from .._types import Floats
-from .jit import kernel
+from .jit import kernel, threads
 
 _LONG = 2**18
 _ROWS = 256
@@ -31,7 +30,7 @@ def forward(terms: Floats, length: int) -> Any:
     """The spectrum of `terms` padded to `length`, which `fast_length` gave."""
     if length <= _LONG:
         return scipy.fft.rfft(terms, length)
-    width, workers = length // _ROWS, numba.config.NUMBA_NUM_THREADS
+    width, workers = length // _ROWS, threads()
     padded = np.zeros((_ROWS, width))
     padded.ravel()[: terms.size] = terms
     spectrum = scipy.fft.rfft(padded, axis=0, workers=workers)
@@ -43,7 +42,7 @@ def backward(spectrum: Any, length: int) -> Floats:
     """The terms of a spectrum, which is overwritten."""
     if length <= _LONG:
         return scipy.fft.irfft(spectrum, length, overwrite_x=True)
-    workers = numba.config.NUMBA_NUM_THREADS
+    workers = threads()
     spectrum = scipy.fft.ifft(spectrum, axis=1, overwrite_x=True, workers=workers)
     _twiddle(spectrum, 2 * math.pi / length)
     return scipy.fft.irfft(spectrum, _ROWS, axis=0, workers=workers).ravel()
