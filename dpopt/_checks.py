@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ._types import Floats, NumberOrFunction, Shaped
+from ._functions import values_of
+from ._types import Floats, Ints, NumberOrFunction, Shaped
 
 #: How far from 1 a sum of probabilities may be and still count as round-off.
 SUM_TOLERANCE = 1e-9
@@ -19,9 +20,20 @@ def number(name: str, value: Any) -> float:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, float | int | Real):
         raise TypeError(f"{name} must be a number, not {value!r}")
-    if not math.isfinite(value):
+    try:
+        result = float(value)
+    except OverflowError:
+        raise _past_floats(name) from None
+    if not math.isfinite(result):
         raise ValueError(f"{name} must be a finite number, not {value}")
-    return float(value)
+    return result
+
+
+def _past_floats(name: str) -> ValueError:
+    return ValueError(
+        f"{name} is past the limit of 1.8e308 on the size of a number; use a smaller one, or a "
+        "larger unit"
+    )
 
 
 def positive(name: str, value: Any) -> float:
@@ -69,6 +81,8 @@ def array(name: str, values: Any, ndim: int | None = None) -> Floats:
         if np.asarray(values).dtype.kind not in "iufO":
             raise TypeError
         result = np.array(values, dtype=float)
+    except OverflowError:
+        raise _past_floats(name) from None
     except (TypeError, ValueError):
         raise TypeError(f"{name} must hold real numbers only, not {values!r:.60}") from None
     if ndim is not None and (result.ndim != ndim or result.size == 0):
@@ -120,6 +134,13 @@ def surplus(u: Any, whole: bool = False, name: str = "u") -> Floats:
     return result
 
 
+def whole_amounts(amounts: Floats) -> Floats | Ints:
+    """Amounts rounded to whole numbers: as int64 if they all fit, and else as floats."""
+    rounded = np.round(amounts)
+    fits = np.abs(rounded).max(initial=0.0) < 2.0**63
+    return rounded.astype(np.int64) if fits else rounded
+
+
 def shaped(values: Any, like: Floats) -> Shaped:
     """`values` in the shape of the surplus that the caller gave."""
     result = np.asarray(values).reshape(like.shape)
@@ -132,20 +153,9 @@ def coefficient(name: str, value: Any, check: Callable[[str, Any], float]) -> Nu
 
 
 def call(name: str, function: Callable[[Any], Any], points: Floats) -> Floats:
-    """Call a user's vectorised function, and insist on one number per point."""
-    flat = points.flatten()
-    try:
-        with np.errstate(all="ignore"):
-            values = np.asarray(function(flat), dtype=float)
-        if values.ndim and values.shape != flat.shape:
-            raise ValueError(f"it returned shape {values.shape} for shape {flat.shape}")
-    except (TypeError, ValueError) as error:
-        raise TypeError(
-            f"{name} must take an array and return one number for each entry ({error}); "
-            "write it with NumPy functions or wrap it in numpy.vectorize"
-        ) from error
-    values = np.broadcast_to(values, flat.shape)
+    """Call a user's function, vectorised or not, and insist on one number per point."""
+    values = values_of(name, function, points)
     if np.isnan(values).any():
-        where = points.ravel()[np.isnan(values)][0]
+        where = points[np.isnan(values)][0]
         raise ValueError(f"{name} is NaN at {where:.6g}; define it for every amount from 0 up")
-    return values.reshape(points.shape)
+    return values
