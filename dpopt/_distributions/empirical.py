@@ -62,9 +62,7 @@ class Atoms(Sizes):
 
     def _less_one(self) -> "Atoms":
         """The law of ``max(size - 1, 0)``."""
-        law = object.__new__(type(self))
-        Atoms.__init__(law, np.maximum(self._points - 1, 0), self._masses)
-        return law
+        return Atoms(np.maximum(self._points - 1, 0), self._masses)
 
     def _survival(self, x: Floats) -> Floats:
         return self._tails[np.searchsorted(self._points, x, side="right")]

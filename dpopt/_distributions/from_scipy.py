@@ -1,34 +1,28 @@
 """SciPy's distributions, of either interface, as laws of sizes."""
 
-import warnings
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from .._errors import GridTooLargeError
-from .._types import Floats, Function
-from .empirical import Atoms
+from .._types import Floats
+from .discrete import atoms_of
 from .mixed_erlang import MixedErlang
 from .sizes import Sizes
-
-_LISTED = 2**20  # the most atoms of a discrete law that are listed one by one
-_DOUBLINGS = 40  # how far quadrature follows the tail past the list
-_GAUSS = np.polynomial.legendre.leggauss(12)
 
 
 def as_sizes(name: str, law: Any) -> Sizes:
     """Check the argument `name`, and give it the interface that the library uses."""
     if isinstance(law, Sizes):
         return law
-    low, high = support(name, law)
+    low, _ = support(name, law)
     if low < 0:
         raise ValueError(
             f"{name} can be negative (its support starts at {low:g}); use a law on [0, ∞), "
             "for example by truncating it"
         )
     if is_discrete(law):
-        return _atoms(law, low, high)
+        return atoms_of(name, law)
     return _erlang(law, low) or _Continuous(name, law)
 
 
@@ -59,8 +53,7 @@ def support(name: str, law: Any) -> tuple[float, float]:
 
 
 def survival(law: Any, x: Floats) -> Floats:
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore", RuntimeWarning)
+    with np.errstate(all="ignore"):
         return np.asarray(law.sf(x) if hasattr(law, "sf") else law.ccdf(x), dtype=float)
 
 
@@ -86,30 +79,6 @@ def _erlang(law: Any, low: float) -> MixedErlang | None:
     return MixedErlang([(1.0, shape, shape / mean)])
 
 
-def listed_atoms(law: Any) -> tuple[Floats, Floats] | None:
-    """The values and probabilities of a law made by ``rv_discrete(values=...)``."""
-    family = getattr(law, "dist", law)
-    if not hasattr(family, "xk"):
-        return None
-    points = np.asarray(family.xk, dtype=float)
-    return points + (law.support()[0] - points[0]), np.asarray(family.pk, dtype=float)
-
-
-def _atoms(law: Any, low: float, high: float) -> Atoms:
-    listed = listed_atoms(law)
-    if listed is not None:
-        return Atoms(*listed)
-    count = 256
-    while True:
-        points = low + np.arange(min(count, high - low + 1))
-        masses = np.asarray(law.pmf(points), dtype=float)
-        if points[-1] == high or (masses[-1] < 1e-300 and masses.sum() > 1 - 1e-9):
-            return Atoms(points, masses / masses.sum())
-        if count >= _LISTED:
-            return _LongTail(law, points, masses)
-        count *= 4
-
-
 class _Continuous(Sizes):
     """A continuous SciPy law, known through its survival function alone.
 
@@ -120,6 +89,7 @@ class _Continuous(Sizes):
 
     def __init__(self, name: str, law: Any) -> None:
         self._name, self._law = name, law
+        self._bounded = support(name, law)[1] < np.inf
 
     @cached_property
     def _anchor(self) -> float:
@@ -138,52 +108,3 @@ class _Continuous(Sizes):
 
     def _draw(self, rng: np.random.Generator, count: int) -> Floats:
         return draw(self._law, rng, count)
-
-
-class _LongTail(Atoms):
-    """A discrete law too long to list. Past the list, quadrature nodes stand for its atoms."""
-
-    _is_listed = False
-
-    def __init__(self, law: Any, points: Floats, masses: Floats) -> None:
-        starts = (points[-1] + 0.5) * 2.0 ** np.arange(_DOUBLINGS)[:, None]
-        nodes = starts * (1.5 + _GAUSS[0] / 2)
-        below, share = np.divmod(nodes - points[0], 1.0)
-        density = (1 - share) * law.pmf(points[0] + below) + share * law.pmf(points[0] + below + 1)
-        far = np.maximum(density * starts * _GAUSS[1] / 2, 1e-300)
-        super().__init__(np.append(points, nodes), np.append(masses, far))
-        if abs(self._masses.sum() - 1) > 1e-6:
-            raise ValueError(
-                f"a discrete distribution must have most of its mass on its first {_LISTED:,} "
-                "values; choose a larger money unit, or a continuous distribution"
-            )
-
-    @property
-    def _end(self) -> float:
-        """The last atom of the list."""
-        return float(self._points[-1 - _DOUBLINGS * _GAUSS[0].size])
-
-    @property
-    def _is_whole(self) -> bool:
-        return self._end == round(self._end)
-
-    @property
-    def _unit(self) -> float | None:
-        return 1.0 if self._is_whole else None
-
-    def _cells(self, step: float, count: int) -> Floats:
-        if step <= 1 and step * count > self._end:
-            raise GridTooLargeError(
-                f"a heavy-tailed discrete distribution is listed up to {self._end:,.0f} only, "
-                "and the grid passes that; choose a larger money unit"
-            )
-        return super()._cells(step, count)
-
-    def _beyond(self, function: Function, cut: float, shifts: Floats) -> Floats:
-        ends = slice(-2 * _GAUSS[0].size, None)
-        terms = (self._masses[ends] > 1e-300) * self._masses[ends] * function(self._points[ends])
-        before, last = terms.reshape(2, -1).sum(axis=1)
-        ratio = last / before if before else 0.0
-        if not abs(ratio) < 0.9999:
-            return np.full(shifts.size, np.inf)
-        return super()._beyond(function, cut, shifts) + last * ratio / (1 - ratio)

@@ -32,6 +32,8 @@ class Sizes(ABC):
 
     #: Whether the law may have atoms or an unbounded density, which put kinks in value functions.
     _rough = False
+    #: Whether the support is known to end, so that a tail which looks like a power does not go on.
+    _bounded = False
 
     def sf(self, x: Any) -> Shaped:
         """The probability that a size is above `x`."""
@@ -81,6 +83,13 @@ class Sizes(ABC):
         areas = np.diff(x[: end + 1], prepend=0.0) * tail[: end + 1]
         return float(x[end]), float(areas.sum()), float(2 * areas @ x[: end + 1])
 
+    @cached_property
+    def _reach(self) -> float:
+        """Roughly, the amount that only a negligible share of the sizes pass."""
+        x = self._anchor * 2 ** (np.arange(_FARTHEST) / 4)
+        ended = self._survival(x) < _NEGLIGIBLE
+        return float(x[ended.argmax() if ended.any() else -1])
+
     @property
     def _typical(self) -> float:
         """The amount that a grid must resolve: the mean, for an exponential law."""
@@ -126,6 +135,8 @@ class Sizes(ABC):
             left = self._survival(ends[-1:])[0]
             if left == 0 or (left < 1e-30 and sizes[-1] < _NEGLIGIBLE * sizes.sum()):
                 break
+        if self._bounded:
+            return parts.sum(axis=1)
         return _sum_with_power_tail(parts, self._survival(edges[1 : parts.shape[1] + 1]))
 
 

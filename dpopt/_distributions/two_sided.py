@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .. import _limits as limits
 from .._types import Floats
 from . import from_scipy
+from .discrete import atoms_of
 from .sizes import Sizes
 
 _MOST_CELLS = 200_000  # on each side of 0
 _NEGLIGIBLE = 1e-13
+_RARE = 1e-6  # the most mass of a discrete law that is lumped because it lies past those cells
 
 
 def rounded_changes(results: Any, step: float) -> dict[int, float]:
@@ -20,12 +23,14 @@ def rounded_changes(results: Any, step: float) -> dict[int, float]:
         masses = np.full(amounts.size, 1 / amounts.size)
     elif from_scipy.is_discrete(results):
         from_scipy.support("results", results)
-        amounts, masses = _discrete(results)
+        amounts, masses = _discrete(results, step)
     else:
         from_scipy.support("results", results)
         (gains, up), (losses, down) = (_Side(results, sign).atoms(step) for sign in (1, -1))
         amounts = np.concatenate([gains, -losses, [0.0]])
         masses = np.concatenate([up, down, [max(1 - up.sum() - down.sum(), 0)]])
+    if float(np.abs(amounts).max()) / step == np.inf:
+        raise ValueError(f"step is too fine for results, at {step:g}; use a larger one")
     exact = amounts / step
     exact = np.where(np.isclose(exact, exact.round(), rtol=1e-13, atol=0), exact.round(), exact)
     below, share = np.divmod(exact, 1.0)
@@ -34,15 +39,22 @@ def rounded_changes(results: Any, step: float) -> dict[int, float]:
     return {int(level): float(mass) for level, mass in zip(levels, totals, strict=True) if mass > 0}
 
 
-def _discrete(law: Any) -> tuple[Floats, Floats]:
-    listed = from_scipy.listed_atoms(law)
-    if listed is not None:
-        return listed
-    low, high = (from_scipy.quantile(law, p) for p in (_NEGLIGIBLE, 1 - _NEGLIGIBLE))
-    if not high - low <= 10 * _MOST_CELLS:
-        raise ValueError("results takes too many values; give a continuous law or a sample")
-    amounts = np.arange(low, high + 1)
-    return amounts, law.pmf(amounts)
+def _discrete(law: Any, step: float) -> tuple[Floats, Floats]:
+    """Amounts and their masses. A far tail of gains is one atom at its own mean."""
+    atoms = atoms_of("results", law)
+    if hasattr(getattr(law, "dist", law), "xk"):  # The user listed every value.
+        return atoms._points, atoms._masses
+    seen = np.cumsum(atoms._masses) > _NEGLIGIBLE**2
+    amounts, masses, above = atoms._points[seen], atoms._masses[seen], atoms._tails[1:][seen]
+    far = amounts > max(amounts[0], 0) + step * _MOST_CELLS
+    last = int(np.argmax((above < _NEGLIGIBLE) | (far & (above < _RARE))))
+    span = (amounts[last] - amounts[np.argmax(np.cumsum(masses) > _NEGLIGIBLE)]) / max(step, 1)
+    excess = atoms._stop_loss(amounts[last])
+    if excess == np.inf:
+        raise ValueError("results must have a finite mean; use a law with lighter tails")
+    limits.RESULT_LEVELS.check("results", span, "use a larger step, or a continuous law")
+    lump = amounts[last] + (excess / above[last] if above[last] > 0 else 0.0)
+    return np.append(amounts[: last + 1], lump), np.append(masses[: last + 1], above[last])
 
 
 class _Side(Sizes):
@@ -50,6 +62,7 @@ class _Side(Sizes):
 
     def __init__(self, law: Any, sign: int) -> None:
         self._law, self._sign = law, sign
+        self._bounded = bool(np.isfinite(from_scipy.support("results", law)[sign > 0]))
 
     @property
     def _anchor(self) -> float:
