@@ -2,9 +2,12 @@
 
 import sys
 import warnings
+from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
+#: Words that end each `AccuracyWarning` of this thread, to say which of many calls it is about.
+occasion: ContextVar[str] = ContextVar("occasion", default="")
 
 
 class AccuracyWarning(UserWarning):
@@ -20,4 +23,4 @@ def warn_inaccurate(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, AccuracyWarning, stacklevel=level)
+    warnings.warn(message + occasion.get(), AccuracyWarning, stacklevel=level)

@@ -1,12 +1,21 @@
 """One function over a grid of parameters."""
 
+import functools
+import importlib.util
 import itertools
+import math
 import sys
-import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
+from .. import _limits as limits
+from .relay import Notice, Process, relayed, this_process
+
 Row = dict[str, Any]
+Task = Callable[[], tuple[Row, list[Notice]]]
+
+#: Tasks for each worker between two updates of the bar, if the backend returns results in bulk.
+_BATCH = 16
 
 
 def sweep(
@@ -35,7 +44,8 @@ def sweep(
     -------
     list of dict
         One row for each combination, in order, ready for ``pandas.DataFrame``. Its ``failure``
-        is None, or the error that this combination raised.
+        is None, or the error that this combination raised. Warnings from other processes are
+        issued again here. They, and every `AccuracyWarning`, name their row.
 
     Examples
     --------
@@ -46,12 +56,6 @@ def sweep(
     >>> dp.sweep(top, {"v": [0.9, 0.99]})
     [{'v': 0.9, 'barrier': 1, 'failure': None}, {'v': 0.99, 'barrier': 7, 'failure': None}]
     """
-    import joblib
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # That a notebook without widgets gets a text bar.
-        from tqdm import auto
-
     if not callable(function):
         raise TypeError(f"function must be callable, not {function!r:.60}")
     if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
@@ -60,16 +64,18 @@ def sweep(
     if progress is None:
         progress = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     rows: list[Row] = []
-    with auto.tqdm(total=len(combinations), disable=not progress) as bar:
+    caller = this_process()
+    with _bar(len(combinations), progress) as bar:
         # A worker that dies, or a result that cannot be sent back, ends joblib's whole call. Then
         # the calls restart from one combination at a time, so that the culprit fails alone.
         length = len(combinations)
         while len(rows) < len(combinations):
             pending = combinations[len(rows) : len(rows) + length]
-            parallel = joblib.Parallel(n_jobs=n_jobs, return_as="generator")
+            tasks = (functools.partial(_task, function, each, caller) for each in pending)
+            outcomes = _outcomes(tasks, n_jobs)
             try:
-                for row in parallel(joblib.delayed(_row)(function, each) for each in pending):
-                    rows.append(row)
+                for row, notices in outcomes:
+                    rows.append(_with_warnings(row, notices, combinations[len(rows)]))
                     bar.update()
                 length *= 2
             except Exception as error:
@@ -78,6 +84,34 @@ def sweep(
                     bar.update()
                 length = 1
     return rows
+
+
+def _outcomes(tasks: Iterator[Task], n_jobs: int | None) -> Iterator[tuple[Row, list[Notice]]]:
+    """The results in order, from whichever backend joblib is set to."""
+    import joblib
+
+    def streamed(parallel: Any) -> Iterator[tuple[Row, list[Notice]]]:
+        yield from parallel(joblib.delayed(task)() for task in tasks)
+
+    def batched(parallel: Any) -> Iterator[tuple[Row, list[Notice]]]:
+        # The backend "multiprocessing" uses plain pickle too, which refuses lambdas.
+        portable = (joblib.wrap_non_picklable_objects(task, keep_wrapper=False) for task in tasks)
+        with parallel:
+            size = _BATCH * joblib.effective_n_jobs(n_jobs)
+            while batch := list(itertools.islice(portable, size)):
+                yield from parallel((task, (), {}) for task in batch)
+
+    try:
+        return streamed(joblib.Parallel(n_jobs=n_jobs, return_as="generator"))
+    except ValueError:  # The backend cannot yield results one by one.
+        return batched(joblib.Parallel(n_jobs=n_jobs))
+
+
+def _bar(total: int, shown: bool) -> Any:
+    """A widget in a notebook that has them, and else text. `tqdm.auto` would warn of the latter."""
+    has_widgets = _in_notebook() and importlib.util.find_spec("ipywidgets") is not None
+    module = importlib.import_module("tqdm.auto" if has_widgets else "tqdm")
+    return module.tqdm(total=total, disable=not shown)
 
 
 def _in_notebook() -> bool:
@@ -93,7 +127,27 @@ def _combinations(grid: Any) -> list[Row]:
             raise TypeError(f"grid[{name!r}] must be a list of values; for one, write [{values!r}]")
         if name in ("result", "failure"):
             raise ValueError(f"grid may not use the name {name!r}, which is a column of the result")
-    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    most = int(limits.SWEEP_ROWS.most)
+    axes = [list(itertools.islice(values, most + 1)) for values in grid.values()]
+    limits.SWEEP_ROWS.check("grid", math.prod(map(len, axes)), "give fewer values, or split it")
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
+
+
+def _task(
+    function: Callable[..., Any], arguments: Row, caller: Process
+) -> tuple[Row, list[Notice]]:
+    named = ", ".join(f"{name}={value!r:.40}" for name, value in arguments.items())
+    with relayed(f" (in the row {named} of sweep)", caller) as notices:
+        return _row(function, arguments), notices
+
+
+def _with_warnings(row: Row, notices: list[Notice], arguments: Row) -> Row:
+    try:
+        for notice in notices:
+            notice.issue()
+    except Warning as error:  # A filter made it an error, as it would have without workers.
+        return _failed(arguments, error)
+    return row
 
 
 def _row(function: Callable[..., Any], arguments: Row) -> Row:

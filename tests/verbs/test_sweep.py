@@ -1,8 +1,11 @@
+import itertools
 import os
+import warnings
 
 import joblib
 import pandas as pd
 import pytest
+from scipy import stats
 
 import dpopt as dp
 
@@ -24,6 +27,59 @@ def test_a_failure_stays_in_its_row(n_jobs):
     assert table.failure.notna().tolist() == [False, False, True, True, False, False]
     assert "discount_factor" in table.failure[2]
     assert table.top[5] == barrier()(0.99, 0.7)["top"]
+
+
+def warning():
+    def cut_short(top):
+        warnings.warn("of the user's own", UserWarning, stacklevel=1)
+        model = dp.CompoundBinomial({1: 0.7, -1: 0.3}, discount_factor=0.99)
+        return dp.solve(model, max_surplus=top).converged
+
+    return cut_short
+
+
+@pytest.mark.parametrize("backend", ["sequential", "threading", "loky", "multiprocessing"])
+def test_every_backend_gives_the_rows_and_their_warnings(backend):
+    with joblib.parallel_config(backend=backend), pytest.warns(UserWarning) as caught:
+        rows = dp.sweep(warning(), {"top": [100, 3]}, n_jobs=2)
+    assert [row["result"] for row in rows] == [True, False]
+    (inaccurate,) = (str(w.message) for w in caught if w.category is dp.AccuracyWarning)
+    assert inaccurate.endswith(" (in the row top=3 of sweep)")
+    assert sum("of the user's own" in str(w.message) for w in caught) == 2
+
+
+@pytest.mark.filterwarnings("ignore:of the user's own", "error::dpopt.AccuracyWarning")
+@pytest.mark.parametrize("n_jobs", [None, 2])
+def test_a_warning_made_an_error_fails_its_row(n_jobs):
+    rows = dp.sweep(warning(), {"top": [100, 3]}, n_jobs=n_jobs)
+    assert rows[0]["failure"] is None
+    assert rows[1]["failure"].startswith("AccuracyWarning: max_surplus=3")
+
+
+def test_an_endless_grid_is_refused():
+    with pytest.raises(ValueError, match="grid is past the limit of 10,000,000 rows"):
+        dp.sweep(abs, {"x": itertools.repeat(1)})
+
+
+def test_the_callers_warning_filters_are_never_swapped():
+    # Two threads that each save, change and restore the filters can leave them changed.
+    seen = []
+
+    class Watching(stats.rv_continuous):
+        def _cdf(self, x):
+            seen.append(warnings.filters)
+            return x
+
+    def premium(loading):
+        claims = Watching(a=0, b=1)
+        return dp.CramerLundberg(
+            loading=loading, claim_rate=1, claims=claims, discount_rate=1
+        ).premium
+
+    with joblib.parallel_config(backend="threading"):
+        rows = dp.sweep(premium, {"loading": [0, 1]}, n_jobs=2)
+    assert [row["result"] for row in rows] == pytest.approx([0.5, 1])
+    assert all(filters is warnings.filters for filters in seen)
 
 
 def test_a_worker_that_dies_loses_no_other_row():
@@ -60,6 +116,9 @@ def test_the_same_call_on_a_dask_cluster():
         joblib.parallel_config(backend="dask"),
     ):
         rows = dp.sweep(barrier(), GRID)
+        with pytest.warns(UserWarning) as caught:
+            dp.sweep(warning(), {"top": [3]})
+        assert sum("in the row top=3" in str(w.message) for w in caught) == 2
         used = {row["result"] for row in dp.sweep(lambda k: os.getpid(), {"k": range(4)})}
         assert used <= set(client.run(os.getpid).values())
     with joblib.parallel_config(backend="sequential"):
