@@ -4,13 +4,13 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy
 
-from .._distributions.penalty import Penalty, finite_penalty
+from .._distributions.penalty import Penalty
 from .._models.dynamics import stationary_law
 from .._models.model import Model
 from .._strategies import Rules, never_paying
 from .._types import Floats, Function
+from .penalties import expected_penalties
 from .stretches import Ending, Stretches
 from .system import NoClosedFormError, Process, Rational, System
 
@@ -133,63 +133,17 @@ class ExactValuer:
         penalty, process = self.penalty, self.process
         if penalty.constant is not None:
             return self._constant(-penalty.constant / self.unit)
-        laws = [jump.law for jump in process.jumps if not jump.upward]
+        claims = [jump for jump in process.jumps if not jump.upward]
         if penalty.injection_cost is not None:
-            means = tuple(np.linalg.solve(law.matrix, law.ones) for law in laws)
+            means = tuple(np.linalg.solve(jump.law.matrix, jump.law.ones) for jump in claims)
             return Ending(
                 0.0, tuple(penalty.injection_cost * m for m in means), penalty.injection_cost
             )
         creeps = (process.variance > 0).any() or (process.drift < 0).any()
         return Ending(
             -penalty.at_zero / self.unit if creeps else 0.0,
-            tuple(-self._expected_penalties(law) / self.unit for law in laws),
+            tuple(-expected_penalties(penalty, jump, self.unit) / self.unit for jump in claims),
         )
-
-    def _expected_penalties(self, law: Rational) -> Floats:
-        """The expected penalty on a deficit that starts in each stage of a claim.
-
-        Gauss-Lobatto panels, halved wherever halving changes them, follow a penalty with steps.
-        """
-        exits = -law.matrix @ law.ones
-        speeds = -np.linalg.eigvals(law.matrix).real
-        inner = np.polynomial.Legendre.basis(8).deriv().roots()
-        nodes = (np.concatenate([[-1], inner, [1]]) + 1) / 2
-        weights = 1 / (72 * np.polynomial.Legendre.basis(8)(2 * nodes - 1) ** 2)
-        roots, vectors = np.linalg.eig(law.matrix)
-        simple = np.linalg.cond(vectors) < 1e3
-
-        def panels(lows: Floats, widths: Floats) -> Floats:
-            x = lows[:, None] + widths[:, None] * nodes
-            if simple:
-                density = (
-                    (np.exp(x[..., None] * roots) * np.linalg.solve(vectors, exits)) @ vectors.T
-                ).real
-            else:
-                density = scipy.linalg.expm(law.matrix * x[..., None, None]) @ exits
-            amounts = finite_penalty(self.penalty(np.maximum(x * self.unit, 1e-300)))
-            return np.einsum("pn,pns->ps", amounts * weights * widths[:, None], density)
-
-        cuts = np.append(
-            0, np.geomspace(0.5 / speeds.max(), (200 + 3 * speeds.size) / speeds.min(), 24)
-        )
-        lows, widths = cuts[:-1], np.diff(cuts)
-        whole = panels(lows, widths)
-        size = np.abs(whole).sum(axis=0)
-        if (np.abs(whole[-1]) > 1e-13 * size).any():
-            raise NoClosedFormError("penalty must grow clearly slower than the claims' tail falls")
-        total = np.zeros(exits.size)
-        for _ in range(60):
-            lows, widths = np.append(lows, lows + widths / 2), np.tile(widths / 2, 2)
-            halves = panels(lows, widths)
-            better = np.add(*np.split(halves, 2))
-            rough = (np.abs(better - whole) > 1e-14 * size).any(axis=1)
-            total += better[~rough].sum(axis=0)
-            lows, widths, whole = (part[np.tile(rough, 2)] for part in (lows, widths, halves))
-            if lows.size == 0:
-                return total
-            if lows.size > 4000:
-                break
-        raise NoClosedFormError("penalty must be smooth between a few steps")
 
 
 def _minimal(law: Rational) -> Rational:

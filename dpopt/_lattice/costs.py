@@ -12,7 +12,8 @@ def expected_penalty(tail: Tail, penalty: Penalty, averaged: bool) -> Floats:
     """The expected penalty of one fall from each level."""
     if penalty.constant is not None:
         return penalty.constant * tail.padded
-    return finite_penalty(tail.overshoot(penalty, averaged), penalty.injects)
+    poles = penalty.poles(tail.law) if averaged else []
+    return finite_penalty(tail.overshoot(penalty, averaged, poles), penalty.injects)
 
 
 def largest_reward(tail: Tail, penalty: Penalty) -> float:
@@ -27,4 +28,6 @@ def largest_reward(tail: Tail, penalty: Penalty) -> float:
     if isinstance(law, Atoms) and law._is_listed:
         deepest = max(law._points[-1] / tail.step - tail.count, 1.0)
     levels = np.append(np.arange(1.0, min(deepest, 1024)), np.geomspace(1, deepest, 1024).round())
-    return max(-float(penalty(levels * tail.step).min()), 0.0)
+    amounts = penalty.unchecked(levels * tail.step)
+    # A deficit right on a pole is left out. If it can occur, the expected penalty is refused.
+    return -float(amounts.min(initial=0.0, where=np.isfinite(amounts)))

@@ -1,13 +1,22 @@
 """A law of sizes rounded to a grid."""
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
+from .._distributions.empirical import Atoms
 from .._distributions.sizes import Sizes
+from .._errors import GridTooLargeError
 from .._numerics import quadrature
+from .._numerics.poles import Pole
 from .._numerics.series import Series, trimmed
 from .._types import Floats, Function
+from . import cells
+
+#: The most cells between the grid and the farthest pole of a penalty, which bounds the memory.
+_MOST_TO_A_POLE = 10_000_000
 
 
 class Tail:
@@ -57,17 +66,22 @@ class Tail:
         parts = np.diff(np.array([first[ends], second[ends]]), prepend=0.0).T
         return [(a * a / (a + b), b / (a + b)) for a, b in parts.tolist() if a > 0]
 
-    def overshoot(self, function: Function, averaged: bool) -> Floats:
+    def overshoot(self, function: Function, averaged: bool, poles: Sequence[Pole] = ()) -> Floats:
         """``E[function(jump - j levels); jump > j levels]`` for j below `count`.
 
         With `averaged`, the function is averaged over the cell that the overshoot ends in, as
-        suits a continuous law: a step in the function then moves smoothly with the grid.
+        suits a continuous law: a step in the function then moves smoothly with the grid. Only
+        then may the function have `poles`.
         """
-        step, cut = self.step, 2 * self.count
+        step, cut = self.step, max(2 * self.count, self._past(poles))
         far = float(self.law._survival(np.array([cut * step]))[0])
         masses = trimmed(-np.diff(np.append(self.law._cells(step, cut), far)))
         ends = np.arange(1, masses.size + 1) * step
-        amounts = _cell_averages(function, ends, step) if averaged else function(ends)
+        if poles:
+            has_density = not isinstance(self.law, Atoms)
+            amounts = cells.amounts_with_poles(function, ends.size, step, poles, has_density)
+        else:
+            amounts = cells.averages(function, ends, step) if averaged else function(ends)
         expected = np.zeros(self.count)
         if not np.isfinite(amounts).all():
             return expected + np.inf
@@ -92,19 +106,14 @@ class Tail:
             )
         return expected
 
-
-def _cell_averages(function: Function, ends: Floats, step: float) -> Floats:
-    """Gauss's two-point averages, but adaptive ones where the function jumps or bends sharply."""
-    offset = step / 12**0.5
-    values = (function(ends - step / 2 - offset) + function(ends - step / 2 + offset)) / 2
-    if values.size < 5 or not np.isfinite(values).all():
-        return values
-    bends = np.abs(np.pad(np.diff(values, 4), 3, mode="edge"))
-    bends = np.maximum(bends[1:-1], bends[2:])  # A step in mid-cell has no bend of its own.
-    rough = np.flatnonzero(bends > 1e-9 * np.abs(values))
-    rough = rough[np.argsort(np.abs(values[rough]) / (bends[rough] + np.abs(values[rough])))[:4096]]
-    # The deficit 0 itself is left out: the function need not be defined there.
-    starts = np.maximum(ends[rough] - step, 1e-14 * step)
-    if rough.size:
-        values[rough] = quadrature.integrate(function, starts, ends[rough]) / step
-    return values
+    def _past(self, poles: Sequence[Pole]) -> int:
+        """The levels past which a jump from anywhere on the grid ends well clear of the poles."""
+        if not poles:
+            return 0
+        clear = (1.25 * poles[-1].at + self.law._anchor / 4) / self.step
+        if clear > _MOST_TO_A_POLE:
+            raise GridTooLargeError(
+                f"penalty is unbounded at {poles[-1].at:.6g}, and following it would pass the "
+                f"limit of {_MOST_TO_A_POLE:,} cells; cap it there, or use a larger step"
+            )
+        return self.count + math.ceil(clear)

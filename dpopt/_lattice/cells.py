@@ -1,0 +1,107 @@
+"""What a function of the deficit amounts to in each cell of a grid."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._numerics import quadrature
+from .._numerics.poles import Pole, measure
+from .._types import Floats, Function, Ints
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+#: Cells on each side of a pole's own that are too close to it for a fixed rule.
+_NEAR = 4
+#: The cells that give to a pole's own, and the most that they give. It suffices up to a power 0.95.
+_LEANING, _MOST_SHARE = 16, 0.6
+
+
+def averages(function: Function, ends: Floats, step: float) -> Floats:
+    """Gauss's two-point averages, but adaptive ones where the function jumps or bends sharply."""
+    offset = step / 12**0.5
+    values = (function(ends - step / 2 - offset) + function(ends - step / 2 + offset)) / 2
+    if values.size < 5 or not np.isfinite(values).all():
+        return values
+    bends = np.abs(np.pad(np.diff(values, 4), 3, mode="edge"))
+    bends = np.maximum(bends[1:-1], bends[2:])  # A step in mid-cell has no bend of its own.
+    rough = np.flatnonzero(bends > 1e-9 * np.abs(values))
+    rough = rough[np.argsort(np.abs(values[rough]) / (bends[rough] + np.abs(values[rough])))[:4096]]
+    # The deficit 0 itself is left out: the function need not be defined there.
+    starts = np.maximum(ends[rough] - step, 1e-14 * step)
+    if rough.size:
+        values[rough] = quadrature.integrate(function, starts, ends[rough]) / step
+    return values
+
+
+def amounts_with_poles(
+    function: Function, count: int, step: float, poles: Sequence[Pole], has_density: bool
+) -> Floats:
+    """Amounts a for which ``step * sum(a[k] * g(middle of cell k))`` integrates `function` * g.
+
+    Averages would leave an error of order ``step ** (2 - p)`` at a pole of power p, which
+    extrapolation cannot remove. So the amounts also keep the function's higher moments.
+    """
+    cells = np.arange(count + 2)
+    is_near = np.zeros(cells.size, dtype=bool)
+    for pole in poles:
+        is_near |= np.abs(cells - pole.at // step) <= _NEAR
+    # The averages of function * t ** (0, 1, 2), where t runs from -1/2 to 1/2 across a cell.
+    moments = np.zeros((3, cells.size))
+    for run in np.split(cells, np.flatnonzero(np.diff(is_near)) + 1):
+        if is_near[run[0]]:
+            moments[:, run] = _moments_at_poles(function, run, step, poles)
+        else:
+            values = function((run[:, None] + (1 + _NODES) / 2) * step)
+            moments[0, run] = averages(function, (run + 1) * step, step)
+            moments[1:, run] = [values @ (_WEIGHTS / 2 * (_NODES / 2) ** n) for n in (1, 2)]
+    if has_density:
+        return _by_parabolas(*moments)[:count]
+    return _by_leaning(moments[0], moments[1], np.array([p.at // step for p in poles]))[:count]
+
+
+def _by_parabolas(mean: Floats, first: Floats, second: Floats) -> Floats:
+    """Interpolate g through each cell and its two neighbours. The error is ``step ** (4 - p)``."""
+    below, above = (second - first) / 2, (second + first) / 2
+    amounts = mean - second
+    amounts[:-1] += below[1:]
+    amounts[1:] += above[:-1]
+    amounts[:3] += below[0] * np.array([3, -3, 1])  # The parabola, continued to the cell below 0.
+    return amounts
+
+
+def _by_leaning(mean: Floats, first: Floats, at_poles: Floats) -> Floats:
+    """Keep the first moment and every sign. The error is ``step ** (3 - p)``.
+
+    Parabolas can give a cell an amount of the wrong sign. A density averages that out, but with
+    atoms an optimum would seek the level from which a claim ends there. So each pole's cell takes
+    the same share of several cells on one side.
+    """
+    amounts, cells = mean.copy(), np.arange(mean.size)
+    owners = np.searchsorted((at_poles[1:] + at_poles[:-1]) / 2, cells)
+    for owner, own in enumerate(at_poles.astype(int).tolist()):
+        missing = first[owners == owner].sum()
+        moments = mean * (cells - own) * (owners == owner)
+        givers = (moments * missing < 0) & (np.abs(cells - own) <= _LEANING)
+        if own < mean.size and givers.any():
+            share = min(-missing / moments[givers].sum(), _MOST_SHARE)
+            amounts[givers] -= share * mean[givers]
+            amounts[own] += share * mean[givers].sum()
+    return amounts
+
+
+def _moments_at_poles(function: Function, run: Ints, step: float, poles: Sequence[Pole]) -> Floats:
+    """The moments of adjacent cells, as differences of integrals from the nearest pole."""
+    places = np.array([pole.at for pole in poles])
+    borders = np.concatenate([[0.0], (places[1:] + places[:-1]) / 2, [np.inf]])
+    moments = np.zeros((3, run.size))
+    for pole, low, high in zip(poles, borders[:-1], borders[1:], strict=True):
+        edges = (np.append(run, run[-1] + 1) * step).clip(low, high) - pole.at
+        if edges[0] == edges[-1]:
+            continue
+        sums = np.empty((3, edges.size))  # of function * s ** (0, 1, 2), with s in cells
+        for i, edge in enumerate(edges.tolist()):
+            offsets, masses = measure(function, pole, edge)
+            sums[:, i] = [np.sign(edge) * masses @ (offsets / step) ** n for n in range(3)]
+        mean, first, second = np.diff(sums) / step
+        shift = pole.at / step - (run + 0.5)  # t = s + shift
+        moments += [mean, first + shift * mean, second + 2 * shift * first + shift**2 * mean]
+    return moments
