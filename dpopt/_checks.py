@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from . import _limits as limits
 from ._functions import values_of
 from ._types import Floats, Ints, NumberOrFunction, Shaped
 
@@ -59,7 +60,10 @@ def fraction(name: str, value: Any, hint: str = "") -> float:
 
 
 def discount_factor(value: Any) -> float:
-    return fraction("discount_factor", value, "; for interest i per period use 1 / (1 + i)")
+    factor = fraction("discount_factor", value, "; for interest i per period use 1 / (1 + i)")
+    if 1 / factor == math.inf:
+        raise ValueError(f"discount_factor is so near 0, at {value}, that its interest overflows")
+    return factor
 
 
 def count(name: str, value: Any, least: int = 1) -> int:
@@ -113,6 +117,7 @@ def unit_sum(name: str, weights: Floats) -> float:
 
 def rate_matrix(name: str, values: Any, size: int) -> Floats:
     """A square matrix with non-negative entries off the diagonal."""
+    limits.PHASES.check(name, size, "use fewer")
     matrix = array(name, values, ndim=2)
     if matrix.shape != (size, size):
         raise ValueError(f"{name} must be a {size} by {size} matrix, not of shape {matrix.shape}")
@@ -149,7 +154,11 @@ def shaped(values: Any, like: Floats) -> Shaped:
 
 def coefficient(name: str, value: Any, check: Callable[[str, Any], float]) -> NumberOrFunction:
     """A number that passes `check`, or a function of the surplus."""
-    return value if callable(value) else check(name, value)
+    if callable(value):
+        return value
+    result = check(name, value)
+    limits.MAGNITUDE.check(name, abs(result), "use a larger unit")
+    return result
 
 
 def call(name: str, function: Callable[[Any], Any], points: Floats) -> Floats:

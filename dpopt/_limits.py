@@ -22,6 +22,18 @@ def _plain(size: float) -> str:
     return f"{size:,.0f}" if size < 1e12 else f"{Decimal(size):.2e}"
 
 
+#: Variances square an amount, and floats end at 1.8e308.
+MAGNITUDE = Limit(1e150, "on a model's amounts and rates")
+#: Each moment is one more system to solve, driven by all below it. Papers go up to order 4.
+ORDER = Limit(100, "moments")
+#: Every value of the survival function sums over the shapes. Fitted mixtures reach some hundreds.
+ERLANG_SHAPE = Limit(10_000, "on the shape of an Erlang law")
+#: A closed form needs the Schur form of a dense matrix with a row for each stage.
+CLOSED_FORM_STAGES = Limit(1000, "stages in a closed form")
+#: The time goes with the cube of their number. Fitted laws have some tens.
+PHASES = Limit(500, "phases or regimes")
+#: The weights are read from a grid with a level for each, and more above.
+LADDER_WEIGHTS = Limit(10_000_000, "ladder weights")
 #: A discrete law of results becomes one entry of `steps` for each level that it spans.
 RESULT_LEVELS = Limit(2_000_000, "levels that a discrete law of results spans")
 #: The rows are all held in memory, at some hundred bytes each.

@@ -130,8 +130,9 @@ def relative_weights(weights: Any, size: int) -> Floats:
     shares = np.ones(size) if weights is None else checks.array("weights", weights, ndim=1)
     if shares.size != size:
         raise ValueError(f"weights has {shares.size} entries for {size} amounts; give one each")
-    if shares.min() < 0 or shares.sum() == 0:
+    if shares.min() < 0 or shares.max() == 0:
         raise ValueError("weights must be 0 or more, and at least one must be above 0")
+    shares = np.ldexp(shares, -np.frexp(shares.max())[1])  # So that the sum cannot overflow.
     return shares / shares.sum()
 
 

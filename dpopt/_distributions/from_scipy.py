@@ -72,9 +72,10 @@ def _erlang(law: Any, low: float) -> MixedErlang | None:
     family = type(getattr(law, "dist", None))
     if low != 0 or family.__name__ not in ("expon_gen", "gamma_gen", "erlang_gen", "chi2_gen"):
         return None
-    mean, variance = map(float, law.stats("mv"))
-    shape = round(mean**2 / variance)
-    if not 1 <= shape <= 50 or abs(mean**2 / variance - shape) > 1e-13 * shape:
+    with np.errstate(all="ignore"):
+        mean, skewness = map(float, law.stats("ms"))
+    shape = round(4 / skewness**2)  # Unlike the variance, it cannot overflow with the unit.
+    if not 1 <= shape <= 50 or abs(4 / skewness**2 - shape) > 1e-13 * shape:
         return None
     return MixedErlang([(1.0, shape, shape / mean)])
 

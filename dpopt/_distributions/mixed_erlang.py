@@ -9,10 +9,14 @@ import numpy as np
 import scipy
 
 from .. import _checks as checks
+from .. import _limits as limits
 from .._numerics.jit import kernel
 from .._types import Floats
 from .phase_type import PhaseType
 from .sizes import Rational, Sizes
+
+#: Terms below this add nothing, and arithmetic on them is slow.
+_UNDERFLOW = 1e-307
 
 
 @dataclass(frozen=True, init=False)
@@ -47,6 +51,11 @@ class MixedErlang(Sizes):
                 checks.positive("a rate in components", rate),
             )
             for weight, (_, shape, rate) in zip(weights, triples, strict=True)
+        )
+        limits.ERLANG_SHAPE.check(
+            "a shape in components",
+            max(shape for _, shape, _ in self.components),
+            "use scipy.stats.gamma, or Empirical for a fixed amount",
         )
         if weights.min() < 0:
             self._check_density()
@@ -83,8 +92,16 @@ class MixedErlang(Sizes):
     def _anchor(self) -> float:
         return self._mean
 
+    @property
+    def _stages(self) -> int:
+        return sum(weights.size for weights in self._chains.values())
+
+    @property
+    def _rational(self) -> Rational | None:
+        return self._chained if self._stages <= limits.CLOSED_FORM_STAGES.most else None
+
     @cached_property
-    def _rational(self) -> Rational:
+    def _chained(self) -> Rational:
         initial = np.concatenate([weights[::-1] for weights in self._chains.values()])
         rates = np.concatenate([np.full(w.size, rate) for rate, w in self._chains.items()])
         onward = np.where(rates[1:] == rates[:-1], rates[1:], 0.0)
@@ -92,7 +109,8 @@ class MixedErlang(Sizes):
 
     def _phase_type(self) -> PhaseType | None:
         """The same law with true phases, if the stages can be arranged so."""
-        initial, matrix, ones = self._rational
+        limits.PHASES.check("waits", self._stages, "use smaller shapes")
+        initial, matrix, ones = self._chained
         if initial.min() >= 0:
             return PhaseType(initial, matrix)
         # Negative weights: try one chain through all stages, slowest first, entered at any stage.
@@ -131,7 +149,10 @@ class MixedErlang(Sizes):
             draws = rng.standard_gamma(shapes[part]) / rates[part]
             if weights.min() < 0:
                 densities = np.array(
-                    [r * _poisson_sum(np.eye(k)[-1], r * draws) for _, k, r in self.components]
+                    [
+                        r * _poisson_sum(np.eye(1, k, k - 1)[0], r * draws)
+                        for _, k, r in self.components
+                    ]
                 )
                 draws = draws[rng.random(count) * (shares @ densities) <= weights @ densities]
             kept = np.append(kept, draws)
@@ -153,9 +174,18 @@ def _poisson_sum(factors: Floats, means: Floats) -> Floats:
 def _scale_by_poisson_series(factors: Floats, means: Floats, sums: Floats) -> None:
     for i in range(means.size):
         mean, term, total = means[i], sums[i], 0.0
-        for k in range(factors.size):
-            if mean > 700:  # The recursion would start from an underflow.
-                term = math.exp(k * math.log(mean) - mean - math.lgamma(k + 1.0))
+        first = 0
+        if mean > 700:  # The recursion would start from an underflow, so start at the largest term.
+            first = int(min(mean, factors.size - 1))
+            term = falling = math.exp(first * math.log(mean) - mean - math.lgamma(first + 1.0))
+            for k in range(first - 1, -1, -1):
+                falling *= (k + 1) / mean
+                if not falling > _UNDERFLOW:
+                    break
+                total += factors[k] * falling
+        for k in range(first, factors.size):
             total += factors[k] * term
             term *= mean / (k + 1)
+            if k > mean and term < _UNDERFLOW:
+                break
         sums[i] = total

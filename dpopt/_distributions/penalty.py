@@ -23,7 +23,8 @@ class Penalty:
     @classmethod
     def of(cls, penalty: Any, injection_cost: Any = None) -> "Penalty":
         """Check the two public arguments."""
-        amount = checks.coefficient("penalty", 0.0 if penalty is None else penalty, checks.number)
+        amount = 0.0 if penalty is None else penalty
+        amount = amount if callable(amount) else checks.number("penalty", amount)
         if injection_cost is None:
             return cls(amount)
         if callable(amount) or amount != 0:

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from .. import _checks as checks
+from .. import _limits as limits
 from .._numerics.jit import kernel
 from .._types import Floats
 from .sizes import Rational, Sizes
@@ -60,6 +61,7 @@ class PhaseType(Sizes):
         speeds = checks.array("rates", rates, ndim=1)
         if speeds.min() <= 0:
             raise ValueError(f"rates must all be above 0, but one is {speeds.min():g}")
+        limits.PHASES.check("rates", speeds.size, "use fewer, or for equal rates MixedErlang")
         return cls(np.eye(speeds.size)[0], np.diag(-speeds) + np.diag(speeds[:-1], 1))
 
     def __repr__(self) -> str:

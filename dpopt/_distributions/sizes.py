@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks as checks
+from .. import _limits as limits
 from .._numerics import quadrature
 from .._types import Floats, Function, Shaped
 
@@ -77,6 +78,7 @@ class Sizes(ABC):
     @cached_property
     def _outline(self) -> tuple[float, float, float]:
         """Roughly: the 99.9% quantile, and the mean and mean square of sizes capped there."""
+        limits.MAGNITUDE.check("a typical claim or gain", self._anchor, "use a larger money unit")
         x = self._anchor * 2 ** (np.arange(-120, 241) / 6)
         tail = self._survival(x)
         end = int(np.argmax(tail <= 1e-3 * tail[0])) or x.size - 1

@@ -32,8 +32,10 @@ class Steps(dict[int, float]):
                 f"{name} has the change +{changes[masses > 0].max():g}, but this model rises by "
                 "at most 1 a period; use RandomWalk"
             )
-        pairs = zip(map(int, changes.tolist()), masses.tolist(), strict=True)
-        return cls(sorted(pairs, reverse=True))
+        totals: dict[int, float] = {}  # Past 2**53, changes that differ can round to one float.
+        for change, mass in zip(map(int, changes.tolist()), masses.tolist(), strict=True):
+            totals[change] = totals.get(change, 0.0) + mass
+        return cls(sorted(totals.items(), reverse=True))
 
     def arrays(self) -> tuple[Floats, Floats]:
         return np.fromiter(self, float), np.fromiter(self.values(), float)

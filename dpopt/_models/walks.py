@@ -134,7 +134,8 @@ class CompoundBinomial(_Walk):
         totals, masses = law._points, law._masses
         if not law._is_listed:
             totals, masses = totals[:1001], np.append(masses[:1000], law._tails[1000])
-        model = cls(dict(zip(1 - totals, masses, strict=True)), discount_factor=discount_factor)
+        steps = {1 - int(total): mass for total, mass in zip(totals, masses, strict=True)}
+        model = cls(steps, discount_factor=discount_factor)
         if law._is_listed:
             return model
         return _UnboundedClaims(model.steps, discount_factor=discount_factor, claims=law)

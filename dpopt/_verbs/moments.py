@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .. import _limits as limits
 from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._models.model import Model
@@ -106,6 +107,7 @@ def moments(
     """
     valuer = Valuer(model, Penalty(), method, tol)
     order = checks.count("order", order)
+    limits.ORDER.check("order", order, "for the whole distribution use simulate")
     rules, weights = arguments.rules_for(model, strategy), model._phase_weights(phase)
     surplus = checks.surplus(u, model._whole)
     if rules[0].rate is None:

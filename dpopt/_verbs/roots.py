@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 
 from .. import _checks as checks
+from .. import _limits as limits
 from .._distributions.penalty import Penalty
 from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
@@ -64,6 +65,7 @@ def ladder_weights(model: Model, count: int | None = None) -> Floats:
     array([0.06465, 0.0734 ])
     """
     wanted = 10_000 if count is None else checks.count("count", count)
+    limits.LADDER_WEIGHTS.check("count", wanted, "ask for fewer")
     weights = np.append(_renewal(as_model(model), wanted).ladder, np.zeros(wanted))[:wanted]
     if count is None:
         return np.trim_zeros(weights * (weights > 1e-16 * weights.max()), "b")
