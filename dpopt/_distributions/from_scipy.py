@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Floats
+from .density import Integrated
 from .discrete import atoms_of
 from .mixed_erlang import MixedErlang
 from .sizes import Sizes
@@ -91,14 +92,15 @@ class _Continuous(Sizes):
     def __init__(self, name: str, law: Any) -> None:
         self._name, self._law = name, law
         self._bounded = support(name, law)[1] < np.inf
+        self._source = Integrated.of(name, law) or law
 
     @cached_property
     def _anchor(self) -> float:
-        median = quantile(self._law, 0.5)
-        return max(median, 1e-3 * quantile(self._law, 0.99)) or 1.0
+        median = quantile(self._source, 0.5)
+        return max(median, 1e-3 * quantile(self._source, 0.99)) or 1.0
 
     def _survival(self, x: Floats) -> Floats:
-        tail = survival(self._law, x)
+        tail = survival(self._source, x)
         broken = np.isnan(tail)
         if broken.any() and x[broken].min() < 100 * self._anchor:
             raise ValueError(

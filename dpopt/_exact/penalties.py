@@ -7,13 +7,9 @@ import scipy
 
 from .._distributions.penalty import Penalty, finite_penalty
 from .._numerics.poles import measure
+from .._numerics.quadrature import LOBATTO_NODES, LOBATTO_WEIGHTS
 from .._types import Floats, Function
 from .system import Jump, NoClosedFormError, Rational
-
-_LEGENDRE = np.polynomial.Legendre.basis(8)
-#: Gauss-Lobatto's rule on [0, 1]. It includes the ends, so no step of a penalty goes unseen.
-_NODES = (np.concatenate([[-1], _LEGENDRE.deriv().roots(), [1]]) + 1) / 2
-_WEIGHTS = 1 / (72 * _LEGENDRE(2 * _NODES - 1) ** 2)
 
 
 def expected_penalties(penalty: Penalty, claims: Jump, unit: float) -> Floats:
@@ -37,9 +33,9 @@ def expected_penalties(penalty: Penalty, claims: Jump, unit: float) -> Floats:
         lows, widths = lows[outside], widths[outside]
 
     def panels(lows: Floats, widths: Floats) -> Floats:
-        x = lows[:, None] + widths[:, None] * _NODES
+        x = lows[:, None] + widths[:, None] * LOBATTO_NODES
         amounts = finite_penalty(penalty(np.maximum(x * unit, 1e-300)))
-        return np.einsum("pn,pns->ps", amounts * _WEIGHTS * widths[:, None], density(x))
+        return np.einsum("pn,pns->ps", amounts * LOBATTO_WEIGHTS * widths[:, None], density(x))
 
     return at_poles + _halve_until_settled(panels, lows, widths)
 

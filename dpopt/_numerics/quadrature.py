@@ -17,6 +17,11 @@ _PARTS = 8
 _DEPTH = 15
 _MOST_INTERVALS = 20_000
 
+_LEGENDRE = np.polynomial.Legendre.basis(8)
+#: Gauss-Lobatto's rule on [0, 1]. It too includes the ends, so no step of a function goes unseen.
+LOBATTO_NODES = (np.concatenate([[-1], _LEGENDRE.deriv().roots(), [1]]) + 1) / 2
+LOBATTO_WEIGHTS = 1 / (72 * _LEGENDRE(2 * LOBATTO_NODES - 1) ** 2)
+
 
 def _weights(nodes: Floats) -> Floats:
     moments = [0 if k % 2 else 2 / (1 - k * k) for k in range(nodes.size)]
