@@ -26,11 +26,7 @@ class Renewal:
     def __init__(self, lattice: Lattice, size: int | None = None) -> None:
         self.size = size or lattice.size
         self.up = float(lattice.up[0, 0])
-        tail = np.zeros(1)
-        for jumps in lattice.jumps:
-            if isinstance(jumps, Jumps) and jumps.tail.values.size:
-                tail = jumps.rate[0, 0] * jumps.tail.values[: self.size]
-        tail[0] += lattice.down[0, 0]
+        tail = _rate_of_longer_falls(lattice, self.size)
         #: Lundberg's root less 1, which can be 1e-9.
         self.growth = _lundberg_growth(self.up, tail, lattice.discount[0, 0])
         self.ladder = np.empty(tail.size)
@@ -54,6 +50,16 @@ class Renewal:
         above = reward[self.size - 1] / (self.up * self.growth) if goes_on else 0.0
         _fill_transform(reward[: self.size], above, self.growth, self.up, ahead, changes)
         return ahead, changes
+
+
+def _rate_of_longer_falls(lattice: Lattice, size: int) -> Floats:
+    """For j below `size`, the rate of falling more than j levels, by any stream of claims."""
+    streams = [j.rate[0, 0] * j.tail.values[:size] for j in lattice.jumps if isinstance(j, Jumps)]
+    total = np.zeros(max([1, *(stream.size for stream in streams)]))
+    total[0] = lattice.down[0, 0]
+    for stream in streams:
+        total[: stream.size] += stream
+    return total
 
 
 @kernel
