@@ -12,20 +12,32 @@ from .._lattice.jumps import Table
 from .._lattice.lattice import Lattice, Outlook, check_size
 from .._types import Floats
 from .model import PeriodicModel
+from .moves import FARTHEST, Moves, landmarks
 from .steps import Steps
 
-_MOST_LEVELS = 500_000
-_LOOK_AHEAD = 2000
+#: The most levels whose steps are read one by one; each takes a call of the user's function.
+MOST_LEVELS = 2_000_000
+#: Where all levels matter, so many are read one by one before runs stand for the rest.
+NEAR_LEVELS = 2**14
+#: Looking ahead level by level stops after about this many changes, a fraction of a second.
+_LOOK_AHEAD = 2**18
+#: So many levels are looked at however wide their laws are.
+_LEAST_LOOK_AHEAD = 2000
+#: After so many discount horizons, what happens no longer shows in a value.
+_HORIZONS = 25
+#: Neighbours looked at beside each far landmark, so that steps that alternate are seen.
+_NEIGHBOURS = 12
 
 
 @dataclass(frozen=True)
 class SkipFreeChain(PeriodicModel):
     """An integer surplus whose steps, +1 or less, depend on its level.
 
-    `solve` must know that waiting gains nothing above its grid. It checks that at each of the
-    next 2,000 levels, and at 200 more spread up to ``2 / (1 - v)``, past which no chain with a
-    penalty of 0 or more gains.
-    It assumes that the mean step between those 200 is no better than at them.
+    A function cannot be read at every level. `solve` reads it as far as waiting could gain, which
+    is about ``2 / (1 - v)``: at each of the next 100,000 levels or so (fewer if the laws are wide),
+    and from there in short runs that include the round numbers. It assumes that the steps between
+    the runs are like those in them. `ruin_probability` reads each of the first 16,000 levels, and
+    runs up to 1e15.
 
     Parameters
     ----------
@@ -72,26 +84,62 @@ class SkipFreeChain(PeriodicModel):
             self._known[level] = steps.arrays()
         return self._known[level]
 
+    def moves(self, size: int, strict: bool = True) -> Moves:
+        """The steps at the first `size` levels; unless `strict`, at those that have any."""
+        if strict:
+            check_size(size, MOST_LEVELS)
+        size = min(size, MOST_LEVELS + _NEIGHBOURS)
+        known = vars(self).get("_moves") or Moves.read(self.steps, np.arange(1), strict=True)
+        if known.size < size:
+            known = known.followed_by(Moves.read(self.steps, np.arange(known.size, size), strict))
+        vars(self)["_moves"] = known
+        return known.part(0, size)
+
+    def moves_ahead(self, first: int, last: int) -> Moves:
+        """The steps from level `first` to `last`: at each level for a while, and then in runs."""
+        width = self.moves(first + 1, strict=False).changes.size / (first + 1)
+        count = max(int(_LOOK_AHEAD / width), _LEAST_LOOK_AHEAD)
+        end = min(first + count, last + 1, MOST_LEVELS + _NEIGHBOURS)
+        near = self.moves(end, strict=False).part(first, end)
+        if end > last or near.size < end - first:
+            return near
+        return near.followed_by(self._runs(end, last))
+
+    def within_reach(self, surplus: float, is_paying: bool) -> float:
+        """The levels whose steps can show in a value at `surplus`, as far as a grid can go.
+
+        Values that look level on a shorter grid say nothing of the steps above it. A dividend of 1
+        or more stops all climbing, and without one each level climbed takes a period.
+        """
+        climb = 0.0 if is_paying else min(_HORIZONS / self._interest, _LOOK_AHEAD / 2)
+        wanted = int(min(surplus + climb, MOST_LEVELS / 2))
+        defined = self.moves(2 * wanted + 1, strict=False).size if climb else 2 * wanted
+        return min(wanted, defined // 2)
+
+    @cached_property
+    def far_moves(self) -> Moves:
+        """The steps in runs, from the near levels up to the farthest."""
+        return self._runs(NEAR_LEVELS, FARTHEST)
+
+    def _runs(self, first: int, last: int) -> Moves:
+        """The steps in short runs of levels from `first` to `last`, as far as there are any."""
+        levels = np.unique(landmarks(first, last)[:, None] + np.arange(_NEIGHBOURS))
+        return Moves.read(self.steps, levels, strict=False)
+
     def _lattice(self, step: float, size: int, penalty: Penalty) -> Lattice:
-        check_size(size, _MOST_LEVELS)
-        rows = [self._steps_from(level) for level in range(size)]
-        levels = np.repeat(np.arange(size), [changes.size for changes, _ in rows])
-        changes, masses = map(np.concatenate, zip(*rows, strict=True))
-        falls = (changes < 0) & (masses > 0)
-        table = Table(size, levels[falls], -changes[falls].astype(np.int64), masses[falls])
-        deficits = (table.falls - table.levels).astype(float)
-        amounts = np.zeros(deficits.size)
-        if (deficits > 0).any():
-            amounts[deficits > 0] = finite_penalty(penalty(deficits[deficits > 0]))
+        moves = self.moves(size)
+        falls = moves.changes < 0
+        # Any fall past the grid is ruin, and a longer one might not fit an integer.
+        lengths = np.minimum(-moves.changes[falls], size).astype(np.int64)
         far, reward = self._outlook(size, penalty)
         return Lattice(
             step,
             size,
-            up=np.bincount(levels, masses * (changes == 1)).astype(float)[None],
+            up=moves.mean(moves.changes == 1)[None],
             down=np.zeros((1, 1)),
             discount=np.array([[self._interest]]),
-            cost=table.by_level(amounts)[None],
-            jumps=(table,),
+            cost=moves.mean(penalties(moves, penalty))[None],
+            jumps=(Table(size, moves.rows[falls], lengths, moves.masses[falls]),),
             injects=penalty.injects,
             reward=reward,
             periodic=True,
@@ -100,17 +148,26 @@ class SkipFreeChain(PeriodicModel):
 
     def _outlook(self, size: int, penalty: Penalty) -> tuple[Outlook, float]:
         """What lies above the grid, and the most that ruin from there pays."""
-        end = max(2 / (1 - self.discount_factor), size)
-        if penalty.constant is None:  # It may reward a long fall that only just ruins.
-            end = max(end, -self._steps_from(size)[0].min())
-        near = np.arange(size, min(size + _LOOK_AHEAD, end) + 1)
-        levels = np.union1d(near, np.geomspace(size, end, 200).round())
-        drift, ruin = np.empty((2, 1, levels.size))
-        deficits = []
-        for i, level in enumerate(levels):
-            changes, masses = self._steps_from(int(level))
-            drift[0, i] = masses @ np.maximum(changes, -level)
-            ruin[0, i] = masses @ (changes < -level)
-            deficits += (-level - changes[changes < -level]).tolist()
-        reward = max(-float(penalty(np.array(deficits)).min()), 0.0) if deficits else 0.0
-        return Outlook(levels, drift, ruin), reward
+        end = max(2 / (1 - self.discount_factor), size + 1)
+        if penalty.constant is None and not penalty.injects:
+            # It may reward a long fall that only just ruins.
+            end = max(end, -self._steps_from(size)[0].min(), size + _LEAST_LOOK_AHEAD)
+        self._steps_from(size)  # The level above the grid must have steps.
+        ahead = self.moves_ahead(size, int(min(end, FARTHEST)))
+        reward = max(-penalties(ahead, penalty).min(), -(penalty.constant or 0.0), 0.0)
+        if reward > end:  # Ruin is worth waiting for at any surplus below its reward.
+            ahead = self.moves_ahead(size, int(min(end + reward, FARTHEST)))
+            reward = max(-penalties(ahead, penalty).min(), reward)
+        landings = ahead.landings
+        drift = ahead.mean(np.where(landings < 0, ahead.changes - landings, ahead.changes))
+        ruin = ahead.mean(landings < 0)
+        return Outlook(ahead.levels.astype(float), drift[None], ruin[None]), reward
+
+
+def penalties(moves: Moves, penalty: Penalty) -> Floats:
+    """What each entry of `moves` costs by leading below 0."""
+    deficits = -moves.landings
+    amounts = np.zeros(deficits.size)
+    if (deficits > 0).any():
+        amounts[deficits > 0] = finite_penalty(penalty(deficits[deficits > 0]))
+    return amounts
