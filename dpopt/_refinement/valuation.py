@@ -9,12 +9,13 @@ import numpy as np
 from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._lattice.lattice import MAX_LEVELS, Lattice
+from .._models.chain import SkipFreeChain
 from .._models.model import Model
 from .._numerics.binomial import shifted, with_order_zero
 from .._solvers import evaluation, passage
 from .._strategies import Rule, Rules, never_paying
 from .._types import Floats
-from . import grids
+from . import chain_ruin, grids
 from .curves import Curve, Nodes, Profile
 from .features import features
 from .richardson import Gauge, Layout, Refined, Sample, refine, relative_to_largest
@@ -120,6 +121,8 @@ class _Task:
         # A discrete model's answers are exact, so its grid is made large enough to keep them so.
         tol = tol if self.model._step is None else min(tol, 1e-10)
         least = max(top, self.model._scale / 8)
+        if isinstance(self.model, SkipFreeChain):
+            least = max(least, self.model.within_reach(farthest, bool(self.rules[0].rate)))
         return grids.settle_range(self.model, compute, least, farthest, tol, self.logarithm)
 
 
@@ -171,6 +174,8 @@ class GridValuer:
         return np.array(found).reshape(order, len(rules), u.size)
 
     def ruin_probability(self, rules: Rules, u: Floats) -> Floats:
+        if isinstance(self.model, SkipFreeChain):
+            return chain_ruin.ruin_probability(self.model, rules[0], u, self.tol)[None]
         tilt = passage.Tilt(u.max(initial=0.0))
 
         def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
