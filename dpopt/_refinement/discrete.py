@@ -1,15 +1,13 @@
 """The optimum of a discrete model: one lattice, proven large enough."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from .._lattice.lattice import MAX_LEVELS, check_size
-from .._solvers.linear import MAX_STATES
 from .._solvers.truncation import Optimum
 from .._types import EPS
-from . import grids
+from . import capped_optimum
 from .convergence import Convergence
 from .curves import Nodes
 from .problem import Answer, Problem
@@ -19,30 +17,22 @@ _LATTICE_TOL = 1e-8
 
 
 def optimise(problem: Problem, step: float) -> Answer:
-    reach, bias = math.inf, 0.0
-    if problem.control.rate is None:
-        optimum = _proven(problem, step)
-        end = optimum.top + 2
-    else:
-        span, rules = problem.capped_range(problem.tol or _LATTICE_TOL)
-        size = grids.levels_for(span.extent + span.reach, step, MAX_STATES)
-        optimum = problem.solve_on(problem.model._lattice(step, size, problem.penalty), rules)
-        reach, end = span.reach, int(span.reach / step) + 2
-        bias = span.bias * float(np.abs(optimum.values[:, :end]).max())
-    cut = problem.control.rate is None and max(optimum.missed, optimum.forgone)
-    error = max(optimum.defect_bound, cut) + bias
+    if problem.control.rate is not None:
+        return capped_optimum.optimise(problem, step, problem.tol or _LATTICE_TOL)
+    optimum = _proven(problem, step)
+    cut = max(optimum.missed, optimum.forgone)
+    error = max(optimum.defect_bound, cut)
     lattice = optimum.lattice
-    size_of_value = optimum.size if reach == math.inf else np.abs(optimum.values[:, :end]).max()
     horizon = lattice.pace / lattice.discount.min()
     rounding = 256 * EPS * horizon * bool(lattice.periodic or problem.control.fixed_cost)
     tol = problem.tol or max(_LATTICE_TOL, rounding)
     complaint = None
-    if not error <= tol * size_of_value:
+    if not error <= tol * optimum.size:
         complaint = problem.cut_short(error) if cut else _too_rough(optimum, error, tol)
-    curves = [Nodes(step, row[:end].copy(), float(reach == math.inf)) for row in optimum.values]
+    curves = [Nodes(step, row[: optimum.top + 2].copy(), 1.0) for row in optimum.values]
     convergence = Convergence(np.array([step]), np.array([lattice.size]), np.array([error]), error)
-    refined = Refined(curves, error, size_of_value, complaint, convergence)
-    return Answer(refined, optimum.rules(), optimum.method, reach)
+    refined = Refined(curves, error, optimum.size, complaint, convergence)
+    return Answer(refined, optimum.rules(), optimum.method, is_bound=True)
 
 
 def _proven(problem: Problem, step: float) -> Optimum:

@@ -81,6 +81,8 @@ class Answer:
     rules: Rules
     method: str
     reach: float = math.inf
+    #: Whether the error is a proven bound.
+    is_bound: bool = False
 
 
 def rough_tops(problem: Problem) -> Floats:

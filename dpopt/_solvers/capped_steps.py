@@ -20,8 +20,10 @@ class CappedSteps(Control):
 
     def first_policy(self, lattice: Lattice, rules: Rules | None) -> Ints:
         levels = np.arange(lattice.size)
-        level = 0 if rules is None else round(rules[0].top / lattice.step)
-        return (levels - level).clip(0, self._most(lattice))[None]
+        if rules is None:
+            return np.minimum(levels, self._most(lattice))[None]
+        paid = rules[0].in_units(lattice.step).dividend(levels.astype(float), True)
+        return np.minimum(paid, levels).astype(np.int64)[None]
 
     def equations(self, lattice: Lattice, drop: Ints) -> Equations:
         return step_equations(lattice, drop)
@@ -51,14 +53,15 @@ class CappedSteps(Control):
         step, most = lattice.step, self._most(lattice)
         paid = drop[0, : lattice.size // 2]  # The top of the grid distorts what is near it.
         lows, highs = (edges * step for edges in runs(paid == 0))
-        rule = Rule(lows, highs, highs, most * step)
-        if np.allclose(rule.dividend(np.arange(paid.size) * step, True), paid * step):
+        rule = Rule(lows, highs, highs, round(self.rate / step) * step)
+        if np.array_equal(self.first_policy(lattice, (rule,))[0, : paid.size], paid):
             return rule
-        table = np.append(paid[: np.flatnonzero(paid < most)[-1] + 1], most) * step
+        table = np.append(paid[: np.flatnonzero(paid < most)[-1] + 1] * step, rule.rate or 0.0)
         return rule._replace(table=table, unit=step)
 
     def _most(self, lattice: Lattice) -> int:
-        return int(self.rate / lattice.step * (1 + 1e-12))
+        """The cap in levels, or the whole grid if that is less."""
+        return min(round(self.rate / lattice.step), lattice.size)
 
     def _kept(self, lattice: Lattice, increments: Floats, gain: Floats) -> Floats:
         """The value of going on from each level, less the level itself, up to a constant."""

@@ -117,7 +117,7 @@ def solve(
         else discrete.optimise(problem, model._step)
     )
     answer.refined.warn()
-    is_bound = model._step is not None and max_rate is None
+    is_bound = answer.is_bound
     error = Deferred(answer.refined.error)
     return _solution(problem, answer, error, is_bound, answer.refined.complaint is None)
 

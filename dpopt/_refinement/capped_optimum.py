@@ -1,0 +1,166 @@
+"""The optimum of a discrete model under a capped rate, and the proof of its error.
+
+The surplus is unbounded, and the value V tends to a constant, not to a line. Write A for the
+generator of the chain, δ for the least discount, h for the step and m for the cap. Solve on a grid
+of N levels, take the strategy from its lower half, and let W be that strategy's value on the grid.
+Every step below is the comparison principle: a function whose Bellman defect is at most ε in size
+lies within ε / δ of the solution. The grid is doubled until one of two proofs holds.
+
+**The value has levelled off.** Continue W as a constant above the grid. On the grid its defect is
+round-off. Above, it is at most ``|m - δ W(top)|`` plus what falls to lower values, and penalties,
+can add (`FlatTop`). With B for that over δ, both V and the strategy's value are within B of W at
+every surplus. This needs nothing of the model, but B is small only when ruin is remote.
+
+**No band lies above M = N / 2.** Let V' be the optimum among strategies that pay as ours does above
+M. By the above, V' and our strategy's value are within B of W at the top. Value the strategy with
+the top fixed at W - B and at W + B. The first is a subsolution, and the second a supersolution
+once its defect below M is added, so they squeeze both values; the gap fades downwards from the
+top, as the discounted chance of climbing there. It remains to show V' = V, that is, that the
+increments g of the value of going on are at most h above M, so that paying is best there. If the
+moves are alike at every level, subtracting the equations of neighbours gives ``δ g = A g`` there,
+where a penalty counts as a value below 0. So the largest excess e = g - h above M satisfies
+
+    δ e  <=  sum over j <= M of (rate of falling to j) * max(e(j), 0)  -  δ h,
+
+and if the sum (`Falls.steepening`) is at most δ h, there is no excess. The sum sees a rare large
+claim however far off, and is small under a heavy tail long before B is. Values above M are then
+the strategy's own, and `FarValues` squeezes them in the same way when they are asked for.
+
+Moves that depend on the level have only the first proof. Where its grid would be too long, the
+test of `truncation` stands in for the sum: no level above has a mean change above δ V. The error
+is then an estimate, and is reported as one.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._lattice.lattice import Lattice, check_size
+from .._solvers.linear import MAX_STATES
+from .._solvers.truncation import Optimum
+from .._strategies import Rules
+from .._types import EPS, Floats
+from .convergence import Convergence
+from .curves import Nodes
+from .far_moves import falls_from
+from .far_values import FarValues
+from .problem import Answer, Problem
+from .richardson import Refined
+from .squeeze import Squeeze, longer_lattice
+
+#: The share of the tolerance that the top of the grid may take, and again far values.
+_SHARE = 0.05
+#: The most states spent on the first proof where an estimate can stand in for it.
+_PATIENCE = 2**18
+
+
+def optimise(problem: Problem, step: float, tol: float) -> Answer:
+    """The answer, whose error is wanted to `tol` relative to the value up to the top band."""
+    search = replace(problem, method="auto") if problem.method == "value_iteration" else problem
+    size = 2 * int(problem.model._scale / step) + 64
+    check_size(size, MAX_STATES // problem.model._start.size)
+    proof = _Proof(search, problem.model._lattice(step, size, problem.penalty), None, tol)
+    while not proof.is_final:
+        lattice = longer_lattice(problem, proof.lattice)
+        if lattice is None:
+            break
+        proof = _Proof(search, lattice, proof.rules, tol)
+    if search is not problem:
+        proof = _Proof(problem, proof.lattice, None, tol)
+    return proof.answer()
+
+
+class _Proof:
+    """The strategy that one grid finds, and what can be shown of it."""
+
+    def __init__(self, problem: Problem, lattice: Lattice, start: Rules | None, tol: float) -> None:
+        self.problem, self.lattice, self.tol = problem, lattice, tol
+        found = problem.solve_on(lattice, start)
+        self.rules = found.rules()
+        self.squeeze = Squeeze(problem, lattice, self.rules, found)
+        self.middle = lattice.size // 2
+        #: The strategy's own values, as the optimum that they are claimed to be.
+        self.claim = self.squeeze.flat
+        top = min(self.claim.top, self.middle)
+        self.size = float(np.abs(self.claim.values[:, : top + 2]).max())
+        self.wanted = _SHARE * tol * self.size
+
+        self.error = self.claim.defect_bound + self.squeeze.at_top
+        self.is_level = self.error <= self.wanted + self.squeeze.noise(lattice.size)
+        self.is_bound, self.is_final = True, self.is_level
+        if not self.is_level and self._has_no_band_above():
+            gap, defect = self.squeeze.gap(self.middle), self.squeeze.defect(self.middle)
+            if gap + defect < self.error:
+                self.error, self.is_bound = gap + defect, lattice.far is None
+                self.is_final = self.error <= self.wanted + self.squeeze.noise(self.middle)
+                return
+        self.is_level = True  # The first proof's bound holds, however large it is.
+
+    def _has_no_band_above(self) -> bool:
+        lattice, claim, middle = self.lattice, self.claim, self.middle
+        increments = claim.increments
+        if lattice.periodic:  # Of the value of going on, after the dividend.
+            increments = increments + np.diff(claim.gain, prepend=0.0) / lattice.pace
+        excess = (increments[:, 1 : middle + 1] - lattice.step).max(axis=0)
+        steep = np.flatnonzero(excess > 0)
+        last_steep = int(steep[-1]) + 1 if steep.size else 0
+        if lattice.periodic and last_steep > claim.top:  # A full dividend would end on that slope.
+            last_steep += round((self.problem.control.rate or 0.0) / lattice.step)
+        if max(last_steep, claim.top) >= 0.9 * middle:
+            return False
+        if lattice.far is not None:
+            return self._is_out_of_patience() and _looks_unprofitable(claim, middle)
+        return self._steepening(middle) <= lattice.discount.min() * lattice.step
+
+    def _steepening(self, level: int) -> float:
+        lattice, increments = self.lattice, self.claim.increments
+        excess = (increments[:, 1 : level + 1] - lattice.step).max(axis=0)
+        streams = falls_from(self.problem.model, lattice, level, self.problem.penalty)
+        return sum(falls.steepening(excess, float(increments[:, 0].max())) for falls in streams)
+
+    def _is_out_of_patience(self) -> bool:
+        """Whether the value will not level off on a grid of a size worth its time."""
+        needed = max(self.squeeze.levelling_off(), 2 * self.lattice.size)
+        return needed * self.lattice.phases > _PATIENCE
+
+    def answer(self) -> Answer:
+        lattice, error, step = self.lattice, self.error, self.lattice.step
+        complaint = None if error <= self._allowed() else self._why()
+        curves: list[Callable[[Floats], Floats]]
+        if self.is_level:
+            curves = [Nodes(step, row, 0.0) for row in self.claim.values]
+        else:
+            far = FarValues(self.squeeze, self.middle, max(error, self.wanted), self.tol)
+            curves, error = [far.curve(phase) for phase in range(lattice.phases)], far.error
+        sizes, errors = np.array([lattice.size]), np.array([error])
+        convergence = Convergence(np.array([step]), sizes, errors, error)
+        refined = Refined(curves, error, self.size, complaint, convergence)
+        return Answer(refined, self.rules, self.claim.method, is_bound=self.is_bound)
+
+    def _allowed(self) -> float:
+        """The tolerance in money. Unless the user has set it, it leaves room for round-off."""
+        noise = self.squeeze.noise(self.lattice.size if self.is_level else self.middle)
+        return self.tol * self.size + noise * (self.problem.tol is None)
+
+    def _why(self) -> str:
+        if self.is_final or self.claim.method == "value_iteration":
+            reached = self.error / (self.size or 1.0)
+            return (
+                f"reached a relative error of {reached:.2g}, not tol={self.tol:g}; "
+                f"pass tol={2 * reached:.1g} or more to accept that"
+            )
+        return (
+            f"under max_rate the largest grid, of {self.lattice.size:,} levels, leaves an error of "
+            f"up to {self.error:.3g}: a band may lie above it; use a larger step or money unit"
+        )
+
+
+def _looks_unprofitable(claim: Optimum, level: int) -> bool:
+    """Whether no level above `level` has a mean change above δ V, or more ruin than the top."""
+    lattice, values = claim.lattice, claim.values[:, level : level + 1]
+    outlook = lattice.outlook()
+    gain = outlook.drift - lattice.discount * values
+    if lattice.switch is not None:
+        gain = gain + lattice.switch @ (values - values[0])
+    return bool((gain <= 0).all() and (outlook.ruin <= outlook.ruin[:, :1] * (1 + 8 * EPS)).all())

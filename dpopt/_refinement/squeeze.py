@@ -1,0 +1,100 @@
+"""The value of a strategy that pays at a capped rate, between two bounds, on one grid."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._errors import GridTooLargeError
+from .._lattice.lattice import Lattice
+from .._models.chain import SkipFreeChain
+from .._solvers import linear
+from .._solvers.truncation import Optimum
+from .._strategies import Rules
+from .._types import EPS, Floats
+from .far_moves import FlatTop
+from .problem import Problem
+
+#: Round-off in a value, in units of EPS for each Bellman step that its discount lets count.
+ROUNDINGS = 64
+#: About the number of discount horizons after which a value has levelled off to its tolerance.
+_HORIZONS = 20
+
+
+class Squeeze:
+    """A strategy's values on one grid, between two bounds; see `capped_optimum` for why."""
+
+    def __init__(
+        self, problem: Problem, lattice: Lattice, rules: Rules, near: Optimum | None = None
+    ) -> None:
+        self.problem, self.lattice, self.rules = problem, lattice, rules
+        control = problem.control
+        self.drop = control.first_policy(lattice, rules)
+        self.method = near.method if near else "policy_iteration"
+        #: The values if they are level above the grid.
+        self.flat = self._solved(None, near.increments if near else None)
+        self.rate = rate = control.rate or 0.0
+        last_paid = self.drop[0, -1] * lattice.step if lattice.periodic else rate
+        if not self.drop[:, -1].all():
+            last_paid = 0.0
+        flat_top = FlatTop(problem.model, problem.penalty, rate)
+        #: A bound on the error that the levels above the grid cause, anywhere.
+        self.at_top = flat_top.error(lattice, self.flat.values, last_paid)
+        self.horizon = control.pace(lattice) / float(lattice.discount.min())
+
+    def _solved(self, top: Floats | None, start: Floats | None) -> Optimum:
+        lattice, control = self.lattice, self.problem.control
+        equations = control.equations(lattice, self.drop)
+        for phase, value in enumerate([] if top is None else top):
+            equations.fix(phase, lattice.size - 1, value)
+        increments, _ = linear.solve(equations, start)
+        gain = lattice.gain(increments, 0.0)
+        return Optimum(lattice, control, self.method, increments, self.drop, gain)
+
+    @cached_property
+    def _bounds(self) -> tuple[Optimum, Optimum]:
+        top, start = self.flat.values[:, -1], self.flat.increments
+        margin = self.at_top + self.defect(self.lattice.size // 2, self.flat)
+        return self._solved(top - margin, start), self._solved(top + margin, start)
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """At each level, the most that the top of the grid can change the values up to there."""
+        distances = np.array([np.abs(bound.values - self.flat.values) for bound in self._bounds])
+        return np.maximum.accumulate(distances.max(axis=(0, 1))).clip(max=self.at_top)
+
+    def gap(self, level: int) -> float:
+        return float(self.gaps[level])
+
+    def defect(self, level: int, of: Optimum | None = None) -> float:
+        """What the upper bound's defect up to `level` can add up to, with round-off."""
+        of = of or self._bounds[1]
+        defect = self.problem.control.defect(self.lattice, of.increments, of.gain)[:, :level]
+        return float(np.abs(defect).max()) * self.horizon + self.rounding(level)
+
+    def levelling_off(self) -> float:
+        """A guess at the levels that the values need to level off, if dividends drain them."""
+        descent = self.rate - self.lattice.outlook().drift.max()
+        return float(_HORIZONS * descent / self.lattice.discount.min() / self.lattice.step)
+
+    def rounding(self, level: int) -> float:
+        """The round-off in the values up to `level`: of their sums, and of the discount factor."""
+        largest = float(np.abs(self.flat.values[:, : level + 1]).max())
+        return EPS * largest * (8 + level / 2 + self.lattice.periodic * self.horizon)
+
+    def noise(self, level: int) -> float:
+        """The size of bound that round-off alone can leave, up to `level`."""
+        largest = float(np.abs(self.flat.values[:, : level + 1]).max())
+        moves = self.horizon if self.lattice.periodic else min(self.horizon, self.lattice.size)
+        return self.rounding(level) + ROUNDINGS * EPS * largest * moves
+
+
+def longer_lattice(problem: Problem, lattice: Lattice) -> Lattice | None:
+    """The next grid, if the limits and the model allow one."""
+    model, most = problem.model, linear.MAX_STATES // lattice.phases
+    size = min(2 * lattice.size, most)
+    if isinstance(model, SkipFreeChain):
+        size = model.moves(size + 1, strict=False).size - 1
+    try:
+        return model._lattice(lattice.step, size, problem.penalty) if size > lattice.size else None
+    except GridTooLargeError:
+        return None
