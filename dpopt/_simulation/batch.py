@@ -9,7 +9,7 @@ from .._types import Floats, Ints
 #: Turns of a kernel's loop between two returns to Python, where Ctrl-C is seen.
 TURNS = 1_000_000
 #: The entries of `Batch.state`.
-PATH, ACTIVE, SURPLUS, PHASE, TIME, DISCOUNT, TRACED = range(7)
+PATH, ACTIVE, SURPLUS, PHASE, TIME, DISCOUNT, TRACED, TURNS_DONE = range(8)
 
 
 class Batch(NamedTuple):
@@ -36,7 +36,7 @@ class Batch(NamedTuple):
             np.full(paths, np.inf),
             np.zeros(paths),
             np.zeros(paths),
-            np.zeros(7),
+            np.zeros(8),
             np.empty((laws, buffer)),
             np.full(laws, buffer),
             np.empty((traced, 2)),

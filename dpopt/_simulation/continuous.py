@@ -1,8 +1,8 @@
 """Paths in continuous time.
 
-Without diffusion a path is followed exactly from event to event; where the drift depends on the
-surplus, by Runge-Kutta steps. With diffusion it takes short Gaussian steps. Waiting times have no
-memory, so whenever something else comes first, the wait is simply drawn again.
+A path goes through the table of `cells` by `moves`. Events are proposed at a rate that holds as
+far as a move can go, and then thinned. Without diffusion nothing else is approximate. With it, the
+bias comes from a pull that changes within a step, and from spreading a step's dividends evenly.
 """
 
 import math
@@ -12,38 +12,49 @@ import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._models.dynamics import Dynamics
-from .._numerics.jit import kernel
+from .._numerics.jit import inline_kernel, kernel
 from .._strategies import Rules
-from .._types import Floats
-from .batch import ACTIVE, DISCOUNT, PATH, PHASE, SURPLUS, TIME, TRACED, TURNS, Batch
-from .coefficients import BOUND, DRIFT, RATES, SIGMA, mean_speed, read, tabulate, time_to
-from .diffusion import cross, time_near_edge, time_within
+from .._types import Floats, Ints
+from . import knots, stretches
+from .batch import ACTIVE, DISCOUNT, PATH, PHASE, SURPLUS, TIME, TRACED, TURNS, TURNS_DONE, Batch
+from .cells import Cells, lay_out
+from .moves import diffuse, flow, search, straddle
+
+#: The default step as a share of the time 1 / δ, with diffusion and without.
+_DIFFUSING, _FLOWING = 0.01, 0.05
+#: A path ends this close to the horizon, relatively: a move that straddles may only halve the rest.
+_AT_HORIZON = 1e-14
+#: The surplus of a path that has crept into ruin. It is below 0, but leaves no deficit.
+_CREPT = -5e-324
 
 
 class _Setup(NamedTuple):
-    table: Floats
-    scale: float
+    #: The cells of phase i are at ``firsts[i]:firsts[i + 1]``. Two columns are copied for searches.
+    cells: Cells
+    firsts: Ints
+    starts: Floats
+    ys: Floats
+    #: By cell, the cumulative rates of the kinds of event.
+    rates: Floats
+    #: Whether every event that is proposed is a shock of the first kind.
+    is_plain: bool
     discount: Floats
     start: Floats
     #: By kind of event: the cumulative law of the next phase, and the sign of its size.
     landing: Floats
     signs: Floats
-    #: By phase, kind of edge (low, high, target) and band; padded with infinity.
-    edges: Floats
-    rates: Floats  #: the dividend rate by phase, or -1 for lump sums
     fixed_cost: float
     injection_cost: float
     horizon: float
-    time_step: float
 
 
 class ContinuousPaths:
-    """The kernel and its arguments, for one model and strategy."""
+    """The kernel and its arguments, for one model and strategy, and the surpluses `u`."""
 
     def __init__(
         self,
         dynamics: Dynamics,
-        scale: float,
+        u: Floats,
         rules: Rules,
         start: Floats,
         penalty: Penalty,
@@ -52,162 +63,154 @@ class ContinuousPaths:
         time_step: float | None,
     ) -> None:
         self.draws = [law._draw for law in dynamics.laws]
-        table = tabulate(dynamics, scale)
-        edges = np.full((len(rules), 3, max(rule.lows.size for rule in rules) + 1), np.inf)
-        for own, rule in zip(edges, rules, strict=True):
-            own[:, : rule.lows.size] = rule.lows, rule.highs, rule.targets
-        landing = [shocks.landing for shocks in dynamics.shocks] + list(np.eye(dynamics.phases))
-        diffuses, varies = table[:, SIGMA].any(), not dynamics.is_homogeneous
-        share = (0.002 if varies else 0.01) if diffuses else (0.05 if varies else math.inf)
-        self.time_step = (
-            (time_step or share / dynamics.discount.max()) if diffuses or varies else None
-        )
+        self.horizon = horizon
+        marks = [[dynamics.scale], dynamics.breaks[:1], *(rule.highs for rule in rules)]
+        amounts = np.concatenate([u, *marks])
+        nearest = float(amounts[amounts > 0].min())
+        points = knots.outline(dynamics, nearest, amounts.max())
+        layouts = [
+            lay_out(dynamics, phase, rule, penalty.injects, points, nearest)
+            for phase, rule in enumerate(rules)
+        ]
+        diffuses = any(layout.cells.sigma.any() for layout in layouts)
+        default = (_DIFFUSING if diffuses else _FLOWING) / dynamics.discount.max()
         self.is_exact = not diffuses
+        self.time_step = (time_step or default) if diffuses or points.size else None
+
+        firsts = np.cumsum([0] + [layout.cells.size for layout in layouts])
+        for layout, first in zip(layouts, firsts, strict=False):
+            longest = self.time_step or default
+            stretches.join(layout, longest, care=min(longest / default, 1.0))
+            if self.time_step is None:
+                layout.cells.step = np.inf
+            layout.cells.bottom += first
+            layout.cells.top += first
+        cells = np.concatenate([layout.cells for layout in layouts]).view(np.ndarray)
+        landing = [shocks.landing for shocks in dynamics.shocks] + list(np.eye(dynamics.phases))
         self._setup = _Setup(
-            table,
-            scale,
+            cells,
+            firsts,
+            cells["start"].copy(),
+            cells["y"].copy(),
+            np.cumsum(np.concatenate([layout.rates for layout in layouts]), axis=1),
+            dynamics.is_homogeneous and dynamics.phases == len(dynamics.shocks) == 1,
             dynamics.discount,
-            np.cumsum(start),
+            np.cumsum(start)[None],
             np.cumsum(landing, axis=1),
             np.array([1.0 if shocks.upward else -1.0 for shocks in dynamics.shocks]),
-            edges,
-            np.array([-1.0 if rule.rate is None else rule.rate for rule in rules], dtype=float),
             fixed_cost,
             penalty.injection_cost or 0.0,
             horizon,
-            self.time_step or math.inf,
         )
 
     def advance(self, batch: Batch, u: float, rng: np.random.Generator) -> None:
         _advance(self._setup, batch, u, rng)
 
 
-@kernel
-def _pick(cumulative: Floats, rng: np.random.Generator) -> int:
-    return int(np.searchsorted(cumulative[:-1], rng.random(), side="right"))
+@inline_kernel
+def _pick(cumulative: Floats, row: int, chance: float) -> int:
+    """The first column whose entry is above `chance`; their number if there is none."""
+    column = 0
+    while column < cumulative.shape[1] and cumulative[row, column] <= chance:
+        column += 1
+    return column
 
 
-@kernel
-def _annuity(exponent: float, delta: float, time: float) -> float:
-    return -math.exp(-exponent) * math.expm1(-delta * time) / delta
+@inline_kernel
+def _mean_discount(exponent: float, growth: float) -> float:
+    """The mean of the discount factor while its exponent grows evenly."""
+    return math.exp(-exponent) * (-math.expm1(-growth) / growth if growth > 0 else 1.0)
+
+
+@inline_kernel
+def _record(trace: Floats, traced: int, now: float, x: float) -> int:
+    if traced < trace.shape[0]:
+        trace[traced, 0], trace[traced, 1] = now, x
+        traced += 1
+    return traced
 
 
 @kernel
 def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) -> None:
     """Follow paths until all are done, the sizes run out, or it is time to look for Ctrl-C."""
-    table, scale, edges = setup.table, setup.scale, setup.edges
+    cells, firsts, starts, ys, rates = (
+        setup.cells,
+        setup.firsts,
+        setup.starts,
+        setup.ys,
+        setup.rates,
+    )
+    start, landing, signs, discounts = setup.start, setup.landing, setup.signs, setup.discount
     state, sizes, used, trace = batch.state, batch.sizes, batch.used, batch.trace
-    dividends, costs, landing, signs = batch.dividends, batch.costs, setup.landing, setup.signs
-    discounts, rates, injection_cost = setup.discount, setup.rates, setup.injection_cost
+    dividends, costs = batch.dividends, batch.costs
     path, active, traced = int(state[PATH]), state[ACTIVE] > 0, int(state[TRACED])
     x, phase, now, exponent = state[SURPLUS], int(state[PHASE]), state[TIME], state[DISCOUNT]
-    varies, kinds, phases = table.shape[2] > 1, table.shape[1] - RATES, table.shape[0]
-    longest = setup.time_step
-    for _ in range(TURNS):
+    last_phase, end = discounts.size - 1, setup.horizon * (1 - _AT_HORIZON)
+    k, turns = -1, 0  # The cell of x is k, or -1 after a jump.
+    while turns < TURNS and path < dividends.size:
+        turns += 1
         if not active:
-            if path == dividends.size:
-                break
-            x, now, exponent, active = u, 0.0, 0.0, True
-            phase = _pick(setup.start, rng) if phases > 1 else 0
-        if traced < trace.shape[0]:
-            trace[traced, 0], trace[traced, 1] = now, x
-            traced += 1
-        if x < 0 and injection_cost > 0:
-            costs[path] -= injection_cost * x * math.exp(-exponent)
+            x, k, now, exponent, active = u, -1, 0.0, 0.0, True
+            phase = min(_pick(start, 0, rng.random()), last_phase) if last_phase else 0
+        traced = _record(trace, traced, now, x)
+
+        # What happens at once: an injection, the end of the path, or a lump sum.
+        if x < 0 and setup.injection_cost > 0:
+            costs[path] -= setup.injection_cost * x * math.exp(-exponent)
             x = 0.0
             continue
-        if x < 0 or now >= setup.horizon or 0 < trace.shape[0] <= traced + 1:
+        if x < 0 or now >= end or 0 < trace.shape[0] <= traced + 1:
             if x < 0:
-                batch.ruin_times[path], batch.deficits[path] = now, -x * (x < -1e-300)
+                batch.ruin_times[path], batch.deficits[path] = now, -x * (x < _CREPT)
                 batch.factors[path] = math.exp(-exponent)
             path, active = path + 1, False
             continue
-
-        # The stretch of surplus over which the strategy stays the same.
-        band = 0
-        while edges[phase, 0, band + 1] <= x:
-            band += 1
-        low, high, target = edges[phase, 0, band], edges[phase, 1, band], edges[phase, 2, band]
-        lumps, paid = rates[phase] < 0, 0.0
-        if lumps and x > high:
-            dividends[path] += (x - target) * math.exp(-exponent)
+        if k < 0:
+            k = search(starts, firsts[phase], firsts[phase + 1] - 1, x)
+        cell = cells[k]
+        if cell.is_fatal:
+            x = _CREPT
+            continue
+        if cell.target >= 0:
+            dividends[path] += (x - cell.target) * math.exp(-exponent)
             costs[path] += setup.fixed_cost * math.exp(-exponent)
-            x = target
+            x, k = cell.target, -1
             continue
-        if not lumps and x >= high:
-            low, high, paid = high, edges[phase, 0, band + 1], rates[phase]
-        reflects = lumps and target == high
-        drift = read(table, phase, DRIFT, x, scale)
-        sigma = read(table, phase, SIGMA, x, scale)
-        bound = read(table, phase, BOUND, x, scale)
-        speed, delta = drift - paid, discounts[phase]
 
-        wait = rng.standard_exponential() / bound if bound > 0 else np.inf
-        time = min(wait, setup.horizon - now, longest)
-        if varies:
-            time = min(time, time_within((scale + x) / 32, speed, sigma))
-        to, injects = x, low == 0 and injection_cost > 0
-        if sigma > 0:
-            if lumps:  # So short that a step all but never meets both ends of the band.
-                time = min(time, time_within((high - low) / 6, speed, sigma))
-            else:
-                distance = min(x - low if low > 0 else np.inf, high - x)
-                time = min(time, time_near_edge(distance, speed, sigma, rates[phase], longest))
-                low, high, injects = 0.0, np.inf, injection_cost > 0
-            variance = sigma * sigma * time
-            change = speed * time + math.sqrt(variance) * rng.standard_normal()
-            if varies:
-                change += (read(table, phase, DRIFT, x + change, scale) - drift) * time / 2
-            share, to, injected, flow = cross(
-                rng, x, change, variance, low, high, injects, reflects
-            )
-            time *= share
-            if flow > 0 or injected > 0:
-                factor = math.exp(-exponent - delta * time / 2)
-                dividends[path] += flow * factor
-                costs[path] += injection_cost * injected * factor
-        elif (x == high and reflects and speed > 0) or (x == low and speed < 0 <= drift):
-            paid = drift  # It stays at the edge, and what comes in is paid out.
-        elif x == 0 and injects and drift < 0:
-            paid = 0.0
-            costs[path] -= injection_cost * drift * _annuity(exponent, delta, time)
+        # A move.
+        left = setup.horizon - now
+        if cell.shares_start and x == cell.start:
+            move = straddle(cells, ys, k, left, rng)
+        elif cell.shares_last and x == cell.last:
+            move = straddle(cells, ys, k + 1, left, rng)
+        elif cell.sigma > 0:
+            move = diffuse(cells, ys, k, x, left, rng)
         else:
-            to = x + time * (mean_speed(table, scale, phase, x, paid, time) if varies else speed)
-            if to > high or to < low:
-                edge = high if to > high else low
-                taken = (
-                    time_to(table, scale, phase, x, paid, edge) if varies else (edge - x) / speed
-                )
-                time = taken if 0 <= taken <= time else time
-                stays = (
-                    (reflects or not lumps) if to > high else (x > low and (paid > 0 or low == 0))
-                )
-                to = edge if stays else np.nextafter(edge, to)
-        if paid > 0:
-            dividends[path] += paid * _annuity(exponent, delta, time)
-        x, now, exponent = to, now + time, exponent + delta * time
-        if time < wait or x < 0:
+            move = flow(cells, ys, k, x, left, rng)
+        growth = discounts[phase] * move.time
+        if move.paid > 0 or move.injected > 0:
+            factor = _mean_discount(exponent, growth)
+            dividends[path] += move.paid * factor
+            costs[path] += setup.injection_cost * move.injected * factor
+        x, k, now, exponent = move.x, move.k, now + move.time, exponent + growth
+        if move.proposed == 0:
             continue
 
-        kind = 0
-        if kinds > 1 or varies:
-            left = rng.random() * bound
-            while kind < kinds:
-                left -= read(table, phase, RATES + kind, x, scale)
-                if left < 0:
-                    break
-                kind += 1
-            if kind == kinds:
-                continue
-        if phases > 1:
-            phase = _pick(landing[kind], rng)
+        # An event: a shock, a switch of phase, creeping into ruin, or none after all.
+        kind = 0 if setup.is_plain else _pick(rates, k, rng.random() * move.proposed)
+        if kind == rates.shape[1]:
+            continue
+        k = -1
+        if kind == landing.shape[0]:
+            x = _CREPT
+        elif last_phase:
+            phase = min(_pick(landing, kind, rng.random()), last_phase)
         if kind < signs.size:
-            if traced < trace.shape[0]:
-                trace[traced, 0], trace[traced, 1] = now, x
-                traced += 1
+            traced = _record(trace, traced, now, x)
             x += signs[kind] * sizes[kind, used[kind]]
             used[kind] += 1
             if used[kind] == sizes.shape[1]:
                 break
     state[PATH], state[ACTIVE], state[TRACED] = path, active, traced
     state[SURPLUS], state[PHASE], state[TIME], state[DISCOUNT] = x, phase, now, exponent
+    state[TURNS_DONE] += turns

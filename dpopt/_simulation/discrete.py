@@ -8,10 +8,16 @@ import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._models.model import PeriodicModel
-from .._numerics.jit import kernel
+from .._numerics.jit import inline_kernel, kernel
 from .._strategies import Rule
 from .._types import Floats, Ints
-from .batch import ACTIVE, DISCOUNT, PATH, SURPLUS, TIME, TRACED, TURNS, Batch
+from .batch import ACTIVE, DISCOUNT, PATH, SURPLUS, TIME, TRACED, TURNS, TURNS_DONE, Batch
+from .moves import search
+
+#: Steps that depend on the level are listed for each level up to the highest that is reached.
+_MOST_LEVELS = 10_000_000
+#: The levels whose dividends are looked up, which is quicker than finding their band.
+_LISTED = 4096
 
 
 class _Setup(NamedTuple):
@@ -20,9 +26,12 @@ class _Setup(NamedTuple):
     changes: Floats
     cumulative: Floats
     same_at_all_levels: bool
-    #: The dividend at the first levels. Above, it grows by `growth` a level.
-    paid: Floats
-    growth: float
+    #: The rule in levels. Its rate is -1 for lump sums. The table has the first levels' dividends.
+    lows: Floats
+    highs: Floats
+    targets: Floats
+    rate: float
+    table: Floats
     step: float
     discount_factor: float
     fixed_cost: float
@@ -41,15 +50,17 @@ class DiscretePaths:
     ) -> None:
         self.draws: list[Callable[[np.random.Generator, int], Floats]] = []
         self._model, self._lock = model, threading.Lock()
-        step = model._step
+        self.horizon, step = horizon, model._step
         rule = rule.in_units(step)
-        listed = int(rule.top + (rule.rate or 0)) + 2
-        listed = max(listed, 0 if rule.table is None else rule.table.size)
+        listed = max(_LISTED, 0 if rule.table is None else rule.table.size)
         self._setup = _Setup(
-            *self._tables(1 if model._is_homogeneous else listed),
+            *self._tables(1),
             model._is_homogeneous,
+            rule.lows,
+            rule.highs,
+            rule.targets,
+            -1.0 if rule.rate is None else float(rule.rate),
             rule.dividend(np.arange(listed, dtype=float), periodic=True),
-            float(rule.rate is None),
             step,
             model.discount_factor,
             fixed_cost,
@@ -59,9 +70,14 @@ class DiscretePaths:
 
     def advance(self, batch: Batch, u: float, rng: np.random.Generator) -> None:
         missing = _advance(self._setup, batch, u, rng)
+        if missing >= _MOST_LEVELS:
+            raise ValueError(
+                f"a path reached level {_MOST_LEVELS:,}, the limit for steps that depend on the "
+                "level; lower u or horizon, or use a larger unit of money"
+            )
         with self._lock:
             if missing >= self._setup.starts.size - 1:
-                starts, changes, law = self._tables(2 * missing)
+                starts, changes, law = self._tables(min(2 * missing, _MOST_LEVELS))
                 self._setup = self._setup._replace(starts=starts, changes=changes, cumulative=law)
 
     def _tables(self, levels: int) -> tuple[Ints, Floats, Floats]:
@@ -71,25 +87,41 @@ class DiscretePaths:
         return starts, np.concatenate([changes for changes, _ in rows]), cumulative
 
 
+@inline_kernel
+def _split(
+    level: float, lows: Floats, highs: Floats, targets: Floats, rate: float
+) -> tuple[float, float]:
+    """The levels that are paid and kept. Neither is found from the other, which may be huge."""
+    band = search(lows, 0, lows.size - 1, level)
+    if level <= highs[band]:
+        return 0.0, level
+    if rate < 0:
+        return level - targets[band], targets[band]
+    return min(level - highs[band], rate), max(highs[band], level - rate)
+
+
 @kernel
 def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) -> int:
     """Follow paths for a while. Returns a level whose steps are not in the table, or -1."""
     state, trace, dividends, costs = batch.state, batch.trace, batch.dividends, batch.costs
-    starts, changes, cumulative, table = setup.starts, setup.changes, setup.cumulative, setup.paid
+    starts, changes, cumulative, table = setup.starts, setup.changes, setup.cumulative, setup.table
+    lows, highs, targets = setup.lows, setup.highs, setup.targets
     path, active, traced = int(state[PATH]), state[ACTIVE] > 0, int(state[TRACED])
     level, now, factor, step = state[SURPLUS], state[TIME], state[DISCOUNT], setup.step
-    missing = -1
-    for _ in range(TURNS):
+    missing, turns = -1, 0
+    while turns < TURNS and path < dividends.size:
+        turns += 1
         if not active:
-            if path == dividends.size:
-                break
             # A surplus between two levels starts on either, so that its mean is kept.
             level = np.floor(u / step + 1e-9)
             level += rng.random() < u / step - level - 1e-9
             now, factor, active = 0.0, 1.0, True
-        listed = min(level, table.size - 1.0)
-        paid = table[int(listed)] + setup.growth * (level - listed)
-        row = 0 if setup.same_at_all_levels else int(level - paid)
+        if level < table.size:
+            paid = table[int(level)]
+            kept = level - paid
+        else:
+            paid, kept = _split(level, lows, highs, targets, setup.rate)
+        row = 0 if setup.same_at_all_levels else int(min(kept, _MOST_LEVELS))
         if row + 1 >= starts.size:
             missing = row
             break
@@ -99,10 +131,10 @@ def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) ->
         while first < last:
             middle = (first + last) // 2
             first, last = (first, middle) if chance < cumulative[middle] else (middle + 1, last)
-        before, level = level, level - paid + changes[first]
+        before, level = level, kept + changes[first]
         if traced + 3 <= trace.shape[0]:
             trace[traced : traced + 2, 0], trace[traced + 2, 0] = now, now + 1
-            trace[traced, 1], trace[traced + 1, 1] = before * step, (before - paid) * step
+            trace[traced, 1], trace[traced + 1, 1] = before * step, kept * step
             trace[traced + 2, 1] = level * step
             traced += 3
         now, factor = now + 1, factor * setup.discount_factor
@@ -116,4 +148,5 @@ def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) ->
             path, active = path + 1, False
     state[PATH], state[ACTIVE], state[TRACED] = path, active, traced
     state[SURPLUS], state[TIME], state[DISCOUNT] = level, now, factor
+    state[TURNS_DONE] += turns
     return missing

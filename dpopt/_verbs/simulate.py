@@ -58,7 +58,8 @@ class Simulation(Report):
 
     @property
     def standard_error(self) -> Shaped:
-        spread = self.values.std(axis=-1, ddof=1)
+        size = np.abs(self.values).max(axis=-1).clip(np.finfo(float).tiny)  # Squares may overflow.
+        spread = size * (self.values / size[..., None]).std(axis=-1, ddof=1)
         return checks.shaped(spread / math.sqrt(self.values.shape[-1]), self.values[..., 0])
 
     def plot(self, ax: Any = None) -> Any:
@@ -108,14 +109,15 @@ def simulate(
     paths : int
         How many paths to follow from each `u`.
     seed : int, optional
-        The same seed gives the same paths, whatever the number of threads, which the
-        environment variable ``NUMBA_NUM_THREADS`` sets.
+        The same seed gives the same paths, whatever the number of threads, which
+        `numba.set_num_threads` or the environment variable ``NUMBA_NUM_THREADS`` sets.
     horizon : float, optional
         When to cut paths off. By default, when the discount has fallen to 1e-8.
     time_step : float, optional
         The longest step under diffusion. Halve it to see whether its bias matters.
 
-    The other arguments are those of `evaluate`.
+    The other arguments are those of `evaluate`. A simulation that would take more than 1e13 steps
+    in all is refused.
 
     Examples
     --------
@@ -144,7 +146,7 @@ def simulate(
         end = end or -math.log(_FADED) / model._dynamics.discount.min()
         step = None if time_step is None else checks.positive("time_step", time_step)
         process = ContinuousPaths(
-            model._dynamics, model._scale, rules, start, charge, cost, end, step
+            model._dynamics, surplus.ravel(), rules, start, charge, cost, end, step
         )
     else:
         raise ValueError("simulate does not take a discretised model; give it the continuous one")
@@ -154,7 +156,7 @@ def simulate(
     batches = [
         b
         for x, s in zip(surplus.ravel().tolist(), streams, strict=True)
-        for b in runner.run(process, x, paths, s)
+        for b in runner.run(process, x, paths, s, paths * surplus.size)
     ]
     dividends, costs, times, deficits, factors = (
         np.concatenate(column).reshape(*surplus.shape, paths)

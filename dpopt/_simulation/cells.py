@@ -1,0 +1,185 @@
+"""A model and a strategy as one table, with a row for each cell of surplus.
+
+The coefficients of a cell are those at its middle. Cells in which the surplus moves alike form a
+stretch, and a move ends where its stretch does. Along a stretch runs the coordinate
+
+    y = ∫ du / pace,   where the pace is sigma or, without diffusion, the size of the speed.
+
+Without diffusion y moves by 1 in each unit of time. With it, by Itô's formula (Lamperti's
+transform), ``dy = pull dt + dW`` for ``pull = speed / sigma - sigma' / 2``.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._models.dynamics import Dynamics
+from .._strategies import Rule
+from .._types import Floats
+from . import knots, vanishing
+
+CELL = np.dtype(
+    [
+        ("start", float),  # the first float of the cell
+        ("last", float),  # and its last
+        ("target", float),  # where a lump sum takes the surplus; -1 if none is due
+        ("paid", float),  # the rate of dividends
+        ("injected", float),  # the rate of injections
+        ("speed", float),  # the drift, net of both
+        ("sigma", float),
+        ("pace", float),
+        ("pull", float),
+        ("y", float),  # at the start
+        ("below", float),  # in y, from the bottom of the stretch to the start
+        ("above", float),  # and from the last float to the top of the stretch
+        ("step", float),  # the longest move from here
+        ("least_pull", float),  # the range of the pull within reach of such a move
+        ("most_pull", float),
+        ("bound", float),  # the highest rate of events within that reach
+        ("bottom", np.int32),  # the first cell of the stretch
+        ("top", np.int32),  # and its last
+        ("is_fatal", bool),
+        ("reflects_up", bool),  # whether injections hold the bottom of the stretch
+        ("reflects_down", bool),  # whether a barrier holds its top
+        ("follows_edge", bool),  # whether the strategy or a coefficient jumps at the start
+        ("shares_start", bool),  # whether the surplus comes to the start from both sides
+        ("shares_last", bool),
+    ],
+    align=True,
+)
+#: An array of `CELL` whose fields are attributes, and one of its rows.
+Cells = Any
+Cell = Any
+
+#: A variance below this share of the other motion is left out, which keeps y within the floats.
+_FAINT = 1e-12
+
+
+class Layout(NamedTuple):
+    cells: Cells
+    #: By cell, the rate of each shock, of a switch to each phase, and of creeping into ruin.
+    rates: Floats
+
+
+def lay_out(
+    dynamics: Dynamics, phase: int, rule: Rule, injects: bool, points: Floats, nearest: float
+) -> Layout:
+    """The cells of a phase, with their coefficients and with what the strategy does in each.
+
+    `points` follow the coefficients, and `nearest` is the least amount above 0 that matters.
+    """
+    drift, sigma = dynamics.drift[phase], dynamics.sigma[phase]
+    is_fatal = dynamics.creeps[phase] and not injects
+    breaks = dynamics.breaks
+    if rule.rate is None:
+        points, breaks = points[points < rule.top], breaks[breaks <= rule.top]
+    paid = float(rule.dividend(np.zeros(1), periodic=False)[0])
+    cushion = vanishing.cushion(
+        drift, sigma, paid, dynamics.discount[phase], points, nearest, is_fatal
+    )
+    quiet = knots.zeros(sigma, points)
+    zones = vanishing.zones(sigma, quiet)
+
+    ends = [end for zone in zones for end in (zone.low, zone.high)]
+    edges = knots.edges_of(rule, np.concatenate([breaks, ends]))
+    others = [points, knots.closing_in(quiet)]
+    if points.size:
+        others.append(knots.beside(edges))
+        for rate in {0.0, rule.rate or 0.0}:
+            rests = knots.zeros(lambda u, rate=rate: drift(u) - rate, points)  # type: ignore[misc]
+            others += [rests, knots.closing_in(rests[sigma(rests) == 0])]
+    if rule.rate and sigma.value != 0:
+        others.append(knots.around(np.append(rule.lows, rule.highs)))
+    inner = np.concatenate(others)
+    if points.size:
+        inner = inner[inner <= max(points[-1], rule.top)]
+    if cushion is not None:
+        inner, edges = inner[inner > cushion.width], np.union1d(edges, [cushion.width])
+
+    layout = _filled(dynamics, phase, rule, knots.merged(edges, inner))
+    cells = layout.cells
+    cells.follows_edge = np.isin(cells.start, edges)
+    for zone in zones:
+        inside = (zone.low <= cells.start) & (cells.start < zone.high) & (cells.target < 0)
+        cells.sigma[inside] = zone.sigma
+        cells.pull[inside] = cells.speed[inside] / (zone.sigma or np.inf)
+    _at_zero(layout, cushion, is_fatal, injects)
+    layout = _without_crossed_points(layout)
+    _hold_at_tops(layout.cells, rule)
+    return layout
+
+
+def _filled(dynamics: Dynamics, phase: int, rule: Rule, starts: Floats) -> Layout:
+    cells = np.zeros(starts.size, CELL).view(np.recarray)
+    cells.start, cells.last = starts, np.append(np.nextafter(starts[1:], 0), np.inf)
+    kept = rule.after_lump(starts)
+    cells.target = np.where(kept < starts, kept, -1)
+    if rule.rate is not None:
+        cells.paid = rule.dividend(starts, periodic=False)
+
+    waits = cells.target < 0
+    low, high = starts[waits], np.append(cells.last[:-1], starts[-1])[waits]
+    middle = low + (high - low) / 2
+    speed = dynamics.drift[phase](middle) - cells.paid[waits]
+    before, sigma, after = dynamics.sigma[phase](np.array([low, middle, high]))
+    length = np.minimum(middle, dynamics.scale)
+    motion = length * (np.abs(speed) + dynamics.discount[phase] * length)
+    diffuses = sigma > np.sqrt(_FAINT * motion)
+    slope = (after - before) / np.where(high - low > knots.NARROWEST * high / 2, high - low, np.inf)
+    cells.speed[waits], cells.sigma[waits] = speed, sigma * diffuses
+    cells.pull[waits] = diffuses * (speed / np.where(diffuses, sigma, 1) - slope / 2)
+
+    shocks = len(dynamics.shocks)
+    rates = np.zeros((starts.size, shocks + dynamics.phases + 1))
+    for kind, each in enumerate(dynamics.shocks):
+        rates[waits, kind] = each.rates[phase](middle)
+    rates[waits, shocks:-1] = dynamics.switch[phase] * (np.arange(dynamics.phases) != phase)
+    return Layout(cells, rates)
+
+
+def _at_zero(
+    layout: Layout, cushion: vanishing.Cushion | None, is_fatal: bool, injects: bool
+) -> None:
+    """At 0 the surplus is ruined, or no more is paid than comes in and any loss is made good."""
+    cells, zero = layout.cells, layout.cells[0]
+    if cushion is not None:
+        inside = (cells.start < cushion.width) & (cells.target < 0)
+        inside[0] = cushion.injected > 0  # Otherwise the drift at 0 itself says if 0 is left.
+        cells.sigma[inside], cells.pull[inside] = 0.0, 0.0
+        cells.speed[inside], cells.injected[inside] = cushion.speed, cushion.injected
+        layout.rates[inside, -1] = cushion.hazard
+    zero.is_fatal = is_fatal
+    if is_fatal:
+        zero.sigma = zero.speed = 0.0
+    elif zero.sigma == 0 and zero.speed < 0:
+        drift = zero.speed + zero.paid
+        zero.speed, zero.paid, zero.injected = 0.0, max(drift, 0), max(-drift, 0) * injects
+
+
+def _without_crossed_points(layout: Layout) -> Layout:
+    """A diffusion spends no time at one point, so such a cell goes to the cell below it."""
+    cells = layout.cells
+    is_point = np.append(cells.last[:-1] - cells.start[:-1] < knots.NARROWEST * cells.last[:-1], 0)
+    diffuses, waits = cells.sigma > 0, cells.target < 0
+    inside = is_point.astype(bool) & waits & np.append(False, waits[:-1])
+    crossed = inside & (np.roll(diffuses & ~inside, 1) | np.roll(diffuses, -1))
+    for k in np.flatnonzero(inside):  # Several points may follow each other.
+        crossed[k] |= crossed[k - 1]
+    cells.sigma[inside & ~crossed] = 0.0
+    kept = cells[~crossed]
+    kept.last[:-1] = np.nextafter(kept.start[1:], 0)
+    return Layout(kept, layout.rates[~crossed])
+
+
+def _hold_at_tops(cells: Cells, rule: Rule) -> None:
+    """Without diffusion the surplus stays at a top if the dividends can take all that comes in."""
+    for high, target in zip(rule.highs, rule.targets, strict=True):
+        k = np.searchsorted(cells.start, high, side="right") - 1
+        cell = cells[k]
+        if target < high or cell.start != cell.last or cell.sigma > 0 or cell.is_fatal:
+            continue
+        drift = cell.speed + cell.paid - cell.injected
+        most = np.inf if rule.rate is None else rule.rate
+        turns_back = cells[k + 1].speed < 0 and cells[k + 1].sigma == 0
+        if drift >= 0 and not cell.injected and (drift <= most or turns_back):
+            cell.speed, cell.paid = 0.0, min(drift, most)
