@@ -1,0 +1,17 @@
+"""Slow, plain references for the campaign and the tests. They import nothing from dpopt.
+
+| Module | Method | Gives |
+|---|---|---|
+| `dense` | Policy iteration over all actions | Values and ruin probabilities in discrete time |
+| `shooting` | Shooting of the HJB `equation` | The optimum in continuous time |
+| `valuation` | Multiple shooting | The value of a strategy in continuous time |
+| `exponentials` | Closed forms | Brownian motion, exponential claims or gains |
+| `atoms` | Finite sums | Claims that take a few values |
+| `varying` | Closed forms | Coefficients that depend on the surplus |
+
+They expect amounts within a few powers of ten of 1. The campaign changes units only for dpopt.
+"""
+
+
+class Undecided(Exception):
+    """The oracle cannot vouch for an answer to this problem."""
