@@ -1,183 +1,123 @@
-"""Random models of every kind through every verb, checked against what must always hold.
+"""Seeded random problems, aimed at hard places and checked against independent oracles.
 
-    python experiments/campaign.py [models] [first seed]
+    python experiments/campaign.py [cases] [first seed] [--families a,b] [--jobs n] [--limit s]
+    python experiments/campaign.py narrow_bands:17
 
-An outcome is right, an `AccuracyWarning`, or a refusal that names its cause. Anything else fails.
+The families take turns, each with the seeds from the first one up. The second form runs one case,
+and prints it as a script. The family `consistency` has no oracle, and is counted apart.
+
+A case is right, warned, refused, wrong or timed out; or undecided, if the oracle cannot vouch for
+an answer. The run fails if one is wrong or timed out, or is refused though an oracle solves it.
 """
 
+import argparse
+import os
 import sys
-import time
-import warnings
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from queue import SimpleQueue
 
 import numpy as np
-import random_models as rm
-
-import dpopt as dp
-
-REFUSALS = ("infinite", "limit of")
+from families import FAMILIES, WITH_ORACLES
+from worker import LIMIT, OUTCOMES, Result, Worker
 
 
-@dataclass
-class Case:
-    rng: rm.Rng
-    recipe: rm.Recipe
-    is_discrete: bool
-    options: Callable[[float, float], dict[str, Any]]
-
-    def __post_init__(self) -> None:
-        self.model, self.given = self.recipe.model(), self.options(1, 1)
-        self.costs = {name: value for name, value in self.given.items() if name != "max_rate"}
-        self.best = dp.solve(self.model, **self.given)
-        self.top = max(phase.bands[-1][1] for phase in self.best.phases)
-        self.u = np.unique([self.level(x) for x in np.linspace(0, 1.3 * self.top + 2, 40)])
-        self.values = self.best.value(self.u)
-        self.size = max(np.abs(self.values).max(), 1)
-        self.slack = self.best.error + 2e-6 * self.size * (not self.is_discrete) + 1e-10 * self.size
-
-    def level(self, x: float) -> float:
-        return round(x) if self.is_discrete else float(x)
-
-    def rival(self, free: bool = False) -> Any:
-        """A random strategy that the frictions allow, or if `free` any."""
-        a, b, c = np.cumsum([self.level(1 + self.rng.random() * self.top / 2) for _ in range(3)])
-        threshold = dp.Threshold(
-            a, self.given.get("max_rate") or self.level(rm.between(self.rng, 0.6, 3))
-        )
-        if "max_rate" in self.given and not free:
-            return threshold
-        if "fixed_cost" in self.given and not free:
-            return dp.Impulse(b, a)
-        return [dp.Barrier(b), dp.Bands([(0, a), (b, c)]), dp.Impulse(b, a), threshold][
-            self.rng.integers(4)
-        ]
+def cases(count: int, first: int, families: Sequence[str]) -> list[tuple[str, int]]:
+    return [(families[i % len(families)], first + i // len(families)) for i in range(count)]
 
 
-def require(holds: Any, what: str) -> None:
-    if not np.all(holds):
-        raise AssertionError(what)
+def run(chosen: Sequence[tuple[str, int]], jobs: int, limit: float) -> Iterator[Result]:
+    workers = [Worker(limit) for _ in range(jobs)]
+    idle: SimpleQueue[Worker] = SimpleQueue()
+    for worker in workers:
+        idle.put(worker)
 
-
-def optimum(case: Case) -> None:
-    require(np.isfinite(case.values), "finite values")
-    if case.given.keys().isdisjoint({"max_rate", "fixed_cost"}):
-        require(np.diff(case.values) >= np.diff(case.u) - 2 * case.slack, "slope at least 1")
-    own = dp.evaluate(case.model, case.best.strategy, case.u, **case.costs)
-    require(np.abs(own - case.values) <= case.slack, "the strategy earns the value")
-    other = dp.evaluate(case.model, case.rival(), case.u, **case.costs)
-    require(other <= case.values + case.slack, "no strategy beats the optimum")
-
-
-def units(case: Case) -> None:
-    if case.is_discrete:
-        other = dp.solve(case.model, method="value_iteration", **case.given)
-        gap = np.abs(other.value(case.u) - case.values)
-        return require(gap <= other.error + case.slack, "the methods agree")
-    money, rate = case.rng.choice([1e-3, 1e9, 7.0]), case.rng.choice([1, 1 / 365, 1e4])
-    other = dp.solve(case.recipe.model(money, rate), **case.options(money, rate))
-    gap = np.abs(other.value(case.u * money) / money - case.values)
-    require(gap <= case.best.error + other.error / money, "units do not matter")
-
-
-def simulation(case: Case) -> None:
-    strategy, u = case.rival(), case.u[case.u.size // 2]
-    run = dp.simulate(
-        case.model, strategy, u, paths=1500, seed=int(case.rng.integers(2**31)), **case.costs
-    )
-    value = dp.evaluate(case.model, strategy, u, **case.costs)
-    # A path or two that were not drawn can be worth a good deal under a heavy tail.
-    allowed = 5 * run.standard_error + 4e-3 * max(abs(value), np.abs(run.values).max())
-    require(abs(run.mean - value) <= allowed, "simulation agrees")
-
-
-def lattice_and_closed_form(case: Case) -> None:
-    strategy, u = case.rival(free=True), case.u[::8]
-    grid, auto = (dp.moments(case.model, strategy, u, 2, method=m).raw for m in ("grid", "auto"))
-    require(np.abs(grid - auto) <= 2e-6 * auto.max(axis=1, keepdims=True), "moments agree")
-    require(grid[1] >= grid[0] ** 2 - 1e-5 * grid[1].max(), "a variance is not negative")
-    grid, auto = (dp.ruin_probability(case.model, u, method=m) for m in ("grid", "auto"))
-    require(np.abs(grid - auto) <= 2e-6 * auto + 2e-22, "ruin probabilities agree")
-    require(
-        (np.diff(grid) <= 2e-6 * grid[1:] + 2e-22) & (grid[1:] >= 0) & (grid[0] <= 1), "ruin falls"
-    )
-
-
-def searches(case: Case) -> None:
-    penalty, u = case.given.get("penalty"), case.u[case.u.size // 2]
-    if "max_rate" in case.given and "injection_cost" not in case.given:
-        found = dp.best_threshold(case.model, case.given["max_rate"], u, penalty=penalty)
-        other = dp.evaluate(case.model, case.rival(), u, penalty=penalty)
-        require(other - case.slack <= found.value <= case.best.value(u) + case.slack, "threshold")
-    elif case.given.keys() == {"penalty"}:
-        best = dp.best_barrier(case.model, u, penalty=penalty)
-        other = dp.evaluate(case.model, dp.Barrier(case.rng.choice(case.u)), u, penalty=penalty)
-        require(other - case.slack <= best.value <= case.best.value(u) + case.slack, "barrier")
-        if len(case.best.phases) == 1:
-            shortfall = dp.compare(case.model, penalty=penalty).shortfall(u)
-            require(abs(case.best.value(u) - best.value - shortfall) <= 3 * case.slack, "shortfall")
-
-
-def draw(seed: int) -> tuple[rm.Rng, rm.Recipe, bool, Callable[[float, float], dict[str, Any]]]:
-    rng = np.random.default_rng([2, seed])
-    kind = rng.choice([*rm.CONTINUOUS, "poisson", *rm.DISCRETE])
-    is_discrete = kind in rm.DISCRETE
-    law = rng.choice([*rm.RATIONAL, *rm.IRRATIONAL])
-    recipe = rm.discrete(rng, kind) if is_discrete else rm.continuous(rng, kind, law)
-    penalty, friction, size = rm.penalty(rng), rng.integers(8), rm.between(rng, 0.1, 10)
-
-    def options(money: float, time: float) -> dict[str, Any]:
-        given = (
-            {"injection_cost": 1 + size / 4} if friction in (0, 1) else {"penalty": penalty(money)}
-        )
-        if friction == 2 or (friction == 1 and size > 1):
-            given["max_rate"] = int(size) + 1 if is_discrete else size * money * time
-        elif friction in (1, 3):
-            given["fixed_cost"] = size / 4 * money
-        return given
-
-    return rng, recipe, is_discrete, options
-
-
-def trial(seed: int) -> dict[str, Any]:
-    drawn, began = draw(seed), time.perf_counter()
-    checks = [optimum, [units, simulation, lattice_and_closed_form, searches][seed % 4]]
-    outcome, detail, stage = "right", "", "solve"
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
+    def one(case: tuple[str, int]) -> Result:
+        worker = idle.get()
         try:
-            case = Case(*drawn)
-            for check in checks:
-                stage = check.__name__
-                check(case)
-        except dp.AccuracyWarning as warning:
-            outcome, detail = "warned", str(warning)
-        except Exception as error:
-            refused = isinstance(error, ValueError) and any(r in str(error) for r in REFUSALS)
-            outcome, detail = "refused" if refused else "FAILED", repr(error)
-    name = f"{drawn[1].name}; {', '.join(k for k, v in drawn[3](1, 1).items() if v)}; {stage}"
-    return {
-        "case": name,
-        "outcome": outcome,
-        "detail": detail,
-        "seconds": time.perf_counter() - began,
-    }
+            return worker.run(*case)
+        finally:
+            idle.put(worker)
+
+    try:
+        with ThreadPoolExecutor(jobs) as pool:
+            yield from pool.map(one, chosen)
+    finally:
+        for worker in workers:
+            worker.close()
 
 
-def main(count: int = 2000, first: int = 0) -> int:
-    rows = dp.sweep(trial, {"seed": range(first, first + count)}, n_jobs=-1)
-    for row in rows:
-        if row["failure"] or row["outcome"] != "right" or row["seconds"] > 10:
-            print(
-                row["failure"]
-                or "{seed} {outcome} {seconds:.0f}s [{case}] {detail:.150}".format(**row)
-            )
-    outcomes = Counter(row.get("outcome", "FAILED") for row in rows)
-    print(dict(outcomes), f"longest: {max(row.get('seconds', 0) for row in rows):.0f} s")
-    return int(outcomes["FAILED"] > 0)
+def family_of(result: Result) -> str:
+    return result.name.partition(":")[0]
+
+
+def fails(result: Result) -> bool:
+    is_false_refusal = result.outcome == "refused" and family_of(result) in WITH_ORACLES
+    return is_false_refusal or result.outcome in ("wrong", "timed out")
+
+
+def summary(results: Sequence[Result]) -> str:
+    """A table of outcomes by family, with the true error of `solve` as a share of its `error`."""
+    groups = {name: [r for r in results if family_of(r) == name] for name in WITH_ORACLES}
+    groups["all with oracles"] = [r for r in results if family_of(r) in WITH_ORACLES]
+    groups["consistency"] = [r for r in results if family_of(r) not in WITH_ORACLES]
+    rows = [["family", *OUTCOMES, "median ratio", "largest ratio", "mean s", "longest s"]]
+    for name, group in groups.items():
+        if not group:
+            continue
+        counts = Counter(result.outcome for result in group)
+        ratios = [result.ratio for result in group if result.ratio is not None]
+        seconds = [result.seconds for result in group]
+        rows.append(
+            [name, *(str(counts[outcome]) for outcome in OUTCOMES)]
+            + [f"{pick(ratios):.3g}" if ratios else "" for pick in (np.median, np.max)]
+            + [f"{pick(seconds):.1f}" for pick in (np.mean, np.max)]
+        )
+    lines = [
+        f"{row[0]:<18}"
+        + "".join(
+            cell.rjust(len(head) + 2) for cell, head in zip(row[1:], rows[0][1:], strict=True)
+        )
+        for row in rows
+    ]
+    oracles = np.mean([result.oracle_seconds for result in results])
+    note = f"Ratios are true error / .error. Times are dpopt's; oracles add {oracles:.1f} s a case."
+    return "\n".join([*lines, note])
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("cases", nargs="?", default="1900", help="a number, or one case's name")
+    parser.add_argument("first", nargs="?", type=int, default=0, help="the first seed")
+    parser.add_argument("--families", default=",".join(FAMILIES), help=", ".join(FAMILIES))
+    parser.add_argument("--jobs", type=int, default=os.cpu_count() or 1)
+    parser.add_argument("--limit", type=float, default=LIMIT, help="seconds for a case")
+    given = parser.parse_args(arguments)
+
+    family, _, number = given.cases.rpartition(":")
+    families = [family] if family else given.families.split(",")
+    if not set(families) <= set(FAMILIES):
+        parser.error(f"the families are {', '.join(FAMILIES)}")
+    if not number.isdigit() or not (family or int(number)) or given.jobs < 1:
+        parser.error("give at least one case and one job, or a name such as bands:3")
+    chosen = [(family, int(number))] if family else cases(int(number), given.first, families)
+
+    # Workers inherit this. On a busy machine, small BLAS calls on several threads are far slower.
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
+    results = []
+    for result in run(chosen, given.jobs, given.limit):
+        results.append(result)
+        if family:
+            print("\n".join(result.script), end="\n# ")
+        if family or result.outcome != "right":
+            print(f"{result.name} {result.outcome} {result.detail:.200}", flush=True)
+    if not family:
+        print(summary(results))
+    return int(any(map(fails, results)))
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    sys.exit(main())

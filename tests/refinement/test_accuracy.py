@@ -1,7 +1,5 @@
 import math
 
-import campaign
-import honesty
 import numpy as np
 import pytest
 from cases import ERLANG, WITH_CLOSED_FORM, case_a, dual, poisson
@@ -17,16 +15,6 @@ def assert_matches_closed_form(model, u, penalty=None):
     assert len(solution.bands) == 1
     assert solution.bands[0][1] == pytest.approx(best.level, rel=1e-4)
     assert np.abs(solution.value(u) - truth).max() <= solution.error <= 1e-6 * np.abs(truth).max()
-
-
-def test_the_error_is_honest_on_random_models():
-    assert max(honesty.trial(seed)["ratio"] for seed in range(24)) <= 1
-
-
-@pytest.mark.parametrize("seed", [*range(8, 24), 58, 97, 186, 560, 680, 916, 1155, 1331])
-def test_a_slice_of_the_campaign(seed):
-    found = campaign.trial(seed)
-    assert found["outcome"] == "right", found
 
 
 def test_the_value_beside_a_kink():

@@ -1,0 +1,37 @@
+"""The campaign's families of random problems. All are synthetic.
+
+A family is a function of a `Trial`. It draws a problem, asks an oracle, asks dpopt and compares.
+"""
+
+from collections.abc import Callable
+
+from . import closed_forms, discrete, shot
+from .consistency import consistency
+from .trial import Trial
+
+Family = Callable[[Trial], None]
+
+WITH_ORACLES: dict[str, Family] = {
+    family.__name__: family
+    for family in (
+        shot.bands,
+        shot.narrow_bands,
+        shot.far_bands,
+        shot.fixed_costs,
+        shot.caps,
+        shot.jumps,
+        shot.edges,
+        shot.singular_penalties,
+        shot.units,
+        shot.phases,
+        closed_forms.frictions,
+        closed_forms.dual,
+        closed_forms.atoms,
+        closed_forms.vanishing_sigma,
+        closed_forms.ruin,
+        discrete.walks,
+        discrete.far_walks,
+        discrete.chain_ruin,
+    )
+}
+FAMILIES: dict[str, Family] = WITH_ORACLES | {"consistency": consistency}
