@@ -3,16 +3,21 @@
 import numpy as np
 
 from .._distributions.penalty import Penalty
+from .._errors import warn_inaccurate
 from .._lattice.lattice import MAX_LEVELS
 from .._models.model import Model
 from .._numerics.search import peaks, scan, vertex
 from .._solvers import direct
-from .._types import Floats
+from .._types import Floats, Ints
 from . import grids
 from .edges import onto_atoms
 from .richardson import extrapolate
 
 _GRIDS = 5
+#: The fewest and the most levels of a grid that looks closer at peaks that have not settled.
+_CLOSER_LEVELS, _MOST_LEVELS = 4096, 2**22
+#: Levels of the last grid that the next leaves above a peak, to see the criterion fall.
+_ROOM = 32
 
 
 def criteria_at(model: Model, penalty: Penalty, levels: Floats, count: int = 2048) -> Floats:
@@ -39,23 +44,75 @@ def local_optima(model: Model, penalty: Penalty, upper: float, tol: float) -> tu
 
     finest = min(extent * tol**0.25 / 1000, grids.resolution(model) / 4)
     finest = grids.first_step(model, max(finest, extent / 2**21))
-    steps = finest * 2.0 ** np.arange(_GRIDS)[::-1]
-    rows = []
-    for step in steps:
-        heights, values = _criteria(model, penalty, step, extent)
-        found = _peaks(values, min(tol, 1e-6) / 10)
-        rows.append(vertex(values, found) * step)
-    levels = rows[-1].copy()
-    for i, level in enumerate(rows[-1]):
-        track = np.array([row[np.abs(row - level).argmin()] for row in rows])
-        weights, error = extrapolate(track, 1.0)
-        # Among the many small peaks of rough claims, the nearest need not be the same one.
-        if error < max(finest, abs(track[-1] - track[-2]) / 2):
-            levels[i] = max(weights @ track, 0.0)
-    levels, first = np.unique(
-        onto_atoms(levels, rows[-1] + finest / 2, model, finest), return_index=True
-    )
-    return levels, np.array([heights[found], values[found]])[:, first]
+    grid = _Peaks(model, penalty, finest, extent, tol)
+    levels, sides, steps = grid.levels.copy(), grid.places + finest / 2, np.full(grid.count, finest)
+    errors, step = grid.errors.copy(), finest
+    # The criteria up to a level depend on nothing above it, so a low peak needs only a short grid.
+    while (unsettled := errors > _wanted(model, levels, tol)).any():
+        span = 1.25 * float((levels + errors)[unsettled].max()) + _ROOM * step
+        step = grids.first_step(model, min(step / 2, span / _CLOSER_LEVELS))
+        if span / step > _MOST_LEVELS:
+            worst = int(np.argmax(errors * unsettled))
+            warn_inaccurate(
+                f"the locally best barrier near {levels[worst]:.6g} is placed to within "
+                f"{errors[worst]:.2g} only, not to the square root of tol={tol:g}; use a larger tol"
+            )
+            break
+        closer = _Peaks(model, penalty, step, min(span, extent), tol)
+        nearest = _nearest(closer.levels, levels[unsettled])
+        levels[unsettled], errors[unsettled] = closer.levels[nearest], closer.errors[nearest]
+        sides[unsettled], steps[unsettled] = closer.places[nearest] + step / 2, step
+    for step in np.unique(steps):
+        own = steps == step
+        levels[own] = onto_atoms(levels[own], sides[own], model, step)
+    levels, first = np.unique(levels, return_index=True)
+    return levels, grid.criteria[:, first]
+
+
+class _Peaks:
+    """The peaks on the grid of step `finest`, followed from coarser grids and extrapolated."""
+
+    def __init__(
+        self, model: Model, penalty: Penalty, finest: float, extent: float, tol: float
+    ) -> None:
+        rows = []
+        for step in finest * 2.0 ** np.arange(_GRIDS)[::-1]:
+            heights, values = _criteria(model, penalty, step, extent)
+            found = _peaks(values, min(tol, 1e-6) / 10)
+            rows.append(vertex(values, found) * step)
+        self.places, self.count = rows[-1], found.size
+        self.criteria = np.array([heights[found], values[found]])
+        self.levels, self.errors = self.places.copy(), np.empty(self.count)
+        tracks = np.array([row[_nearest(row, self.places)] for row in rows]).T
+        is_rough = model._dynamics is not None and any(law._rough for law in model._dynamics.laws)
+        for i, track in enumerate(tracks):
+            weights, error = extrapolate(track, 1.0)
+            last_move = abs(track[-1] - track[-2])
+            # Among the many small peaks of rough claims, the nearest need not be the same one.
+            if error < max(finest, last_move / 2):
+                self.levels[i] = max(weights @ track, 0.0)
+            else:
+                error = finest if is_rough else max(2 * last_move, finest)
+            self.errors[i] = error
+        if _thinnest(model) < finest:  # Every grid may round a peak inside the layer to 0.
+            self.errors[self.places == 0] = finest
+
+
+def _wanted(model: Model, levels: Floats, tol: float) -> Floats:
+    """The error allowed in each level. A value is flat around it, hence the square root."""
+    return tol**0.5 * np.maximum(levels, min(_thinnest(model), model._scale))
+
+
+def _thinnest(model: Model) -> float:
+    """The width of the layer above 0 in which diffusion gives way to drift, if there is one."""
+    assert model._dynamics is not None
+    zero = np.zeros(1)
+    drift, sigma = model._dynamics.drift[0](zero)[0], model._dynamics.sigma[0](zero)[0]
+    return float(sigma**2 / drift) if sigma > 0 and drift > 0 else np.inf
+
+
+def _nearest(ascending: Floats, points: Floats) -> Ints:
+    return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, points)
 
 
 def _peaks(values: Floats, noise: float) -> np.ndarray:
