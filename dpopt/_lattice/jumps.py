@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._distributions.sizes import Sizes
 from .._numerics.jit import kernel
 from .._numerics.series import trimmed
-from .._types import Floats, Ints
+from .._types import Floats, Function, Ints
 from .tail import Tail
 
 
@@ -39,6 +40,20 @@ class Jumps:
     tail: Tail
     upward: bool = False
     leak: float = 0.0  #: mass that a tilt has removed
+
+    @property
+    def law(self) -> Sizes:
+        return self.tail.law
+
+    @property
+    def beyond(self) -> Floats:
+        """The probability, by level, that a jump is longer than that level."""
+        return self.tail.padded
+
+    @property
+    def has_cusps(self) -> bool:
+        """Whether the law may put kinks in the value between levels."""
+        return self.law._rough
 
     @cached_property
     def _sums(self) -> Floats:
@@ -68,6 +83,10 @@ class Jumps:
             _subtract_falls(gain, self.rate, lost, self.tail.values, self._sums, first, slope)
         if self.leak:
             gain -= self.rate * self.leak * np.cumsum(landed)
+
+    def past_the_top(self, function: Function) -> Floats:
+        """By level, the mean of `function` of how far a rise passes the top of the grid."""
+        return self.tail.overshoot(function, averaged=False)[::-1]
 
     def outflow(self) -> Floats:
         return self.rate * (self.tail.values[0] if self.tail.values.size else 0.0)

@@ -22,8 +22,10 @@ import scipy
 
 from .._errors import GridTooLargeError
 from .._numerics.jit import kernel
-from .._types import Floats
+from .._types import Floats, Ints
 from .jumps import Entries, Jumps, Table
+from .mesh import Even, Mesh
+from .mesh_jumps import MeshJumps
 
 #: The most levels of any lattice.
 MAX_LEVELS = 20_000_000
@@ -47,13 +49,14 @@ class Lattice:
     down: Floats
     discount: Floats
     cost: Floats
-    jumps: tuple[Jumps | Table, ...]
+    jumps: tuple[Jumps | Table | MeshJumps, ...]
     switch: Floats | None = None  #: the generator of the phases
     floor: dict[int, float] | None = None  #: the value at level 0 of phases for which it is ruin
     injects: bool = False  #: whether a deficit is made good, so that the chain goes on from 0
     reward: float = 0.0  #: the most that a negative penalty pays for ruin from above the grid
     periodic: bool = False  #: whether time is discrete
-    far: Outlook | None = None  #: given if the rates depend on the level
+    far: Outlook | None = None  #: given if the rates of an even grid depend on the level
+    mesh: Mesh | None = None  #: given if the levels are not the multiples of `step`
 
     @property
     def phases(self) -> int:
@@ -63,28 +66,55 @@ class Lattice:
     def shape(self) -> tuple[int, int]:
         return self.phases, self.size
 
+    @cached_property
+    def grid(self) -> Even | Mesh:
+        """The surplus at each level."""
+        return self.mesh or Even(self.step)
+
+    @property
+    def last_step(self) -> float:
+        """The distance between levels at the top of the grid, and above it."""
+        return self.step if self.mesh is None else float(self.mesh.ahead[-1])
+
+    def paid(self, drop: Ints) -> Floats:
+        """The money that each state pays out by its `drop` in levels."""
+        if self.mesh is None:
+            return drop * self.step
+        return self.mesh.points - self.mesh.points[(np.arange(self.size) - drop).clip(0)]
+
     @property
     def is_skip_free(self) -> bool:
         """Whether there is one phase, and it rises one level at a time."""
-        rises = any(isinstance(j, Jumps) and j.upward for j in self.jumps)
+        rises = any(not isinstance(j, Table) and j.upward for j in self.jumps)
         return self.phases == 1 and not rises and not self.injects
 
     @cached_property
     def is_walk(self) -> bool:
-        """Whether the chain is skip-free, can rise, and moves alike at every level."""
-        return self.is_skip_free and self.far is None and self.up.size == 1 and self.up[0, 0] > 0
+        """Whether the chain is skip-free, can rise, and moves and discounts alike everywhere."""
+        rates = [self.up, self.down, self.discount]
+        for jumps in self.jumps:
+            if not isinstance(jumps, Jumps):
+                return False
+            rates.append(jumps.rate)
+        is_alike = self.far is None and all(rate.size == 1 for rate in rates)
+        return self.is_skip_free and is_alike and bool(self.up[0, 0] > 0)
 
     @cached_property
-    def pace(self) -> float:
-        """The rate of a clock that ticks at least as often as anything happens."""
-        total = self.up + self.down + self.discount
+    def paces(self) -> Floats:
+        """The rate at which anything happens in each state; or in one column, in all."""
         if self.periodic:
-            return 1 + float(self.discount[0, 0])
+            return 1 + self.discount
+        total = self.up + self.down + self.discount
         for jumps in self.jumps:
             total = total + jumps.outflow()
         if self.switch is not None:
             total = total - self.switch.diagonal()[:, None]
-        return float(total.max())
+        return total
+
+    @cached_property
+    def pace(self) -> float:
+        """The rate of a clock that ticks at least as often as anything happens."""
+        return float(self.paces.max())
 
     def gain(self, increments: Floats, slope: float, costly: bool = True) -> Floats:
         """The gain from waiting in each state; without the cost of ruin unless `costly`."""
@@ -99,7 +129,7 @@ class Lattice:
     def drift(self, whole: bool = False) -> Floats:
         """The mean change in money at the top, by phase. See `Jumps.mean` for `whole`."""
         levels = self.up[:, -1] - self.down[:, -1]
-        for jumps in self.jumps:
+        for jumps in self._even_jumps:
             if isinstance(jumps, Table):
                 levels = levels - jumps.by_level(jumps.falls.astype(float))[-1]
             elif jumps.rate[:, -1].any():
@@ -109,7 +139,7 @@ class Lattice:
 
     def falls_past(self, levels: int) -> Floats:
         """The rate, at the top and by phase, of jumping down more than `levels`."""
-        return sum((jumps.falls_past(levels) for jumps in self.jumps), np.zeros(self.phases))
+        return sum((jumps.falls_past(levels) for jumps in self._even_jumps), np.zeros(self.phases))
 
     def outlook(self) -> Outlook:
         if self.far is not None:
@@ -152,11 +182,13 @@ class Lattice:
 
         At level 0 no more can be paid than comes in.
         """
-        spread = np.minimum(self.up, self.down)
+        rising, falling = self.up * self.grid.ahead, self.down * self.grid.behind
+        spread = np.minimum(rising, falling)
         rates = np.broadcast_to(rates, self.shape).copy()
-        rates[:, 0] = np.minimum(rates[:, 0], (self.up - spread)[:, 0] * self.step)
-        net = (self.up - self.down) - rates / self.step
-        up, down = spread + np.maximum(net, 0), spread + np.maximum(-net, 0)
+        rates[:, 0] = np.minimum(rates[:, 0], (rising - spread)[:, 0])
+        net = (rising - falling) - rates
+        up = (spread + np.maximum(net, 0)) / self.grid.ahead
+        down = (spread + np.maximum(-net, 0)) / self.grid.behind
         return replace(self, up=up, down=down), rates
 
     def of_order(self, order: int) -> "Lattice":
@@ -172,7 +204,7 @@ class Lattice:
         """
         discount = self.discount - self.up * np.expm1(-angle) - self.down * np.expm1(angle)
         tilted: list[Jumps | Table] = []
-        for jumps in self.jumps:
+        for jumps in self._even_jumps:
             if isinstance(jumps, Table):
                 growth = np.expm1(angle * jumps.falls * (jumps.falls <= jumps.levels))
                 discount = discount - jumps.by_level(growth)
@@ -187,6 +219,11 @@ class Lattice:
             cost=self.cost * np.exp(angle * np.arange(self.size)),
             jumps=tuple(tilted),
         )
+
+    @property
+    def _even_jumps(self) -> list[Jumps | Table]:
+        assert self.mesh is None, "this needs levels that are equally spaced"
+        return [jumps for jumps in self.jumps if not isinstance(jumps, MeshJumps)]
 
 
 def check_size(size: float, limit: int = MAX_LEVELS) -> None:

@@ -6,7 +6,7 @@ of first order in the step and smooth, which is what extrapolation needs.
 """
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,10 @@ from .._distributions.penalty import Penalty
 from .._lattice.costs import expected_penalty, largest_reward
 from .._lattice.jumps import Jumps
 from .._lattice.lattice import Lattice, Outlook, check_size
+from .._lattice.mesh import Mesh
+from .._lattice.mesh_jumps import MeshJumps
 from .._lattice.tail import Tail
+from .._types import Floats
 from .coefficients import by_phase
 from .dynamics import Dynamics
 from .model import Model
@@ -49,36 +52,57 @@ class ContinuousModel(Model):
         check_size(size)
         dynamics = self._dynamics
         surplus = np.arange(1 if dynamics.is_homogeneous else size) * step
-        drift = by_phase(dynamics.drift, surplus) / step
-        spread = (by_phase(dynamics.sigma, surplus) / step) ** 2 / 2
-        down = spread + np.maximum(-drift, 0)
-        jumps, reward = [], 0.0
-        cost = np.zeros((dynamics.phases, 1))
+        lattice = _without_shocks(dynamics, surplus, step, size, None, penalty)
+        jumps, cost, reward = [], lattice.cost, 0.0
         for shocks in dynamics.shocks:
             rates, tail = by_phase(shocks.rates, surplus), Tail(shocks.law, step, size)
             jumps.append(Jumps(rates, shocks.landing, tail, shocks.upward))
             if not shocks.upward and penalty.constant != 0:
                 cost = cost + rates * expected_penalty(tail, penalty, averaged=True)
                 reward = max(reward, largest_reward(tail, penalty))
-        floor = None
-        if penalty.injects:
-            cost = cost + down[:, :1] * penalty(np.array([step])) * (np.arange(size) == 0)
-        elif any(dynamics.creeps):
-            floor = {i: 0.0 - penalty.at_zero for i, yes in enumerate(dynamics.creeps) if yes}
-        return Lattice(
-            step,
-            size,
-            up=spread + np.maximum(drift, 0),
-            down=down,
-            discount=dynamics.discount[:, None],
-            cost=cost,
-            jumps=tuple(jumps),
-            switch=dynamics.generator if dynamics.phases > 1 else None,
-            floor=floor,
-            injects=penalty.injects,
-            reward=reward,
-            far=None if dynamics.is_homogeneous else _outlook(dynamics, step, size),
-        )
+        far = None if dynamics.is_homogeneous else _outlook(dynamics, step, size)
+        return replace(lattice, jumps=tuple(jumps), cost=cost, reward=reward, far=far)
+
+
+def lattice_on(mesh: Mesh, dynamics: Dynamics, penalty: Penalty) -> Lattice:
+    """The lattice whose levels are those of `mesh`."""
+    lattice = _without_shocks(dynamics, mesh.sites, mesh.step, mesh.size, mesh, penalty)
+    jumps, cost = [], lattice.cost
+    for shocks in dynamics.shocks:
+        rates = by_phase(shocks.rates, mesh.sites)
+        jumps.append(MeshJumps(rates, shocks.landing, shocks.law, mesh, shocks.upward))
+        if not shocks.upward and penalty.constant != 0:
+            cost = cost + rates * jumps[-1].expected_penalty(penalty)
+    return replace(lattice, jumps=tuple(jumps), cost=cost)
+
+
+def _without_shocks(
+    dynamics: Dynamics, surplus: Floats, step: float, size: int, mesh: Mesh | None, penalty: Penalty
+) -> Lattice:
+    """Steps up by a and down by b have the rates ``(s + drift⁺) / a`` and ``(s + drift⁻) / b``,
+    with ``s = sigma² / (a + b)``."""
+    ahead, behind = (step, step) if mesh is None else (mesh.ahead, mesh.behind)
+    drift = by_phase(dynamics.drift, surplus)
+    spread = by_phase(dynamics.sigma, surplus) ** 2 / (ahead + behind)
+    falling = spread + np.maximum(-drift, 0)
+    cost, floor = np.zeros((dynamics.phases, 1)), None
+    if penalty.injection_cost is not None:
+        cost = falling[:, :1] * penalty.injection_cost * (np.arange(size) == 0)
+    elif any(dynamics.creeps):
+        floor = {i: 0.0 - penalty.at_zero for i, yes in enumerate(dynamics.creeps) if yes}
+    return Lattice(
+        step,
+        size,
+        up=(spread + np.maximum(drift, 0)) / ahead,
+        down=falling / behind,
+        discount=dynamics.discount[:, None],
+        cost=cost,
+        jumps=(),
+        switch=dynamics.generator if dynamics.phases > 1 else None,
+        floor=floor,
+        injects=penalty.injects,
+        mesh=mesh,
+    )
 
 
 @dataclass(frozen=True)
@@ -116,7 +140,10 @@ class Discretized(Model):
 
 
 def _outlook(dynamics: Dynamics, step: float, size: int) -> Outlook:
+    """At a spread of levels, and in between wherever the drift less the interest has a peak."""
     levels = size * np.geomspace(1, 1e5, 160)
+    peaks = np.floor(dynamics.peaks / step) + 1
+    levels = np.union1d(levels, peaks[peaks > size])
     surplus = levels * step
     ruin = np.zeros((dynamics.phases, levels.size))
     for shocks in dynamics.shocks:

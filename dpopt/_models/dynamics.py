@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._distributions.sizes import Sizes
-from .._types import Floats, NumberOrFunction
+from .._types import Floats, Mask, NumberOrFunction
 from .coefficients import Coefficient, Survey, by_phase, defined_part
 from .origin import Origin
 from .scale import AMOUNTS, brownian_range, first_feature
@@ -76,6 +76,21 @@ class Dynamics:
         return np.empty(0) if self.is_homogeneous else self.survey.breaks
 
     @cached_property
+    def peaks(self) -> Floats:
+        """The surpluses at which the mean drift less the interest ``δ u`` has a local maximum."""
+        u = self.survey.points
+        rises = self.outgrows_interest
+        return u[1:-1][rises[:-1] & ~rises[1:]]
+
+    @cached_property
+    def outgrows_interest(self) -> Mask:
+        """Between the points of the survey, whether some phase's drift grows faster than δ u."""
+        u, discount = self.survey.points, self.discount[:, None]
+        drift = self.moments_by_phase(u)[0]
+        round_off = 1e-13 * (np.abs(drift) + discount * u)[:, 1:]
+        return (np.diff(drift - discount * u) - round_off).max(axis=0) > 0
+
+    @cached_property
     def origins(self) -> tuple[Origin, ...]:
         parts = zip(self.drift, self.sigma, self.discount, strict=True)
         return tuple(Origin.of(*part, self.scale) for part in parts)
@@ -103,7 +118,12 @@ class Dynamics:
         return [shocks.law for shocks in self.shocks]
 
     def moments(self, surplus: Floats) -> tuple[Floats, Floats]:
-        """The mean and the variance of the change per unit of time, averaged over the phases.
+        """As `moments_by_phase`, averaged over the phases."""
+        drift, variance = self.moments_by_phase(surplus)
+        return self.stationary @ drift, self.stationary @ variance
+
+    def moments_by_phase(self, surplus: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance of the change per unit of time.
 
         Where sizes have a heavy tail, their variance and an infinite mean count in part only.
         """
@@ -113,7 +133,7 @@ class Dynamics:
             mean = law.mean() if law.mean() < np.inf else law._outline[1]
             drift = drift + rates * (mean if shocks.upward else -mean)
             variance = variance + rates * law._outline[2]
-        return self.stationary @ drift, self.stationary @ variance
+        return drift, variance
 
     def mean_drift(self, surplus: Floats) -> Floats:
         """The mean change by phase at ascending surpluses; a claim counts up to the surplus."""

@@ -6,6 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._lattice.mesh import Even, Mesh
 from .._numerics.jit import kernel
 from .._strategies import Rule
 from .._types import Floats, Ints
@@ -39,7 +40,7 @@ class Profile:
     them. Grids can then be compared piece by piece, although each has its kinks elsewhere.
     """
 
-    step: float
+    grid: Even | Mesh
     values: Floats
     firsts: Ints
     lasts: Ints
@@ -51,22 +52,29 @@ class Profile:
 
     def at(self, u: Floats, pieces: Ints | None) -> Floats:
         """The values at `u` of the given `pieces`, or else of those that this grid has there."""
-        position = u / self.step
+        grid, position = self.grid, self.grid.position(u)
         if pieces is None:
             pieces = np.searchsorted(self.firsts, position, side="right") - 1
+        firsts, lasts = self.firsts[pieces], self.lasts[pieces]
+        above = np.flatnonzero(position > lasts) if self.pasted else pieces[:0]
+        next_levels = lasts[above] + 1
 
-        def interpolate(nodes: Floats, rise: float = 0.0) -> Floats:
+        def interpolate(nodes: Floats, slope: float = 0.0) -> Floats:
             result = np.empty(u.size)
-            _interpolate(
-                nodes, position, pieces, self.firsts, self.lasts, self.pasted, rise, result
-            )
+            if isinstance(grid, Mesh):
+                corners = grid.levels_of(grid.corners)
+                _interpolate_on_mesh(nodes, grid.points, corners, u, firsts, lasts, result)
+            else:
+                _interpolate(nodes, position, firsts, lasts, result)
+            if above.size:
+                result[above] = nodes[next_levels] + slope * (u[above] - grid.surplus(next_levels))
             return result
 
-        values = interpolate(self.values, self.step)
+        values = interpolate(self.values, 1.0)
         if self.layer is not None:
             values += self.layer(u, interpolate)
         for cusp in self.cusps:
-            waiting = position <= self.lasts[pieces] if self.pasted else True
+            waiting = position <= lasts if self.pasted else True
             values += waiting * cusp(u, interpolate)
         return np.log(np.maximum(values, 1e-305)) if self.logarithm else values
 
@@ -107,21 +115,11 @@ class Mixture:
 
 @kernel
 def _interpolate(
-    nodes: Floats,
-    position: Floats,
-    pieces: Ints,
-    firsts: Ints,
-    lasts: Ints,
-    pasted: bool,
-    rise: float,
-    result: Floats,
+    nodes: Floats, position: Floats, firsts: Ints, lasts: Ints, result: Floats
 ) -> None:
     """Newton's cubic through the four nearest nodes of each point's piece."""
     for i in range(position.size):
-        first, last, x = firsts[pieces[i]], lasts[pieces[i]], position[i]
-        if pasted and x > last:
-            result[i] = nodes[last + 1] + (x - last - 1) * rise
-            continue
+        first, last, x = firsts[i], lasts[i], position[i]
         k = max(min(int(x) - 1, last - 3), first)
         x -= k
         total = nodes[k]
@@ -134,4 +132,35 @@ def _interpolate(
                 if k + 3 <= last:
                     twist = nodes[k + 3] - 2 * nodes[k + 2] + nodes[k + 1] - bend
                     total += x * (x - 1) * (x - 2) / 6 * twist
+        result[i] = total
+
+
+@kernel
+def _interpolate_on_mesh(
+    nodes: Floats,
+    points: Floats,
+    corners: Ints,
+    u: Floats,
+    firsts: Ints,
+    lasts: Ints,
+    result: Floats,
+) -> None:
+    """Lagrange's cubic through the four nearest nodes that no corner parts from each point."""
+    for i in range(u.size):
+        first, last = firsts[i], lasts[i]
+        level = max(min(np.searchsorted(points, u[i], side="right") - 1, last), first)
+        corner = np.searchsorted(corners, level, side="right")
+        if corner > 0:
+            first = max(first, corners[corner - 1])
+        if corner < corners.size:
+            last = min(last, corners[corner] - 1)
+        start = max(min(level - 1, last - 3), first)
+        end = min(start + 4, last + 1)
+        total = nodes[start]
+        for k in range(start + 1, end):
+            term = nodes[k] - nodes[start]
+            for j in range(start, end):
+                if j != k:
+                    term *= (u[i] - points[j]) / (points[k] - points[j])
+            total += term
         result[i] = total

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._lattice.mesh import Mesh
 from .._models.model import Model
 from .._strategies import Rule, Rules
 from .._types import Floats
@@ -15,6 +16,10 @@ from .richardson import Layout, Sample, extrapolate
 
 #: Where values are compared, as shares of the span: off the nodes, and ever closer to 0.
 _SHARES = np.concatenate([[1.0], np.geomspace(1e-9, 0.1, 160), (np.arange(768) + 0.381966) / 768])
+#: Between 0 and this share of the scale, a value that goes like a small power of u is not followed.
+LEAST_SURPLUS = 1e-100
+#: Values that are off by this many times `tol` still place the edges well enough to improve them.
+_LEEWAY = 100.0
 
 
 def predicted(history: list[Rules]) -> Rules | None:
@@ -33,7 +38,8 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
     """The extrapolated rules.
 
     A value is flat around its best edges, so they are wanted to the square root of `tol` only,
-    and past `patience` levels they are taken as they come.
+    and past `patience` levels they are taken as they come. Where values converge slowly,
+    it is quicker to stop early, and to value the rules on grids that have their edges on levels.
     """
     finest = samples[-1]
     wanted = math.sqrt(tol) / 20 * max(finest.span, model._scale / 10)
@@ -47,9 +53,7 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
             edges = np.array([_edges(each) for each in rules])
             weights, error = extrapolate(edges, 1.0)
             rule = _with_edges(rule, np.tensordot(weights, edges, 1))
-        edges, own = _edges(rule), curve.rule.highs - finest.step * rule.is_impulse
-        edges[1] = onto_atoms(edges[1], own, model, finest.step)
-        rule = _past_the_layer(_with_edges(rule, edges), curve)
+        rule = _past_the_layer(_onto_cliffs(rule, curve, model), curve)
         curves.append(replace(curve, rule=rule, breaks=rule.lows))
         worst = max(worst, error if len(rules) >= 4 else math.inf)
     settled = worst <= wanted or finest.levels > patience
@@ -58,8 +62,10 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
         max(map(_cost_of_rounding, finest.curves)),
     )
     if rests_on_atoms(curves, model, finest.step):
-        return Layout(tuple(curves), probes, settled and finest.levels > 4096, leeway=100.0)
-    return Layout(tuple(curves), probes, settled, hidden)
+        return Layout(tuple(curves), probes, settled and finest.levels > 4096, leeway=_LEEWAY)
+    return Layout(
+        tuple(curves), probes, settled, hidden, _LEEWAY if finest.levels > patience else 1
+    )
 
 
 def probes_for(curves: list[Curve], model: Model, span: float) -> Floats:
@@ -68,6 +74,10 @@ def probes_for(curves: list[Curve], model: Model, span: float) -> Floats:
     marks = np.concatenate(
         [*(_edges(c.rule).ravel() for c in curves), atoms[:: atoms.size // 256 + 1]]
     )
+    grid = curves[0].terms[0][1].grid
+    if isinstance(grid, Mesh):  # Its narrow cells are where the value bends.
+        inside = np.append(grid.corners, grid.knots[:-1] + 0.381966 * np.diff(grid.knots))
+        marks = np.append(marks, inside[inside > LEAST_SURPLUS * model._scale])
     return np.append(marks[marks <= span], span * _SHARES)
 
 
@@ -96,8 +106,11 @@ def _cost_of_rounding(curve: Curve) -> float:
     last, stride = profile.lasts[-1] - 1, 8
     if not profile.pasted or last - 3 * stride < profile.firsts[-1]:
         return 0.0
-    twist = np.diff(profile.values[last - 3 * stride : last + 1 : stride], 3)[0] / stride**3
-    return float(abs(twist) / profile.step / 2)
+    levels = np.arange(last - 3 * stride, last + 1, stride)
+    surplus, twist = profile.grid.surplus(levels), profile.values[levels]
+    for order in (1, 2, 3):
+        twist = order * np.diff(twist) / (surplus[order:] - surplus[:-order])
+    return float(abs(twist[0]) * profile.grid.width_at(surplus[-1:])[0] ** 2 / 2)
 
 
 def below(curve: Curve, cap: float | None) -> Curve:
@@ -132,7 +145,7 @@ def closing_jumps(curve: Curve, step: float) -> tuple[Curve, float]:
     return (better, after) if after < left / 2 else (curve, left)
 
 
-def onto_atoms(tops: Floats, finest: Floats, model: Model, step: float) -> Floats:
+def onto_atoms(tops: Floats, finest: Floats, model: Model, step: Floats | float) -> Floats:
     """Move a top that a grid cannot tell from an atom to it, on the side that the `finest` has.
 
     A hair below the atom that claim means ruin, so the value jumps there, while a move this
@@ -142,6 +155,21 @@ def onto_atoms(tops: Floats, finest: Floats, model: Model, step: float) -> Float
     nearest = atoms[np.searchsorted(atoms, tops + 2.5 * step) - 1]
     beside = np.where(finest >= nearest - 1e-6 * step, nearest, nearest * (1 - 1e-8))
     return np.where((nearest >= tops - 2.5 * step) & (tops > 0), beside, tops)
+
+
+def _onto_cliffs(rule: Rule, curve: Curve, model: Model) -> Rule:
+    """The extrapolated `rule` with its tops at the atoms and the breaks that they are next to.
+
+    Where a coefficient jumps, a top has a side too: the surplus earns there what that side gives.
+    """
+    edges, widths = _edges(rule), curve.terms[0][1].grid.width_at(curve.rule.highs)
+    own = curve.rule.highs - widths * rule.is_impulse
+    edges[1] = onto_atoms(edges[1], own, model, widths)
+    assert model._dynamics is not None
+    for cliff in model._dynamics.breaks:
+        beside = np.where(own >= cliff, cliff, np.nextafter(cliff, 0))
+        edges[1] = np.where(np.abs(edges[1] - cliff) <= widths, beside, edges[1])
+    return _with_edges(rule, edges)
 
 
 def _past_the_layer(rule: Rule, curve: Curve) -> Rule:

@@ -13,8 +13,10 @@ import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._distributions.sizes import Sizes
-from .._lattice.jumps import Jumps
+from .._lattice.deficits import cliff_of
+from .._lattice.jumps import Table
 from .._lattice.lattice import Lattice
+from .._lattice.mesh import Even, Mesh
 from .._types import Floats
 
 #: A boundary layer narrower than this share of the model's scale is treated as a feature.
@@ -38,13 +40,13 @@ class Cusps:
     """An atom of the claims puts a kink in the value, where that claim stops meaning ruin."""
 
     law: Sizes
-    step: float
+    grid: Even | Mesh
     nodes: Floats
     strength: Floats
 
     def __call__(self, u: Floats, interpolate: Callable[[Floats], Floats]) -> Floats:
-        level = np.minimum((u / self.step).astype(np.int64), self.nodes.size - 1)
-        shape = self.law._areas(level * self.step, u) - (
+        level = np.minimum(self.grid.position(u).astype(np.int64), self.nodes.size - 1)
+        shape = self.law._areas(self.grid.surplus(level), u) - (
             interpolate(self.nodes) - self.nodes[level]
         )
         return self.strength[np.minimum(level, self.strength.size - 1)] * shape
@@ -54,19 +56,20 @@ def features(
     lattice: Lattice, values: Floats, phase: int, last: int, penalty: Penalty, scale: float
 ) -> dict[str, Any]:
     """The `layer` and `cusps` of the `Profile` of one phase, whose first piece ends at `last`."""
-    if phase in (lattice.floor or ()):
-        return {"layer": _layer(lattice, values[phase], phase, last, scale)}
-    speed = (lattice.up - lattice.down)[phase] * lattice.step
+    grid = lattice.grid
+    if phase in (lattice.floor or ()):  # A mesh has cells as narrow as the layer.
+        return {} if lattice.mesh else {"layer": _layer(lattice, values[phase], phase, last, scale)}
+    speed = (lattice.up * grid.ahead - lattice.down * grid.behind)[phase]
     cusps = []
     for jumps in lattice.jumps:
-        if isinstance(jumps, Jumps) and jumps.tail.law._rough and jumps.rate[phase].any():
-            if jumps.upward or lattice.injects:
-                continue
-            cliff = jumps.landing @ values[:, 0] + penalty.at_zero
+        if isinstance(jumps, Table) or jumps.upward or lattice.injects:
+            continue
+        if jumps.has_cusps and jumps.rate[phase].any():
+            cliff = jumps.landing @ values[:, 0] + cliff_of(penalty, scale)
             strength = cliff * jumps.rate[phase] / np.where(speed == 0, np.inf, speed)
             # Summed from the top, so that round-off falls as a ruin probability does.
-            nodes = -np.cumsum(jumps.tail.padded[::-1])[::-1] * lattice.step
-            cusps.append(Cusps(jumps.tail.law, lattice.step, nodes, strength))
+            nodes = -np.cumsum((jumps.beyond * grid.ahead)[::-1])[::-1]
+            cusps.append(Cusps(jumps.law, grid, nodes, strength))
     return {"cusps": tuple(cusps)}
 
 

@@ -53,7 +53,7 @@ class Problem:
             f"{error:.3g}; raise max_surplus, or leave it out"
         )
 
-    def capped_range(self, tol: float) -> tuple[grids.Range, Rules]:
+    def capped_range(self, tol: float, least: float = 0.0) -> tuple[grids.Range, Rules]:
         """Under a capped rate: a range of twice the top band, and the rules on a coarse grid."""
         model, found = self.model, list[Rules]()
 
@@ -64,7 +64,7 @@ class Problem:
             found.append(optimum.rules())
             return np.array([Nodes(step, row, 0.0)(u) for row in optimum.values])
 
-        reach = model._scale
+        reach = max(model._scale, least)
         while True:
             span = grids.settle_range(model, compute, reach, reach, tol)
             top = max(rule.top for rule in found[-1])
@@ -83,6 +83,8 @@ class Answer:
     reach: float = math.inf
     #: Whether the error is a proven bound.
     is_bound: bool = False
+    #: Whether the complaint is that the range was cut short, which no finer grid mends.
+    is_cut: bool = False
 
 
 def rough_tops(problem: Problem) -> Floats:

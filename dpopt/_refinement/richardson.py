@@ -21,6 +21,8 @@ _WINDOW = 7  # grids that the table rests on
 _FEWEST = 5
 _MOST_HALVINGS = 120
 _ROUND_OFF = 1e-12
+#: Below this, an error that stops falling is round-off.
+_STALL = 1e-8
 
 #: Maps values (grids, curves, probes) to the quantities that must converge, and to their scales.
 Gauge: TypeAlias = Callable[[Floats], tuple[Floats, Floats | float]]
@@ -62,6 +64,11 @@ class Refined:
     #: Why the tolerance was missed, and what to change; None if it was met.
     complaint: str | None = None
     convergence: Convergence | None = field(default=None, repr=False)
+
+    @property
+    def is_at_round_off(self) -> bool:
+        """Whether the error is so small that no other kind of grid would do better."""
+        return self.error <= _STALL * self.scale
 
     def warn(self) -> None:
         if self.complaint:
@@ -115,7 +122,7 @@ def refine(
             is_met = estimate.smooth <= max(tol - estimate.bias, tol / 2) * estimate.layout.leeway
             if (is_met and estimate.layout.settled) or 100 * estimate.smooth < estimate.bias > tol:
                 return estimate.result(tol)
-            stalled = (stalled + 1) * (best is not None and best.smooth <= estimate.smooth < 1e-8)
+            stalled = (stalled + 1) * (best is not None and best.smooth <= estimate.smooth < _STALL)
             best = best if stalled else estimate
         step /= 2
     if best is not None:

@@ -7,7 +7,7 @@ import numpy as np
 from .._lattice.lattice import Lattice
 from .._strategies import Rule, Rules
 from .._types import Floats, Ints
-from .control import Control, runs, trim_switches
+from .control import Control, pay_until_recovered, runs, trim_switches
 from .linear import Equations
 
 
@@ -20,7 +20,7 @@ class CappedFlow(Control):
     def first_policy(self, lattice: Lattice, rules: Rules | None) -> Ints:
         if rules is None:
             return np.ones(lattice.shape, dtype=np.int64)
-        surplus = np.arange(lattice.size) * lattice.step
+        surplus = lattice.grid.surplus(np.arange(lattice.size))
         return np.array([rule.dividend(surplus, False) > 0 for rule in rules], dtype=np.int64)
 
     def equations(self, lattice: Lattice, drop: Ints) -> Equations:
@@ -34,6 +34,11 @@ class CappedFlow(Control):
         switching = waiting & (slack < -noise)
         for phase in range(lattice.phases):
             trim_switches(slack[phase], switching[phase], waiting[phase])
+            if (
+                not lattice.down[phase].any()
+                and (lattice.up * lattice.grid.ahead).max() < self.rate
+            ):
+                pay_until_recovered(slack[phase], switching[phase], noise)
         return (switching | (~waiting & (slack <= noise))).astype(np.int64)
 
     def greedy(self, lattice: Lattice, increments: Floats, gain: Floats, noise: float) -> Ints:
@@ -66,7 +71,12 @@ class CappedFlow(Control):
             lows, highs = lows - (firsts > 0) * inside(firsts, -1), lasts + inside(lasts, 1)
         if firsts.size == 0 or firsts[0] > 0:
             lows, highs = np.append(0.0, lows), np.append(0.0, highs)
-        return Rule(lows * lattice.step, highs * lattice.step, highs * lattice.step, self.rate)
+        return Rule(
+            lattice.grid.surplus(lows),
+            lattice.grid.surplus(highs),
+            lattice.grid.surplus(highs),
+            self.rate,
+        )
 
     def _slack(self, lattice: Lattice, increments: Floats, blind: bool = True) -> Floats:
         """What paying loses against waiting, in the time that it takes to pay out one level.
@@ -77,7 +87,7 @@ class CappedFlow(Control):
         above = np.roll(increments, -1, axis=1)
         above[:, -1] = 0.0
         lost = (lattice.up - drained.up) * above + (drained.down - lattice.down) * increments
-        slack = (lost - rates) * (lattice.step / self.rate)
+        slack = (lost - rates) * (lattice.grid.ahead / self.rate)
         if blind:
             idle = rates[:, 0] == 0
             idle[list(lattice.floor or ())] = True

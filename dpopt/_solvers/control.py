@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._lattice.lattice import Lattice
+from .._numerics.jit import kernel
 from .._strategies import Rule, Rules
 from .._types import Floats, Ints, Mask
 from .linear import Equations
@@ -22,7 +23,7 @@ class Control(ABC):
 
     def slope(self, lattice: Lattice) -> float:
         """The increment of the value above the grid."""
-        return lattice.step if self.rate is None else 0.0
+        return lattice.last_step if self.rate is None else 0.0
 
     @abstractmethod
     def first_policy(self, lattice: Lattice, rules: Rules | None) -> Ints:
@@ -76,3 +77,15 @@ def trim_switches(slack: Floats, switching: Mask, waiting: Mask) -> None:
         worst = first + int(np.argmin(slack[first : last + 1]))
         if worst < last and first > 0 and waiting[first - 1]:
             switching[first : min(worst, (first + last) // 2)] = False
+
+
+@kernel
+def pay_until_recovered(slack: Floats, switching: Mask, noise: Floats) -> None:
+    """Above a state that switches, also pay wherever paying down to it beats the value."""
+    behind = 0.0
+    for u in range(1, slack.size):
+        if switching[u] or (behind > 0 and behind - slack[u] > noise[u]):
+            behind -= slack[u]
+            switching[u] = True
+        else:
+            behind = 0.0

@@ -6,8 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._lattice.jumps import Jumps
+from .._lattice.jumps import Table
 from .._lattice.lattice import Lattice
+from .._lattice.mesh import Mesh
 from .._strategies import Rule, Rules
 from .._types import Floats, Ints
 from . import direct, linear
@@ -26,6 +27,9 @@ def on_levels(rules: Rules, lattice: Lattice, atoms: Floats) -> Iterator[tuple[f
     """
     if lattice.periodic:
         yield 1.0, tuple(rule.in_units(lattice.step) for rule in rules)
+        return
+    if lattice.mesh is not None:
+        yield 1.0, tuple(_on_knots(rule, lattice.mesh) for rule in rules)
         return
     edges = np.hstack([[rule.lows, rule.highs, rule.targets] for rule in rules]) / lattice.step
     below = np.floor(edges + 1e-9)
@@ -50,6 +54,14 @@ def on_levels(rules: Rules, lattice: Lattice, atoms: Floats) -> Iterator[tuple[f
             )
 
 
+def _on_knots(rule: Rule, mesh: Mesh) -> Rule:
+    """A mesh has a knot at every edge. A rate is paid from the sliver above a top on."""
+    lows, highs, targets = (mesh.levels_of(edges).astype(float) for edges in rule[:3])
+    if rule.rate is None:
+        return Rule(lows, highs, targets)
+    return Rule(lows, highs + 1, highs + 1, rule.rate)
+
+
 def levels_paid(rules: Rules, lattice: Lattice) -> Ints:
     """What rules in units of levels pay at once, or in one period."""
     levels = np.arange(lattice.size, dtype=float)
@@ -62,7 +74,7 @@ def equations_of(
     """The equations of rules in units of levels, if each unit of dividend is `worth` so much."""
     if rules[0].rate is None:
         drop = levels_paid(rules, lattice)
-        return lump_equations(lattice, drop, worth * lattice.step, fixed_cost)
+        return lump_equations(lattice, drop, worth, fixed_cost)
     if lattice.periodic:
         drop = levels_paid(rules, lattice)
         return step_equations(lattice, drop, worth * lattice.step * drop - fixed_cost * (drop > 0))
@@ -99,7 +111,7 @@ def moments(lattice: Lattice, rules: Rules, order: int) -> list[Floats]:
             after[-1] = found[-1] + previous.gain(increments, 0.0) / previous.pace
         equations = equations_of(this, rules, worth=0.0)
         targets = np.arange(lattice.size) - equations.drop
-        paid = equations.drop * lattice.step * (targets >= 0)
+        paid = lattice.paid(equations.drop) * (targets >= 0)
         for k in range(1, n + 1):
             rest = np.take_along_axis(after[n - k], targets.clip(0), axis=1)
             equations.cash[:] += math.comb(n, k) * paid**k * rest
@@ -127,14 +139,14 @@ def _jumps_over_the_top(lattice: Lattice, lower: list[Floats]) -> Floats:
     """What the overshoot of the grid, which is paid out, adds to the next moment."""
     n, total = len(lower), np.zeros(lattice.shape)
     for jumps in lattice.jumps:
-        if isinstance(jumps, Jumps) and jumps.upward:
+        if not isinstance(jumps, Table) and jumps.upward:
             factors = [0.0] + [
                 math.comb(n, k) * jumps.landing @ lower[n - k][:, -1] for k in range(1, n + 1)
             ]
-            added = jumps.tail.overshoot(np.polynomial.Polynomial(factors), averaged=False)
+            added = jumps.past_the_top(np.polynomial.Polynomial(factors))
             if not np.isfinite(added).all():
                 raise ValueError(
                     f"the moment of order {n} is infinite, as it is for the gains; lower order"
                 )
-            total += jumps.rate * added[::-1]
+            total += jumps.rate * added
     return total

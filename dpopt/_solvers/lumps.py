@@ -7,8 +7,8 @@ import numpy as np
 from .._lattice.lattice import Lattice
 from .._numerics.jit import kernel
 from .._strategies import Rule, Rules
-from .._types import Floats, Ints, Mask
-from .control import Control, runs, trim_switches
+from .._types import Floats, Ints
+from .control import Control, pay_until_recovered, runs, trim_switches
 from .linear import Equations
 
 
@@ -23,18 +23,22 @@ class Lumps(Control):
         drop = np.empty(lattice.shape, dtype=np.int64)
         for phase in range(lattice.phases):
             if rules is None:  # From too high a top the way down is quick; the way up is not.
-                top = int(0.9 * lattice.size) - 1
+                top = (
+                    int(lattice.grid.position(0.9 * lattice.grid.surplus(np.array(lattice.size))))
+                    - 1
+                )
                 drop[phase] = (levels > top) * (levels - top // 2)
             else:
                 rule = rules[phase]
-                last = rule.highs + lattice.step * (1e-6 - bool(self.fixed_cost))
-                kept = rule._replace(highs=last).after_lump(levels * lattice.step) / lattice.step
+                lows, highs, targets = (lattice.grid.position(edges) for edges in rule[:3])
+                highs += 1e-6 - bool(self.fixed_cost)
+                kept = Rule(lows, highs, targets).after_lump(levels.astype(float))
                 drop[phase] = levels - (kept + 1e-6).astype(np.int64)
         drop[:, -1] = np.maximum(drop[:, -1], 1)
         return drop.clip(0, None if self.fixed_cost else 1)
 
     def equations(self, lattice: Lattice, drop: Ints) -> Equations:
-        return lump_equations(lattice, drop, lattice.step, self.fixed_cost)
+        return lump_equations(lattice, drop, 1.0, self.fixed_cost)
 
     def improve(
         self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, noise: Floats
@@ -46,10 +50,10 @@ class Lumps(Control):
             switching = waiting & (slack < -noise)
             trim_switches(slack, switching, waiting)
             if not self.fixed_cost and not lattice.down[phase].any():
-                _pay_until_recovered(slack, switching, noise)
+                pay_until_recovered(slack, switching, noise)
             pays = switching | (~waiting & (slack < -noise))
             better[phase, pays] = best[pays]
-            hopeful = gain[phase] / lattice.pace > np.maximum(noise, -slack)
+            hopeful = gain[phase] / lattice.paces[phase] > np.maximum(noise, -slack)
             better[phase, :-1][(~waiting & hopeful)[:-1]] = 0
         return better
 
@@ -71,7 +75,7 @@ class Lumps(Control):
     def rule(
         self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, phase: int, fine: bool
     ) -> Rule:
-        step, increments, drop = lattice.step, increments[phase], drop[phase]
+        increments, drop = increments[phase], drop[phase]
         firsts, lasts = runs(drop == 0)
         lows, highs = firsts.astype(float), lasts.astype(float)
         targets = highs + 1 - drop[lasts + 1]
@@ -89,30 +93,31 @@ class Lumps(Control):
                 return (edges > 0) * won / (won + lost)
 
             lows, highs = lows - inside(firsts, -1), highs + inside(lasts, 1)
-            at = targets.astype(np.int64)
-            above, below = (increments[at] - step).clip(0), (step - increments[at + 1]).clip(1e-300)
+            at, excess = targets.astype(np.int64), increments / lattice.grid.behind - 1
+            above, below = excess[at].clip(0), (-excess[at + 1]).clip(1e-300)
             targets = targets + (at > 0) * above / (above + below)
+        money = lattice.grid.surplus
         if not self.fixed_cost:
-            return Rule(lows * step, highs * step, highs * step)
-        return Rule(lows * step, (highs + 1) * step, targets * step)
+            return Rule(money(lows), money(highs), money(highs))
+        return Rule(money(lows), money(highs + 1), money(targets))
 
     def _slack(self, lattice: Lattice, increments: Floats, tie: float = 0.0) -> tuple[Floats, Ints]:
         """By how much the value beats that of the best payment, and the drop of that payment."""
-        slack, best = increments - lattice.step, np.ones(lattice.size, dtype=np.int64)
+        slack, best = increments - lattice.grid.behind, np.ones(lattice.size, dtype=np.int64)
         if self.fixed_cost:
             _best_targets(slack, best, self.fixed_cost, tie)
         slack[0], best[0] = np.inf, 0
         return slack, best
 
 
-def lump_equations(lattice: Lattice, drop: Ints, slope: float, fixed_cost: float) -> Equations:
-    """Each level paid out earns `slope`, and each payment costs `fixed_cost`."""
-    cash = drop * slope - fixed_cost * (drop > 0)
+def lump_equations(lattice: Lattice, drop: Ints, worth: float, fixed_cost: float) -> Equations:
+    """Each unit paid out earns `worth`, and each payment costs `fixed_cost`."""
     # A state with the target of the one below is worth one level more: an exact, banded equation.
     follows = np.zeros(drop.shape, dtype=bool)
     follows[:, 1:] = (drop[:, :-1] > 0) & (drop[:, 1:] == drop[:, :-1] + 1)
-    cash[follows] = slope
-    return Equations.of(lattice, np.where(follows, 1, drop), 1.0 * (drop == 0), cash, slope)
+    moves = np.where(follows, 1, drop)
+    cash = worth * lattice.paid(moves) - fixed_cost * ((drop > 0) & ~follows)
+    return Equations.of(lattice, moves, 1.0 * (drop == 0), cash, worth * lattice.last_step)
 
 
 @kernel
@@ -136,15 +141,3 @@ def _best_targets(slack: Floats, best: Ints, cost: float, tie: float) -> None:
         slack[u], best[u] = cost - behind, u - target
         if behind < -tie:
             behind, target = 0.0, u
-
-
-@kernel
-def _pay_until_recovered(slack: Floats, switching: Mask, noise: Floats) -> None:
-    """Above a state that switches, also pay wherever paying down to it beats the value."""
-    behind = 0.0
-    for u in range(1, slack.size):
-        if switching[u] or (behind > 0 and behind - slack[u] > noise[u]):
-            behind -= slack[u]
-            switching[u] = True
-        else:
-            behind = 0.0

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import GridTooLargeError
-from .._lattice.jumps import Jumps
+from .._lattice.jumps import Jumps, Table
 from .._lattice.lattice import Lattice
 from .._models.dynamics import stationary_law
 from .._strategies import Rules
@@ -138,7 +138,7 @@ def _bounded(lattice: Lattice, rules: Rules) -> Floats:
     """A surplus that is kept bounded is ruined for certain, unless some states are safe."""
     if (_falling(lattice) | (levels_paid(rules, lattice) > 0)).all():
         return np.ones(lattice.shape)
-    lattice = replace(lattice, discount=np.full((lattice.phases, 1), 1e-13 * lattice.pace + 1e-300))
+    lattice = replace(lattice, discount=1e-13 * lattice.paces + 1e-300)
     return linear.solve(equations_of(lattice, rules, worth=0.0))[0].cumsum(axis=1).clip(0, 1)
 
 
@@ -146,7 +146,7 @@ def _falling(lattice: Lattice) -> np.ndarray:
     """The states from which the surplus can go down, perhaps after a change of phase."""
     falling = np.broadcast_to(lattice.down > 0, lattice.shape)
     for jumps in lattice.jumps:
-        if not (isinstance(jumps, Jumps) and jumps.upward):
+        if isinstance(jumps, Table) or not jumps.upward:
             falling = falling | (jumps.outflow() > 0)
     for _ in range(lattice.phases - 1):
         falling = falling | (np.asarray(lattice.switch) > 0) @ falling

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._errors import GridTooLargeError
 from .._lattice.lattice import Lattice
 from .._strategies import Rules
 from .._types import EPS, Floats, Ints
@@ -9,6 +10,8 @@ from . import linear
 from .control import Control, runs
 
 _MOST_LEAPS = 64
+#: A solve takes a few rounds, and a few hundred where an edge must creep over many levels.
+_MOST_ROUNDS = 2000
 
 
 def solve(
@@ -22,7 +25,7 @@ def solve(
     drop, increments = control.first_policy(lattice, rules), None
     seen: set[int] = set()
     streak = leaps = 0
-    while True:
+    for _ in range(_MOST_ROUNDS):
         increments, correction = linear.solve(control.equations(lattice, drop), increments)
         gain = lattice.gain(increments, control.slope(lattice))
         noise = _noise(lattice, control, increments, correction)
@@ -38,6 +41,11 @@ def solve(
             leaps += 1
             seen.clear()
         drop = better
+    else:
+        raise GridTooLargeError(
+            f"policy iteration on {lattice.size:,} levels did not settle within the limit of "
+            f"{_MOST_ROUNDS:,} rounds; use a larger step, tol or money unit"
+        )
     if lattice.periodic:  # On a tie, pay.
         drop = control.greedy(lattice, increments, gain, noise[0])
     return increments, drop, gain

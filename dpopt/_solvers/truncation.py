@@ -49,6 +49,10 @@ class Optimum:
         """The highest level at which some phase waits."""
         return self.lattice.size - 1 - int((self.drop.min(axis=0)[::-1] == 0).argmax())
 
+    @property
+    def top_surplus(self) -> float:
+        return float(self.lattice.grid.surplus(self.top))
+
     @cached_property
     def size(self) -> float:
         """The size of the value up to just above the top band."""

@@ -11,6 +11,7 @@ from .._refinement.convergence import Convergence
 from .._report import Report, amount, listing
 from .._strategies import ByPhase, Strategy
 from .._types import Floats, Shaped
+from .._verification.report import Verification
 
 
 class Deferred:
@@ -39,6 +40,8 @@ class Context:
     error_is_bound: bool
     fixed_cost: float = 0.0
     injection_cost: float | None = None
+    #: None for a lattice, whose own bound is its check.
+    verification: Verification | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,6 +85,17 @@ class Solution(Report):
         return self._context.error()
 
     @property
+    def verification(self) -> Verification:
+        """The check that the strategy is optimal and earns the value.
+
+        With a `step`, it is the check of that one grid's chain.
+        """
+        bound, levels = self.convergence.final_error, int(self.convergence.levels[-1])
+        return self._context.verification or Verification(
+            self.converged, True, bound, None, bound, levels
+        )
+
+    @property
     def phases(self) -> tuple["Solution", ...]:
         """The solution when starting in each phase or regime, with the strategy of that phase."""
         return self._phases or (self,)
@@ -110,6 +124,7 @@ class Solution(Report):
             "converged": self.converged,
             "method": self.method,
             "note": self.note,
+            "verification": self.verification.to_dict(),
         }
         return found | ({"phases": [p.to_dict() for p in self._phases]} if self._phases else {})
 
@@ -134,6 +149,8 @@ class Solution(Report):
         values = ", ".join(f"V({amount(u)}) = {amount(self.value(u), 7)}" for u in points)
         kind = "at most" if context.error_is_bound else "estimated at"
         lines.append(f"Value: {values}; error {kind} {self.error:.2g}.")
+        if context.verification is not None:
+            lines.append(str(context.verification))
         if not self.converged:
             lines.append("Not converged: the tolerance was missed.")
         return "\n".join(filter(None, [*lines, self.note]))

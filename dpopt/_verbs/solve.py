@@ -13,7 +13,7 @@ from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._models.continuous import ContinuousModel
 from .._models.model import Model, as_model
-from .._refinement import continuous, discrete
+from .._refinement import discrete
 from .._refinement.curves import Mixture
 from .._refinement.problem import Answer, Problem
 from .._refinement.richardson import DEFAULT_TOL
@@ -25,6 +25,8 @@ from .._solvers.lumps import Lumps
 from .._solvers.truncation import METHODS
 from .._strategies import ByPhase, Rules, strategy_of
 from .._types import Floats, NumberOrFunction
+from .._verification import optimum
+from .._verification.report import Verification
 from . import arguments
 from .solution import Context, Deferred, Solution
 
@@ -111,15 +113,17 @@ def solve(
             "method='value_iteration' is too slow for the fine grids of a continuous model; "
             "give a step, or use method='auto'"
         )
-    answer = (
-        continuous.optimise(problem)
-        if model._step is None
-        else discrete.optimise(problem, model._step)
-    )
+    verification = None
+    if model._step is None:
+        answer, verification = optimum.optimise(problem)
+    else:
+        answer = discrete.optimise(problem, model._step)
     answer.refined.warn()
     is_bound = answer.is_bound
     error = Deferred(answer.refined.error)
-    return _solution(problem, answer, error, is_bound, answer.refined.complaint is None)
+    return _solution(
+        problem, answer, error, is_bound, answer.refined.complaint is None, verification
+    )
 
 
 def _control(model: Model, max_rate: Any, fixed_cost: Any) -> Control:
@@ -151,7 +155,7 @@ def _solve_on_one_grid(problem: Problem, step: float) -> Solution:
 
 
 def _distance_from_limit(problem: Problem, answer: Answer) -> float:
-    limit = continuous.optimise(replace(problem, method="auto", tol=DEFAULT_TOL, max_surplus=None))
+    limit, _ = optimum.optimise(replace(problem, method="auto", tol=DEFAULT_TOL, max_surplus=None))
     edges = np.concatenate([[*r.lows, *r.highs] for r in (*answer.rules, *limit.rules)])
     end = min(1.1 * edges.max() + problem.model._scale / 10, answer.reach, limit.reach)
     u = np.concatenate([edges, np.linspace(0, end, 4096), np.geomspace(1e-9 * end, end, 512)])
@@ -178,7 +182,12 @@ class _Unbounded:
 
 
 def _solution(
-    problem: Problem, answer: Answer, error: Deferred, is_bound: bool, converged: bool
+    problem: Problem,
+    answer: Answer,
+    error: Deferred,
+    is_bound: bool,
+    converged: bool,
+    verification: Verification | None = None,
 ) -> Solution:
     model, refined = problem.model, answer.refined
     assert refined.convergence is not None
@@ -190,6 +199,7 @@ def _solution(
         is_bound,
         problem.control.fixed_cost,
         problem.penalty.injection_cost,
+        verification,
     )
     phases = []
     for phase, (rule, curve) in enumerate(zip(answer.rules, refined.curves, strict=True)):

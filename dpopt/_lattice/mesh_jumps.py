@@ -1,0 +1,225 @@
+"""Claims or gains on a mesh.
+
+With ``U = V - V(0)``, and 0 below 0, a claim Y at surplus x changes the value by
+
+    E[U(x - Y)] - U(x) - V(0) P(Y > x).
+
+The last term holds the cliff at ruin, and is exact. The first is a sum over the atoms if they are
+few. Otherwise U is averaged over the cells of an even grid, convolved there by FFT, and read back.
+A claim looks down only, so levels near 0, where the mesh is fine, can have finer and shorter grids.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._distributions.empirical import Atoms
+from .._distributions.penalty import Penalty, finite_penalty
+from .._distributions.sizes import Sizes
+from .._numerics.jit import kernel
+from .._types import Floats, Function
+from .deficits import cliff_of, integrals
+from .jumps import Entries
+from .mesh import Mesh
+from .tail import Tail
+
+#: Up to this many atoms, a sum over them is as quick as an FFT, and exact.
+FEW_ATOMS = 32
+#: Each even grid is this many times shorter than the one above, and has this many cells or more.
+_SHORTER, _CELLS = 8, 64
+#: Below this share of the mesh, a claim that does not ruin is too rare to need a grid of its own.
+_SHORTEST = 1e-9
+#: An atom within this share of a cell above a level is on that level: it differs by round-off.
+_ON_LEVEL = 1e-4
+
+
+class _Tier(NamedTuple):
+    """An even grid, and the levels of the mesh that it serves."""
+
+    tail: Tail
+    levels: slice
+
+
+@dataclass(frozen=True, eq=False)
+class MeshJumps:
+    """As `Jumps`, on a mesh."""
+
+    rate: Floats
+    landing: Floats
+    law: Sizes
+    mesh: Mesh
+    upward: bool = False
+
+    @cached_property
+    def beyond(self) -> Floats:
+        """``P(size > surplus)``, averaged over the cell above each level."""
+        lows, widths = self.mesh.points, self.mesh.ahead
+        most, least = self.law._survival(lows), self.law._survival(lows + widths)
+        average = (most + least) / 2
+        uneven = np.flatnonzero(most - least > 1e-9 * most)
+        areas = self.law._areas(lows[uneven], (lows + widths)[uneven])
+        average[uneven] = np.clip(areas / widths[uneven], least[uneven], most[uneven])
+        held = self.mesh.levels_of(self.mesh.tops)
+        average[held] = least[held]  # An atom within round-off of a top counts as on it.
+        return average
+
+    @property
+    def has_cusps(self) -> bool:
+        """Few atoms are knots of the mesh."""
+        return self.law._rough and self._atoms is None
+
+    def add_gain(self, gain: Floats, increments: Floats, slope: float, injects: bool) -> None:
+        landed = self.landing @ increments
+        rise, points = np.append(0.0, np.cumsum(landed[1:])), self.mesh.points
+        if self.upward:  # Above the mesh the value is a line, so only the rest needs a grid.
+            steepness = slope / self.mesh.ahead[-1]
+            rest = rise - rise[-1] - steepness * (points - points[-1])
+            change = self._after_gain(rest) - rest + (steepness and steepness * self.law.mean())
+        else:
+            change = self._after_claim(rise) - rise - (not injects) * landed[0] * self.beyond
+        gain += self.rate * change
+
+    def expected_penalty(self, penalty: Penalty) -> Floats:
+        """The expected penalty of one claim, averaged over the cell above each level."""
+        if penalty.constant is not None:
+            return penalty.constant * self.beyond
+        lows, widths = self.mesh.points, self.mesh.ahead
+        expected = np.zeros(lows.size)
+        if self._atoms is not None:
+            for size, mass in self._atoms:
+                ruined = slice(np.searchsorted(lows + _ON_LEVEL * widths, size))
+                deepest, cells = size - lows[ruined], widths[ruined]
+                shallowest = np.maximum(deepest - cells, 0)
+                means = integrals(penalty, self.law, shallowest, deepest) / (deepest - shallowest)
+                expected[ruined] += mass * means * np.minimum(deepest / cells, 1)
+            return finite_penalty(expected, penalty.injects)
+        # Less its cliff, it is smooth enough for the coarsest grid, unless the penalty has poles.
+        cliff, poles = cliff_of(penalty, self.law._typical), penalty.poles(self.law)
+        for tail, levels in self._tiers if poles else [(self._tiers[0].tail, slice(None))]:
+            whole = finite_penalty(tail.overshoot(penalty, True, poles), penalty.injects)
+            rest = whole - cliff * tail.padded
+            rest = np.append(2 * rest[0] - rest[1], rest)
+            expected[levels] = np.interp((lows + widths / 2)[levels], _centres(tail), rest)
+        return expected + cliff * self.beyond
+
+    def past_the_top(self, function: Function) -> Floats:
+        tail, points = self._tiers[0].tail, self.mesh.points
+        expected = tail.overshoot(function, averaged=False)
+        return np.interp(points[-1] - points, np.arange(tail.count) * tail.step, expected)
+
+    def outflow(self) -> Floats:
+        return self.rate
+
+    def width(self) -> int:
+        return self.mesh.size  # There is no sparse exact matrix.
+
+    def entries(self, injects: bool, spare: int | None) -> list[Entries]:
+        """A sketch with a few exponential laws, each applied by a recursion in a slot of its own.
+
+        Over a cell of r mean sizes, with ``q = (1 - exp(-r)) / r``, the mean A of a piecewise
+        linear V after a jump follows ``A = exp(-r) A(next) + (q - exp(-r)) V(next) + (1 - q) V``.
+        """
+        assert spare is not None
+        tail, levels = self._tiers[0].tail, np.arange(self.mesh.size)
+        ends_in_ruin = not self.upward and not injects
+        inside, onward = (levels[:-1], levels[1:]) if self.upward else (levels[1:], levels[:-1])
+        edge = levels[:0] if ends_in_ruin else levels[-1:] if self.upward else levels[:1]
+        landing = [(phase, share) for phase, share in enumerate(self.landing) if share]
+        sources = np.flatnonzero(self.rate.any(axis=1)).tolist()
+        found, total = [], tail.last * ends_in_ruin
+        for slot, (mass, ratio) in enumerate(tail.geometric(not ends_in_ruin), spare):
+            r = self.mesh.ahead[:-1] * (1 - ratio) / tail.step
+            stay, mean = np.exp(-r), -np.expm1(-r) / r
+            found.append(Entries(slot, levels, slot, levels, -1.0))
+            found.append(Entries(slot, inside, slot, onward, stay))
+            for phase, share in landing:
+                found.append(Entries(slot, inside, phase, onward, share * (mean - stay)))
+                found.append(Entries(slot, inside, phase, inside, share * (1 - mean)))
+                found.append(Entries(slot, edge, phase, edge, share))
+            found += [Entries(i, levels, slot, levels, self.rate[i] * mass) for i in sources]
+            total += mass
+        for phase, share in landing:
+            found += [
+                Entries(i, levels, phase, levels, -self.rate[i] * total * share) for i in sources
+            ]
+        return found
+
+    def _after_claim(self, rise: Floats) -> Floats:
+        points, after = self.mesh.points, np.zeros(rise.size)
+        if self._atoms is not None:
+            for size, mass in self._atoms:  # A claim that lands on an edge does, despite round-off.
+                after += mass * np.interp(points * (1 + 1e-14) - size, points, rise)
+            return after
+        for tier in self._tiers:
+            tail, cells = tier.tail, self._averages(tier, rise)
+            cells -= tail.series.times(np.diff(cells, prepend=0.0), tail.count)
+            cells = np.append(0.0, cells)
+            after[tier.levels] = np.interp(points[tier.levels], _centres(tail), cells)
+        return after
+
+    def _after_gain(self, rest: Floats) -> Floats:
+        points, tier = self.mesh.points, self._tiers[0]
+        if self._atoms is not None:
+            parts = (mass * np.interp(points + size, points, rest) for size, mass in self._atoms)
+            return sum(parts, np.zeros(rest.size))
+        cells = np.append(rest[0], self._averages(tier, rest))
+        cells += tier.tail.series.ahead(np.diff(cells, append=0.0))
+        return np.interp(points, _centres(tier.tail), cells)
+
+    def _averages(self, tier: _Tier, values: Floats) -> Floats:
+        cells = np.zeros(tier.tail.count)
+        _average_over_cells(self.mesh.points, values, tier.tail.step, cells)
+        return cells
+
+    @cached_property
+    def _atoms(self) -> list[tuple[float, float]] | None:
+        law = self.law
+        if isinstance(law, Atoms) and law._points.size <= FEW_ATOMS:
+            return list(zip(law._points.tolist(), law._masses.tolist(), strict=True))
+        return None
+
+    @cached_property
+    def _tiers(self) -> list[_Tier]:
+        """The even grids, longest first. Each is about as fine as the mesh that it serves."""
+        mesh = self.mesh
+        starts, widths = mesh.knots[:-1][~mesh.slivers], np.diff(mesh.knots)[~mesh.slivers]
+        tops, steps = [mesh.knots[-1]], [min(mesh.step * mesh.parts, mesh.knots[-1] / _CELLS)]
+        top = tops[0] / _SHORTER
+        while top > _SHORTEST * tops[0] and not self.upward and self._atoms is None:
+            here = widths[(starts < top) & (starts + widths > top / _SHORTER)]
+            step = max(here.min(initial=np.inf), min(top / _CELLS, steps[-1]))
+            if step < steps[-1] / 2:
+                tops, steps = [*tops, top], [*steps, step]
+            top /= _SHORTER
+        ends = [*np.searchsorted(mesh.points, tops, side="right").tolist(), 0]
+        return [
+            _Tier(
+                Tail(self.law, step / mesh.parts, int(top / step * mesh.parts) + 3),
+                slice(ends[k + 1], ends[k]),
+            )
+            for k, (top, step) in enumerate(zip(tops, steps, strict=True))
+        ]
+
+
+def _centres(tail: Tail) -> Floats:
+    """The middles of an even grid's cells, from the one below 0 on."""
+    return (np.arange(-1, tail.count) + 0.5) * tail.step
+
+
+@kernel
+def _average_over_cells(points: Floats, values: Floats, step: float, cells: Floats) -> None:
+    """Average a function that is straight between `points`, and level past them, over each cell."""
+    i, x, height = 0, 0.0, values[0]
+    for k in range(cells.size):
+        end, area = (k + 1) * step, 0.0
+        while i + 1 < points.size and points[i + 1] <= end:
+            i += 1
+            area += (points[i] - x) * (height + values[i]) / 2
+            x, height = points[i], values[i]
+        last = values[i]
+        if i + 1 < points.size:
+            last += (values[i + 1] - last) * (end - points[i]) / (points[i + 1] - points[i])
+        cells[k] = (area + (end - x) * (height + last) / 2) / step
+        x, height = end, last

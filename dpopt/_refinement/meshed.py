@@ -1,0 +1,88 @@
+"""The optimum on meshes: for coefficients that vary, and for bands that even grids miss."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._errors import GridTooLargeError
+from .._lattice.lattice import check_size
+from .._lattice.mesh import Mesh
+from .._models.continuous import lattice_on
+from .._models.far import last_promise
+from .._solvers.truncation import Optimum
+from .._strategies import Rules
+from . import grids, meshes
+from .edges import predicted
+from .meshes import Spots
+from .problem import Problem
+from .richardson import Sample
+from .sequence import Sequence
+
+#: A pilot cuts each cell in this many parts.
+_PILOT_PARTS = 8
+#: Each pilot can lengthen the range threefold, or narrow the cells of a band about tenfold.
+_MOST_PILOTS = 40
+#: The room that is left above the top band, for finer grids to move it.
+_ROOM = 1.3
+
+
+class MeshSequence(Sequence):
+    """One mesh, cut ever finer. Pilots fit it to the bands first.
+
+    `spots` are where an earlier answer failed its verification.
+    """
+
+    def __init__(self, problem: Problem, tol: float, spots: Spots) -> None:
+        model, dynamics = problem.model, problem.model._dynamics
+        assert dynamics is not None
+        method = problem.method if not dynamics.is_homogeneous else "auto"
+        super().__init__(replace(problem, method=method), grids.FINEST_GENERAL // dynamics.phases)
+        self.dynamics, self.spots = dynamics, spots
+        self.least = _ROOM * spots.places.max(initial=0.0)
+        extent = (
+            max(_ROOM * last_promise(dynamics, problem.control.rate), self.least) + model._scale
+        )
+        rules = None
+        if problem.control.rate is not None:
+            self.span, rules = problem.capped_range(tol, extent)
+            extent = self.span.extent if dynamics.shocks else self.span.reach
+        self.mesh = self._fitted(extent, rules)
+        self.first_step = self.mesh.step / 2
+
+    def sample(self, step: float) -> Sample:
+        optimum = self._solve(self.mesh.with_step(step), predicted(self.history) or self.pilot)
+        return self.record(optimum, max(optimum.top_surplus, 1e-3 * self.mesh.knots[-1]))
+
+    def _solve(self, mesh: Mesh, rules: Rules | None) -> Optimum:
+        check_size(mesh.size, self.finest)
+        return self.problem.solve_on(lattice_on(mesh, self.dynamics, self.problem.penalty), rules)
+
+    def _fitted(self, extent: float, rules: Rules | None) -> Mesh:
+        """A mesh that is long enough, and has a few cells in every band and every payment."""
+        cap, spots = self.problem.max_surplus or np.inf, self.spots
+        for _ in range(_MOST_PILOTS):
+            mesh = self._mesh(min(extent, cap), spots)
+            pilot = mesh.with_step(mesh.step / _PILOT_PARTS)
+            optimum = self._solve(pilot, rules)
+            self.pilot = rules = optimum.rules(fine=True)
+            if self.span is None and extent < cap and optimum.top_surplus > 0.85 * extent:
+                extent, rules = 3 * extent, None
+                continue
+            edges = meshes.edges_of(rules)
+            around = meshes.around(rules)
+            spots = Spots.join(self.spots, around, meshes.layers(self.dynamics, edges, rules))
+            wanted = extent
+            if self.span is None:
+                wanted = max(_ROOM * optimum.top_surplus, self.least, self.dynamics.scale / 4)
+            is_resolved = (around.widths > 1.5 * pilot.width_at(around.places)) | (
+                around.widths < 1e3 * meshes.SLIVER * np.maximum(around.places, self.dynamics.scale)
+            )
+            extent, is_snug = wanted, wanted > extent / 4
+            if is_snug and (is_resolved.all() or not self.problem.control.fixed_cost):
+                return self._mesh(min(extent, cap), spots)
+        raise GridTooLargeError("no mesh fits the bands; check the model and the penalty")
+
+    def _mesh(self, extent: float, spots: Spots) -> Mesh:
+        step = max(min(extent / 32, 32 * grids.resolution(self.problem.model)), extent / 2048)
+        end = 0.0 if self.span is None else self.span.extent
+        return meshes.mesh_for(self.dynamics, step, extent, spots, end=end)

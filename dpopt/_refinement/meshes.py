@@ -1,0 +1,199 @@
+"""Where a mesh puts its knots."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import GridTooLargeError
+from .._lattice.mesh import Mesh
+from .._lattice.mesh_jumps import FEW_ATOMS
+from .._models.coefficients import by_phase
+from .._models.dynamics import Dynamics
+from .._strategies import Rule
+from .._types import Floats
+
+#: The width of a sliver, as a share of its place. It moves an edge by less than any tolerance
+#: notices, and leaves six digits in a difference of values across it.
+SLIVER = 1e-10
+#: No cell is more than this many times as wide as a neighbour.
+_GRADING = 3.0
+#: A power of u is followed down to where it has fallen by exp(-25), in cells that halve. These
+#: are the fewest and the most halvings; the square of a smaller surplus would underflow.
+_DEPTHS = 30, 400
+_MOST_CELLS = 20_000
+#: An even grid gives way to a mesh where a feature is narrower than this share of the range.
+_NARROW = 1 / 512
+#: The same for a boundary layer, whose shape an even grid can take out.
+_THIN = 1e-4
+
+
+class Spots(NamedTuple):
+    """Places at which cells must be no wider than given."""
+
+    places: Floats
+    widths: Floats
+
+    @classmethod
+    def join(cls, *parts: "Spots") -> "Spots":
+        return cls(
+            *(
+                np.concatenate([np.empty(0), *column])
+                for column in zip(NOWHERE, *parts, strict=True)
+            )
+        )
+
+
+NOWHERE = Spots(np.empty(0), np.empty(0))
+
+
+def mesh_for(
+    dynamics: Dynamics,
+    penalty: Penalty,
+    step: float,
+    extent: float,
+    spots: Spots = NOWHERE,
+    rules: Sequence[Rule] = (),
+    end: float = 0.0,
+) -> Mesh:
+    """Cells of at most `step` up to `extent`, and then cells that double up to `end`.
+
+    It has a knot at each jump of a coefficient, at each heavy atom, and at each edge of `rules`.
+    """
+    tops = np.unique(np.concatenate([np.empty(0), *(rule.highs for rule in rules)]))
+    edges = edges_of(rules)
+    extent = max(extent, edges.max(initial=0.0) + step)
+    far = extent * 2.0 ** np.arange(np.ceil(np.log2(max(end / extent, 1))) + 1)
+    inner = far[-1] if far.size < 3 else far[-3]  # The last two cells show the trend.
+    corners = _apart(_kinks(dynamics, penalty, tops, inner - step / 2), edges)
+    marks = np.unique(np.concatenate([[0.0], corners, far]))
+    spots = Spots.join(
+        spots, layers(dynamics, corners, rules), _bends(dynamics, extent), _cusps(dynamics, penalty)
+    )
+    knots = _split(_even(marks, step, extent), Spots(*(a[spots.places < inner] for a in spots)))
+    knots = np.union1d(knots, knots[1] * 0.5 ** np.arange(_depth(dynamics)))
+    lows = np.concatenate([np.empty(0), *(rule.lows[1:] for rule in rules)])
+    return _with_slivers(knots, corners, lows, tops, step)
+
+
+def edges_of(rules: Sequence[Rule]) -> Floats:
+    return np.unique(np.concatenate([np.empty(0), *(np.ravel(rule[:3]) for rule in rules)]))
+
+
+def suit_even_grids(dynamics: Dynamics) -> bool:
+    """Whether nothing depends on the surplus, and no boundary layer is extremely thin."""
+    if not dynamics.is_homogeneous:
+        return False
+    return bool(layers(dynamics, np.empty(0), ()).widths.min() > _THIN * dynamics.scale)
+
+
+def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule], extent: float) -> bool:
+    """Whether an even grid over `extent` would take too long to see the model and the rules."""
+    lumpy = [rule for rule in rules if rule.rate is None or rule.lows.size > 1]
+    is_narrow = (around(lumpy).widths < _NARROW * extent / 2).any()
+    return bool(is_narrow) or not suit_even_grids(dynamics)
+
+
+def around(rules: Sequence[Rule]) -> Spots:
+    """At the edges of `rules`, half the distance to the next edge."""
+    spots = []
+    for rule in rules:
+        edges = edges_of([rule])
+        widths = np.diff(edges) / 2
+        spots += [Spots(edges[:-1], widths), Spots(edges[1:], widths)]
+    return Spots.join(*spots)
+
+
+def layers(dynamics: Dynamics, places: Floats, rules: Sequence[Rule]) -> Spots:
+    """Diffusion smooths a jump or a kink of the value over a layer of ``sigma² / (2 |drift|)``."""
+    places = np.append(0.0, places)
+    sides = np.append(places, np.nextafter(places, 0))
+    spread = by_phase(dynamics.sigma, sides) ** 2 / 2
+    drift = by_phase(dynamics.drift, sides)
+    rate = max((rule.rate or 0.0 for rule in rules), default=0.0)
+    speed = np.maximum(np.abs(drift), np.abs(drift - rate)).clip(1e-300)
+    widths = np.where(spread > 0, spread / speed, np.inf).min(axis=0)
+    return Spots(sides, np.maximum(widths, 100 * SLIVER * sides))
+
+
+def _bends(dynamics: Dynamics, extent: float) -> Spots:
+    spots = [Spots(np.zeros(1), np.array([dynamics.scale / 8]))]
+    spots += [Spots(np.zeros(1), np.array([2 * law._typical])) for law in dynamics.laws]
+    if not dynamics.is_homogeneous:
+        survey = dynamics.survey
+        inside = survey.points < extent
+        spots.append(Spots(survey.points[inside], survey.lengths[inside] / 2))
+    return Spots.join(*spots)
+
+
+def _kinks(dynamics: Dynamics, tops: Floats, end: float) -> Floats:
+    """The jumps of the coefficients, and the surpluses at which a claim stops meaning ruin."""
+    kinks = [dynamics.breaks]
+    for shocks in dynamics.shocks:
+        atoms = shocks.law._atoms
+        if shocks.upward or atoms.size == 0:
+            continue
+        if atoms.size > FEW_ATOMS:  # Only those beside a top matter one by one.
+            beside = np.add.outer(np.searchsorted(atoms, tops), [-1, 0]).clip(0, atoms.size - 1)
+            atoms = atoms[beside.ravel()]
+        kinks.append(atoms)
+    found = np.unique(np.concatenate(kinks))
+    return found[found < end]
+
+
+def _apart(kinks: Floats, edges: Floats) -> Floats:
+    """`edges`, and those `kinks` that lie clear of them and of each other."""
+    kinks = kinks[np.diff(kinks, prepend=0.0) > 4 * SLIVER * kinks]
+    is_clear = (np.abs(kinks[:, None] - edges) > 4 * SLIVER * edges).all(axis=1)
+    return np.union1d(kinks[is_clear], edges)
+
+
+def _even(marks: Floats, step: float, extent: float) -> Floats:
+    """Two or more equal cells between each two `marks`, up to `extent`."""
+    lengths = np.diff(marks)
+    counts = np.where(marks[1:] <= extent, np.ceil(lengths / step).clip(2), 1)
+    counts[lengths < 8 * SLIVER * marks[1:]] = 1
+    _check(counts.sum())
+    cells = zip(marks[:-1], marks[1:], counts.astype(int), strict=True)
+    return np.concatenate([*(np.linspace(*cell, endpoint=False) for cell in cells), marks[-1:]])
+
+
+def _split(knots: Floats, spots: Spots) -> Floats:
+    """Halve cells until they are as narrow as `spots` ask, and widen only gradually."""
+    while True:
+        widths = np.diff(knots)
+        allowed = _GRADING * np.minimum(
+            np.append(widths[1:], np.inf), np.append(np.inf, widths[:-1])
+        )
+        np.minimum.at(allowed, np.searchsorted(knots, spots.places, side="right") - 1, spots.widths)
+        wide = widths > np.maximum(allowed, 1000 * SLIVER * knots[1:])
+        if not wide.any():
+            return knots
+        knots = np.union1d(knots, (knots[:-1] + widths / 2)[wide])
+        _check(knots.size)
+
+
+def _depth(dynamics: Dynamics) -> int:
+    powers = [origin.power for origin in dynamics.origins if origin.power is not None]
+    return int(np.clip(25 / np.log(2) / min(powers), *_DEPTHS)) if powers else 0
+
+
+def _with_slivers(knots: Floats, corners: Floats, lows: Floats, tops: Floats, step: float) -> Mesh:
+    """The value may jump at a low, and only the top itself must decide what is earned there."""
+    gaps = np.diff(knots)
+    below = lows - np.minimum(SLIVER * lows, gaps[np.searchsorted(knots, lows) - 1] / 3)
+    room = gaps[np.searchsorted(knots, tops)]
+    above = tops + np.minimum(SLIVER * np.maximum(tops, room), room / 3)
+    knots = np.unique(np.concatenate([knots, below, above]))
+    slivers = np.isin(knots[:-1], np.append(below, tops)) | (
+        np.diff(knots) < 8 * SLIVER * knots[1:]
+    )
+    return Mesh(knots, slivers, np.unique(np.concatenate([corners, below, above])), tops, step)
+
+
+def _check(cells: float) -> None:
+    if cells > _MOST_CELLS:
+        raise GridTooLargeError(
+            f"the model and the strategy need {cells:,.0f} cells before any refinement, past the "
+            f"limit of {_MOST_CELLS:,}; use smoother coefficients or a smaller range of surpluses"
+        )

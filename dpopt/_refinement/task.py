@@ -1,0 +1,206 @@
+"""A quantity of given rules, refined until it meets its tolerance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._distributions.penalty import Penalty
+from .._errors import GridTooLargeError
+from .._lattice.lattice import MAX_LEVELS, Lattice, check_size
+from .._lattice.mesh import Mesh
+from .._models.chain import SkipFreeChain
+from .._models.continuous import lattice_on
+from .._models.model import Model
+from .._solvers import evaluation
+from .._strategies import Rule, Rules
+from .._types import Floats
+from . import grids, meshes
+from .curves import Curve, Nodes, Profile
+from .features import features
+from .richardson import Gauge, Layout, Refined, Sample, refine, relative_to_largest
+
+#: Grids are compared at this many of the surpluses asked for, and then at this many others.
+_ASKED, OTHERS = 8192, 12
+
+
+@dataclass(frozen=True)
+class Task:
+    """One or more quantities by phase and level, and how to read them between the levels."""
+
+    model: Model
+    rules: Rules
+    compute: Callable[[Lattice, Rules], list[Floats]]
+    penalty: Penalty
+    worth: float = 0.0
+    fixed_cost: float = 0.0
+    logarithm: bool = False
+    #: Whether the top of the grid leaves the values below it untouched.
+    is_local: bool = False
+    #: Under a rate, the surplus that the grid must reach whatever is asked.
+    least_reach: float = 0.0
+    #: Whether `compute` works on even grids only.
+    needs_even_grid: bool = False
+
+    def run(
+        self, u: Floats, tol: float, gauge: Gauge = relative_to_largest
+    ) -> tuple[Refined, float]:
+        """The curves, and the surplus up to which they hold."""
+        model, top = self.model, max(rule.top for rule in self.rules)
+        span, reach = grids.Range(top, top, 0.0), math.inf
+        if self.rules[0].rate is not None:
+            span = self._range(top, float(u.max(initial=0.0)), tol)
+            reach = span.reach
+        if model._step is not None:
+            curves = self._curves(self._even(model._step, span.extent, MAX_LEVELS))
+            return Refined(curves, 0.0, 1.0, span.complaint(tol)), reach
+        refined = self._refine(span, u, max(tol - span.bias, tol / 2, span.bias / 10), gauge)
+        return replace(refined, complaint=span.complaint(tol) or refined.complaint), reach
+
+    def on_mesh(
+        self,
+        mesh: Mesh,
+        probes: Floats,
+        tol: float,
+        gauge: Gauge,
+        limit: int,
+        resolution: float = math.inf,
+    ) -> Refined:
+        """The curves from `mesh`, with its cells cut in 2, 4, ... parts, up to `limit` levels."""
+        dynamics = self.model._dynamics
+        assert dynamics is not None
+
+        def build(step: float) -> Lattice:
+            finer = mesh.with_step(step)
+            check_size(finer.size, limit)
+            return lattice_on(finer, dynamics, self.penalty)
+
+        return self._halving(build, mesh.step / 2, resolution, probes, tol, gauge)
+
+    def probes(self, u: Floats, reach: float) -> Floats:
+        asked = u[:: u.size // _ASKED + 1]
+        asked = asked if self.rules[0].rate is None else np.minimum(asked, reach)
+        return np.append(asked, reach * (np.arange(OTHERS) + 0.618) / OTHERS)
+
+    def _refine(self, span: grids.Range, u: Floats, tol: float, gauge: Gauge) -> Refined:
+        """On even grids if they suit the problem and get there, and else on a mesh."""
+        model, dynamics, probes = self.model, self.model._dynamics, self.probes(u, span.reach)
+        assert dynamics is not None
+        rough = min(span.reach, max(model._scale, span.reach / 64)) / 32 or model._scale / 1024
+        # Without shocks, cells that double in width serve above the reach.
+        extent = span.extent if dynamics.shocks or self.needs_even_grid else span.reach
+        limit, resolution = grids.FINEST_GENERAL * 2 // dynamics.phases, grids.resolution(model)
+
+        def on_even_grids() -> Refined:
+            gaps = np.concatenate([rule.lows[1:] - rule.highs[:-1] for rule in self.rules])
+            top = max(rule.top for rule in self.rules)
+            return self._halving(
+                lambda step: self._even(step, span.extent, limit),
+                grids.first_step(model, max(rough, span.extent / 4096), top),
+                min(resolution, gaps.min(initial=math.inf) / 8),
+                probes,
+                tol,
+                gauge,
+            )
+
+        def on_mesh() -> Refined:
+            step = max(rough, extent / 4096)
+            mesh = meshes.mesh_for(dynamics, step, extent, rules=self.rules, end=span.extent)
+            return self.on_mesh(mesh, probes, tol, gauge, limit // 2, resolution)
+
+        if self.needs_even_grid:
+            return on_even_grids()
+        if meshes.is_needed(dynamics, self.rules, span.extent):
+            return on_mesh()
+        first = on_even_grids()
+        if first.complaint is None or first.is_at_round_off:
+            return first
+        try:
+            second = on_mesh()
+        except GridTooLargeError:
+            return first
+        return second if second.complaint is None or second.error < first.error else first
+
+    def _halving(
+        self,
+        build: Callable[[float], Lattice],
+        step: float,
+        resolution: float,
+        probes: Floats,
+        tol: float,
+        gauge: Gauge,
+    ) -> Refined:
+        def sample(step: float) -> Sample:
+            lattice = build(step)
+            curves = tuple(curve for curve in self._curves(lattice) if isinstance(curve, Curve))
+            return Sample(step, lattice.size, curves, float(probes.max()))
+
+        return refine(
+            sample, step, resolution, tol, lambda samples: Layout(samples[-1].curves, probes), gauge
+        )
+
+    def _even(self, step: float, extent: float, limit: int) -> Lattice:
+        return self.model._lattice(step, grids.levels_for(extent, step, limit), self.penalty)
+
+    def _curves(self, lattice: Lattice) -> list[Callable[[Floats], Floats]]:
+        """One curve for each quantity and phase, the phases running fastest."""
+        model = self.model
+        atoms = grids.atoms(model) if model._step is None else np.empty(0)
+        corners = [
+            (weight, rules, self.compute(lattice, rules))
+            for weight, rules in evaluation.on_levels(self.rules, lattice, atoms)
+        ]
+        pairs = [(k, i) for k in range(len(corners[0][2])) for i in range(lattice.phases)]
+        if model._step is not None:
+            slope = self.worth * (self.rules[0].rate is None)
+            rows = [sum(weight * found[k][i] for weight, _, found in corners) for k, i in pairs]
+            rows = [np.log(np.clip(row, 1e-305, None)) if self.logarithm else row for row in rows]
+            return [Nodes(lattice.step, np.asarray(row), slope) for row in rows]
+        return [
+            Curve(
+                tuple((w, self._profile(lattice, r, found[k], i)) for w, r, found in corners),
+                self.rules[i],
+                _pieces(self.rules[i], math.inf)[0],
+                self.worth,
+                self.fixed_cost,
+            )
+            for k, i in pairs
+        ]
+
+    def _profile(self, lattice: Lattice, rules: Rules, values: Floats, phase: int) -> Profile:
+        firsts, lasts = (edges.astype(np.int64) for edges in _pieces(rules[phase], lattice.size))
+        if rules[0].rate:
+            lattice = evaluation.equations_of(lattice, rules).lattice
+        last = lasts[0] or lasts[:2][-1]
+        found = features(lattice, values, phase, last, self.penalty, self.model._scale)
+        return Profile(
+            lattice.grid, values[phase], firsts, lasts, logarithm=self.logarithm, **found
+        )
+
+    def _range(self, top: float, farthest: float, tol: float) -> grids.Range:
+        if self.is_local:
+            reach = max(farthest, self.model._scale / 8)
+            return grids.Range(reach, reach, 0.0)
+
+        def compute(step: float, extent: float, u: Floats) -> Floats:
+            curves = self._curves(self._even(step, extent, MAX_LEVELS))
+            return np.array([curve(u) for curve in curves])
+
+        # A discrete model's answers are exact, so its grid is made large enough to keep them so.
+        tol = tol if self.model._step is None else min(tol, 1e-10)
+        least = max(top, self.model._scale / 8, self.least_reach)
+        if isinstance(self.model, SkipFreeChain):
+            least = max(least, self.model.within_reach(farthest, bool(self.rules[0].rate)))
+        return grids.settle_range(self.model, compute, least, farthest, tol, self.logarithm)
+
+
+def _pieces(rule: Rule, end: float) -> tuple[Floats, Floats]:
+    """Where each smooth piece of the value under `rule` starts and ends."""
+    if rule.rate is None:
+        return rule.lows, rule.highs
+    paying_to = np.maximum(np.append(rule.lows[1:], end) - 1, rule.highs)
+    return (
+        np.column_stack([rule.lows, rule.highs]).ravel(),
+        np.column_stack([rule.highs, paying_to]).ravel(),
+    )

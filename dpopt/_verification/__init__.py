@@ -1,0 +1,1 @@
+"""Checking a finished optimum, with no regard to how it was found, and mending it."""

@@ -1,0 +1,168 @@
+"""What a strategy earns, and whether anything earns more.
+
+The strategy is valued anew: by closed form if there is one, and else on grids of its own. The HJB
+conditions are then tested on that value, at probes that no grid had.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._exact.system import NoClosedFormError
+from .._exact.valuer import ExactValuer
+from .._models import far
+from .._refinement.meshes import edges_of
+from .._refinement.problem import Problem
+from .._refinement.richardson import Refined
+from .._refinement.valuation import GridValuer
+from .._strategies import Rules
+from .._types import Floats, Ints
+from . import probes
+from .conditions import Breach, Conditions
+from .exposure import Exposure
+from .residual import Residual
+
+#: How often probes are added around close calls. Each time they come six times closer.
+_ZOOMS = 3
+#: The round-off in a difference of two values, as a share of their size, unless more is seen.
+_ROUND_OFF = 2e-13
+#: A closed form is trusted if it gives the same in another unit of money, to this share of tol.
+_AGREEMENT = 0.1
+
+#: Maps surpluses to the value of the strategy, with one row for each phase.
+Worth = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True, eq=False)
+class Check:
+    rules: Rules
+    breaches: list[Breach]
+    #: How many surpluses were probed.
+    points: int
+    #: Some of them, all over the bands, and what the strategy earns there by phase.
+    u: Floats
+    earned: Floats
+    #: If grids gave that: their curves, and the surplus up to which those hold.
+    grids: tuple[Refined, float] | None = None
+
+    @property
+    def worst(self) -> Breach | None:
+        return max(self.breaches, default=None)
+
+    @property
+    def loss(self) -> float:
+        return float(self.worst.loss) if self.worst else 0.0
+
+    def gap(self, curves: Sequence[Callable[[Floats], Floats]], reach: float) -> float:
+        """How far `curves` are from what the strategy earns, up to their `reach`."""
+        inside = self.u <= reach
+        claimed = np.array([curve(self.u[inside]) for curve in curves])
+        return float(np.abs(claimed - self.earned[:, inside]).max())
+
+
+class Checker:
+    """For `rules` whose value is about `size`. Under a cap the probes go to `reach` at least."""
+
+    def __init__(
+        self, problem: Problem, rules: Rules, size: float, reach: float, tol: float
+    ) -> None:
+        dynamics, rate = problem.model._dynamics, problem.control.rate
+        assert dynamics is not None
+        self.problem, self.rules, self.size, self.tol = problem, rules, size, tol
+        self.dynamics, edges = dynamics, edges_of(rules)
+        if rate is None:
+            end, self.far = edges[-1], probes.above(edges[-1], dynamics)
+        else:
+            promise = max(far.last_promise(dynamics, rate), far.last_hump(dynamics, rate, size))
+            end, self.far = max(reach, 1.2 * promise, 1.5 * edges[-1]), np.empty(0)
+        self.near = probes.up_to(end, edges, dynamics)
+
+    def check(self) -> Check:
+        return self._by_closed_form() or self.by_grids()
+
+    def by_grids(self) -> Check:
+        problem = self.problem
+        valuer = GridValuer(problem.model, problem.penalty, self.tol)
+        earned, reach = valuer.curves(self.rules, self.near, problem.control.fixed_cost)
+
+        def worth(u: Floats) -> Floats:
+            return np.array([curve(np.minimum(u, reach)) for curve in earned.curves])
+
+        return replace(self._against(worth, _ROUND_OFF), grids=(earned, reach))
+
+    def _by_closed_form(self) -> Check | None:
+        """None if there is none, or if it finds a fault that may be its own round-off."""
+        problem, allowed = self.problem, self.tol * self.size
+
+        def in_unit(unit: float) -> Worth:
+            valuer = ExactValuer(problem.model, problem.penalty, unit)
+            return lambda u: valuer.value(self.rules, u, 1.0, problem.control.fixed_cost)
+
+        try:
+            with np.errstate(all="ignore"):
+                found = self._against(in_unit(1.0), _ROUND_OFF)
+                if found.loss <= allowed / 4 and np.isfinite(found.earned).all():
+                    return found
+                twin = in_unit(0.618)(found.u)
+                round_off = float(np.abs(found.earned - twin).max())
+                if not round_off <= _AGREEMENT * allowed:
+                    return None
+                if 4 * round_off > _ROUND_OFF * self.size:
+                    return self._against(in_unit(1.0), 4 * round_off / self.size)
+                return found
+        except NoClosedFormError:
+            return None
+
+    def _against(self, worth: Worth, round_off: float) -> Check:
+        knots, watched = probes.table(self.near), np.append(self.near, self.far)
+        u = np.append(knots, self.far)
+        values, residual = worth(u), None
+        if self.problem.control.rate is None:
+            table = knots, values[:, : knots.size]
+            residual = Residual(
+                self.dynamics,
+                self.problem.penalty,
+                *table,
+                watched[watched > min(rule.highs[0] for rule in self.rules)],
+            )
+        for zooms in range(_ZOOMS + 1):
+            u, first = np.unique(u, return_index=True)
+            values = values[:, first]
+            breaches, more = self._breaches(
+                u, values, residual, np.searchsorted(u, watched), round_off
+            )
+            if more.size == 0 or zooms == _ZOOMS:
+                break
+            u, watched = np.append(u, more), np.union1d(watched, more)
+            values = np.hstack([values, worth(more)])
+        kept = np.append(self.near, self.far[:1])
+        return Check(self.rules, breaches, u.size, kept, values[:, np.searchsorted(u, kept)])
+
+    def _breaches(
+        self, u: Floats, values: Floats, residual: Residual | None, watched: Ints, round_off: float
+    ) -> tuple[list[Breach], Floats]:
+        """The breaches in all phases, and where more probes are wanted."""
+        phases = [
+            Conditions(
+                Exposure(self.dynamics, phase, rule, self.size, self.problem.penalty.injects),
+                self.problem.control.fixed_cost,
+                u,
+                values[phase],
+                round_off,
+            )
+            for phase, rule in enumerate(self.rules)
+        ]
+        if residual is None:
+            breaches = [breach for each in phases for breach in each.of_a_cap()]
+        else:
+            pays = np.array([rule.after_lump(u[watched]) < u[watched] for rule in self.rules])
+            watched, pays = watched[pays.any(axis=0)], pays[:, pays.any(axis=0)]
+            gains, doubts = residual(u[watched], values[:, watched])
+            breaches = [
+                breach
+                for each, own, gain, doubt in zip(phases, pays, gains, doubts, strict=True)
+                for breach in each.of_lumps(u[watched[own]], gain[own], doubt[own])
+            ]
+        more = np.concatenate([doubt for each in phases for doubt in each.doubts])
+        return [breach for breach in breaches if breach.loss > 0], more

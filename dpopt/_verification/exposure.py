@@ -1,0 +1,78 @@
+"""How much of its time, or of its dividends, a company could put into one stretch of surplus.
+
+These turn a breach of the HJB conditions into money. They are estimates that err high. A company
+that is held at a barrier earns its whole value there, at the pace ``|drift| + s / length``, where
+``s = sigma² / 2``; and no discounted time is longer than 1 / δ.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._models.dynamics import Dynamics
+from .._strategies import Rule
+from .stretches import Stretch
+
+
+class Motion(NamedTuple):
+    drift: float
+    #: Half the variance of the diffusion.
+    spread: float
+    #: The rate of discounting, of shocks and of changes of phase.
+    pace: float
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """For one phase, its `rule`, and the `size` of the value."""
+
+    dynamics: Dynamics
+    phase: int
+    rule: Rule
+    size: float
+    injects: bool
+
+    def motion(self, place: float) -> Motion:
+        dynamics, phase, at = self.dynamics, self.phase, np.array([place])
+        pace = dynamics.discount[phase] - dynamics.switch[phase, phase]
+        pace += sum(shocks.rates[phase](at)[0] for shocks in dynamics.shocks)
+        return Motion(dynamics.drift[phase](at)[0], dynamics.sigma[phase](at)[0] ** 2 / 2, pace)
+
+    def can_hold(self, stretch: Stretch) -> bool:
+        """Whether paying from a level on keeps the surplus there, on the scale of `stretch`."""
+        return not self.rule.is_impulse and self._passage(stretch) < stretch.length
+
+    def dividends(self, stretch: Stretch) -> float:
+        """What could be paid in it. A diffusion soon leaves a band by its bottom."""
+        if self.rule.rate is not None:
+            return min(self.rule.rate * self.time(stretch), self.size * self._share(stretch))
+        drift, spread, _ = self.motion(stretch.peak)
+        low = self.rule.lows[self.rule.band(np.array(stretch.peak))]
+        if spread == 0 or (low == 0 and self.injects):
+            return self.size
+        climb = np.clip(drift * (stretch.peak - low) / spread, 1e-9, 100)
+        return float(min((stretch.peak - low) * np.expm1(climb) / climb, self.size))
+
+    def time(self, stretch: Stretch, value: float = 0.0) -> float:
+        """The discounted time that could be spent in it, where the company is worth `value`."""
+        (drift, spread, pace), rate = self.motion(stretch.peak), self.rule.rate
+        if rate is not None and np.isin(stretch[:2], self.rule.lows[1:]).any():
+            # The surplus flows away from the bottom of a band, or through it.
+            time = stretch.length / (max(rate - drift, 0) + max(drift, 0) + (spread * pace) ** 0.5)
+        else:
+            speed = min(abs(drift) + spread / stretch.length, rate or np.inf)
+            time = max(self.size, abs(value)) * self._share(stretch) / max(speed, 1e-200)
+        return float(min(time, 1 / self.dynamics.discount.min()))
+
+    def _share(self, stretch: Stretch) -> float:
+        return stretch.length / max(self._passage(stretch), stretch.length)
+
+    def _passage(self, stretch: Stretch) -> float:
+        """The length over which the surplus roams about a level at which it starts to pay."""
+        rule = self.rule
+        if rule.rate is None:
+            return float((rule.highs - rule.targets).min())
+        drift, spread, pace = self.motion(stretch.peak)
+        by_diffusion = spread / (abs(drift) + rule.rate + (spread * pace) ** 0.5)
+        return by_diffusion + max(drift - rule.rate, -drift, 0) / pace

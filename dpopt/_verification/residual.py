@@ -1,0 +1,167 @@
+"""The gain from waiting, ``LW - δW``, at surpluses where a strategy pays lump sums.
+
+There W has slope 1, so no derivative is needed. For a claim Y, with ``A(y) = E[min(Y, y)]``,
+
+    E[W(u - Y)] - W(u) = -W(0) P(Y > u) - A(u) - ∫ (W'(z) - 1) P(Y > u - z) dz - E[penalty],
+
+and a gain is the mirror image. The integral runs over the bands only. It is summed over a table of
+W at three spacings, and Romberg's method gives it and its error. No lattice is involved.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._distributions.empirical import Atoms
+from .._distributions.penalty import Penalty
+from .._distributions.sizes import Sizes
+from .._lattice.deficits import integrals
+from .._models.coefficients import by_phase
+from .._models.dynamics import Dynamics, Shocks
+from .._numerics.jit import kernel
+from .._types import Floats
+
+#: Up to this many atoms, the expected penalty is a plain sum.
+_MOST_ATOMS = 4096
+#: Amounts are tabulated this many times to a doubling.
+_DENSITY = 16
+
+
+class Residual:
+    """`values` holds W, by phase, at the `knots`; above the last knot it has slope 1.
+
+    The gain is most accurate at the surpluses `u`.
+    """
+
+    def __init__(
+        self, dynamics: Dynamics, penalty: Penalty, knots: Floats, values: Floats, u: Floats
+    ) -> None:
+        self.dynamics, self.penalty, self.knots, self.values = dynamics, penalty, knots, values
+        self.tables = [_LimitedMeans(law, u) for law in dynamics.laws]
+
+    def __call__(self, u: Floats, values: Floats) -> tuple[Floats, Floats]:
+        """The gain by phase at `u`, where W has these `values`; and how far that may be off."""
+        dynamics = self.dynamics
+        gain = by_phase(dynamics.drift, u) - dynamics.discount[:, None] * values
+        gain += dynamics.generator @ (values - values[0])
+        doubt = np.zeros(gain.shape)
+        for shocks, table in zip(dynamics.shocks, self.tables, strict=True):
+            change, error = self._change(shocks, table, u)
+            rates = by_phase(shocks.rates, u)
+            gain, doubt = gain + rates * change, doubt + rates * error
+        return gain, doubt
+
+    def _change(self, shocks: Shocks, table: "_LimitedMeans", u: Floats) -> tuple[Floats, Floats]:
+        """What one shock does to the value."""
+        law, excess = shocks.law, shocks.landing @ self.values - self.knots
+
+        def integral(stride: int) -> Floats:
+            knots, rest = self.knots[::stride], excess[::stride]
+            if shocks.upward:
+                return table.convolved(-knots[::-1], -rest[::-1], -u)
+            return table.convolved(knots, rest, u)
+
+        inside, error = _romberg(integral)
+        if shocks.upward:
+            return law.mean() + inside, error
+        limited, beyond = table(u), law._survival(u)
+        if self.penalty.injection_cost is not None:
+            return -limited - inside - self.penalty.injection_cost * (law.mean() - limited), error
+        change = -limited - inside - excess[0] * beyond
+        if self.penalty.constant is not None:
+            return change - self.penalty.constant * beyond, error
+        expected, more = _expected_penalty(law, self.penalty, u)
+        return change - expected, error + more
+
+
+class _LimitedMeans:
+    """``E[min(size, y)]``: exact at tabulated amounts, with `u` among them, and cubic between."""
+
+    def __init__(self, law: Sizes, u: Floats) -> None:
+        doublings = np.arange(-20, max(np.log2(u.max() / law._typical), 0) + 1, 1 / _DENSITY)
+        amounts = np.concatenate([[0.0], law._typical * 2**doublings, law._atoms, u])
+        self.amounts = np.unique(amounts)
+        lows, highs, widths = self.amounts[:-1], self.amounts[1:], np.diff(self.amounts)
+        most, least = law._survival(lows), law._survival(np.nextafter(highs, 0))
+        average, uneven = most.copy(), most > least
+        average[uneven] = law._areas(lows[uneven], highs[uneven]) / widths[uneven]
+        average = np.clip(average, least, most)
+        #: Hermite's cubic in the distance from the start of each cell, lowest power first.
+        self.cubics = np.column_stack(
+            [
+                np.append(0.0, np.cumsum(average * widths)[:-1]),
+                most,
+                (3 * average - 2 * most - least) / widths,
+                (most + least - 2 * average) / widths / widths,
+            ]
+        )
+
+    def __call__(self, y: Floats) -> Floats:
+        cell = np.searchsorted(self.amounts[:-1], y, side="right") - 1
+        return np.polynomial.polynomial.polyval(y - self.amounts[cell], self.cubics[cell].T, False)
+
+    def convolved(self, knots: Floats, heights: Floats, u: Floats) -> Floats:
+        """``∫ P(size > u - z) df(z)`` over z ≤ u, where f is straight between the `knots`."""
+        result = np.zeros(u.size)
+        _convolve(self.amounts, self.cubics, knots, heights, u, result)
+        return result
+
+
+def _romberg(estimate: Callable[[int], Floats]) -> tuple[Floats, Floats]:
+    """The limit of an estimate whose error goes like its stride squared, and its own error."""
+    fine, middle, coarse = estimate(1), estimate(2), estimate(4)
+    best, second = fine + (fine - middle) / 3, middle + (middle - coarse) / 3
+    return best, np.abs(best - second) + np.abs(fine - middle) / 8
+
+
+def _expected_penalty(law: Sizes, penalty: Penalty, u: Floats) -> tuple[Floats, Floats]:
+    """``E[penalty(Y - u); Y > u]``, and its error."""
+    if isinstance(law, Atoms) and law._is_listed and law._points.size <= _MOST_ATOMS:
+        deficits = law._points - u[:, None]
+        amounts = np.zeros(deficits.shape)
+        if (deficits > 0).any():
+            amounts[deficits > 0] = penalty(deficits[deficits > 0])
+        return amounts @ law._masses, np.zeros(u.size)
+    # Past the last cell, u is as nothing against the claim.
+    last = np.log2(max(u.max() / law._typical, 1)) + 20
+    ends = law._typical * 2 ** (np.arange(-16 * _DENSITY, last * _DENSITY) / _DENSITY)
+    count = min(int((law._survival(ends) > 1e-100).sum()) + 4, ends.size - 1) // 4 * 4
+    ends = np.append(0.0, ends[1 : count + 1])
+    areas = np.append(0.0, np.cumsum(integrals(penalty, law, ends[:-1], ends[1:])))
+    tails = law._survival(u[:, None] + ends)
+
+    def total(stride: int) -> Floats:
+        return -np.diff(tails[:, ::stride]) @ (np.diff(areas[::stride]) / np.diff(ends[::stride]))
+
+    expected, error = _romberg(total)
+    if tails[:, -1].max() > 1e-100:
+        expected += law._beyond(penalty, ends[-1], np.zeros(1))
+    return expected, error
+
+
+@kernel
+def _convolve(
+    amounts: Floats,
+    cubics: Floats,
+    knots: Floats,
+    heights: Floats,
+    u: Floats,
+    result: Floats,
+) -> None:
+    for i in range(u.size):
+        cell, before = 0, 0.0
+        for j in range(np.searchsorted(knots, u[i], side="right") - 1, -1, -1):
+            y = u[i] - knots[j]
+            while cell + 2 < amounts.size and amounts[cell + 1] <= y:
+                cell += 1
+            t = y - amounts[cell]
+            first, second, third = cubics[cell, 1], cubics[cell, 2], cubics[cell, 3]
+            mean = cubics[cell, 0] + t * (first + t * (second + t * third))
+            if j + 1 < knots.size:
+                width = knots[j + 1] - knots[j]
+                if width > 1e-8 * y:
+                    tail = (mean - before) / width
+                else:  # A jump of f, or so narrow a cell that a difference would be round-off.
+                    tail = first + t * (2 * second + 3 * t * third)
+                result[i] += (heights[j + 1] - heights[j]) * tail
+            before = mean
