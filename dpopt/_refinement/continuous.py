@@ -34,4 +34,6 @@ def optimise(sequence: Sequence, tol: float, effort: int = 1) -> Answer:
     if is_cut:
         refined = replace(refined, complaint=problem.cut_short(sequence.cut))
     reach = math.inf if sequence.span is None else sequence.span.reach
-    return Answer(refined, tuple(curve.rule for curve in curves), sequence.method, reach, is_cut=is_cut)
+    return Answer(
+        refined, tuple(curve.rule for curve in curves), sequence.method, reach, is_cut=is_cut
+    )

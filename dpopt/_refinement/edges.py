@@ -38,7 +38,7 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
     """The extrapolated rules.
 
     A value is flat around its best edges, so they are wanted to the square root of `tol` only,
-    and past `patience` levels they are taken as they come. Where values converge slowly,
+    and well past `patience` levels they are taken as they come. Where values converge slowly,
     it is quicker to stop early, and to value the rules on grids that have their edges on levels.
     """
     finest = samples[-1]
@@ -56,7 +56,7 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
         rule = _past_the_layer(_onto_cliffs(rule, curve, model), curve)
         curves.append(replace(curve, rule=rule, breaks=rule.lows))
         worst = max(worst, error if len(rules) >= 4 else math.inf)
-    settled = worst <= wanted or finest.levels > patience
+    settled = worst <= wanted or finest.levels > 4 * patience
     probes, hidden = (
         probes_for(curves, model, finest.span),
         max(map(_cost_of_rounding, finest.curves)),

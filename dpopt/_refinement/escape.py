@@ -35,6 +35,7 @@ def ruin_probability(
     reach = min(max(float(u.max(initial=0.0)), model._scale), outlook.end)
     mesh = meshes.mesh_for(
         dynamics,
+        Penalty(),
         model._scale / 8,
         model._scale,
         meshes.Spots(outlook.surplus, widths),

@@ -85,4 +85,4 @@ class MeshSequence(Sequence):
     def _mesh(self, extent: float, spots: Spots) -> Mesh:
         step = max(min(extent / 32, 32 * grids.resolution(self.problem.model)), extent / 2048)
         end = 0.0 if self.span is None else self.span.extent
-        return meshes.mesh_for(self.dynamics, step, extent, spots, end=end)
+        return meshes.mesh_for(self.dynamics, self.problem.penalty, step, extent, spots, end=end)

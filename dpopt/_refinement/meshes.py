@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._distributions.penalty import Penalty
 from .._errors import GridTooLargeError
+from .._lattice.deficits import steps_of
 from .._lattice.mesh import Mesh
 from .._lattice.mesh_jumps import FEW_ATOMS
 from .._models.coefficients import by_phase
@@ -22,6 +24,8 @@ _GRADING = 3.0
 #: are the fewest and the most halvings; the square of a smaller surplus would underflow.
 _DEPTHS = 30, 400
 _MOST_CELLS = 20_000
+#: The narrowest cell at a cusp, as a share of a typical claim.
+_CUSP = 1e-8
 #: An even grid gives way to a mesh where a feature is narrower than this share of the range.
 _NARROW = 1 / 512
 #: The same for a boundary layer, whose shape an even grid can take out.
@@ -80,18 +84,16 @@ def edges_of(rules: Sequence[Rule]) -> Floats:
     return np.unique(np.concatenate([np.empty(0), *(np.ravel(rule[:3]) for rule in rules)]))
 
 
-def suit_even_grids(dynamics: Dynamics) -> bool:
-    """Whether nothing depends on the surplus, and no boundary layer is extremely thin."""
-    if not dynamics.is_homogeneous:
-        return False
-    return bool(layers(dynamics, np.empty(0), ()).widths.min() > _THIN * dynamics.scale)
-
-
 def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule], extent: float) -> bool:
     """Whether an even grid over `extent` would take too long to see the model and the rules."""
     lumpy = [rule for rule in rules if rule.rate is None or rule.lows.size > 1]
-    is_narrow = (around(lumpy).widths < _NARROW * extent / 2).any()
-    return bool(is_narrow) or not suit_even_grids(dynamics)
+    return bool(
+        not dynamics.is_homogeneous
+        or (around(lumpy).widths < _NARROW * extent / 2).any()
+        or layers(dynamics, np.empty(0), ()).widths.min() < _THIN * extent
+        or any(steps_of(penalty, law).size for law in dynamics.laws if law._atoms.size <= FEW_ATOMS)
+        or (any(map(penalty.poles, dynamics.laws)) and _cusps(dynamics, penalty).places.size > 0)
+    )
 
 
 def around(rules: Sequence[Rule]) -> Spots:
@@ -126,8 +128,23 @@ def _bends(dynamics: Dynamics, extent: float) -> Spots:
     return Spots.join(*spots)
 
 
-def _kinks(dynamics: Dynamics, tops: Floats, end: float) -> Floats:
-    """The jumps of the coefficients, and the surpluses at which a claim stops meaning ruin."""
+def _cusps(dynamics: Dynamics, penalty: Penalty) -> Spots:
+    """Where the value goes like a power: at 0 under a density that is unbounded there, and where
+    an atom of the claims leaves a deficit at a pole of the penalty."""
+    spots = []
+    for law in (shocks.law for shocks in dynamics.shocks if not shocks.upward):
+        zero, near, nearer = law._survival(law._typical * np.array([0, 1e-4, 1e-8]))
+        places = [np.zeros(int(zero - nearer > 2e-4 * (zero - near)))]
+        if law._atoms.size <= FEW_ATOMS:
+            places += [law._atoms[law._atoms >= pole.at] - pole.at for pole in penalty.poles(law)]
+        found = np.concatenate(places)
+        spots.append(Spots(found, np.full(found.size, _CUSP * law._typical)))
+    return Spots.join(*spots)
+
+
+def _kinks(dynamics: Dynamics, penalty: Penalty, tops: Floats, end: float) -> Floats:
+    """The jumps of the coefficients, and the surpluses at which an atom of the claims stops
+    meaning ruin, or leaves a deficit at which the penalty jumps or has a pole."""
     kinks = [dynamics.breaks]
     for shocks in dynamics.shocks:
         atoms = shocks.law._atoms
@@ -136,9 +153,13 @@ def _kinks(dynamics: Dynamics, tops: Floats, end: float) -> Floats:
         if atoms.size > FEW_ATOMS:  # Only those beside a top matter one by one.
             beside = np.add.outer(np.searchsorted(atoms, tops), [-1, 0]).clip(0, atoms.size - 1)
             atoms = atoms[beside.ravel()]
+        else:
+            poles = [pole.at for pole in penalty.poles(shocks.law)]
+            deficits = np.append(steps_of(penalty, shocks.law)[:FEW_ATOMS], poles)
+            kinks.append(np.subtract.outer(atoms, deficits).ravel())
         kinks.append(atoms)
     found = np.unique(np.concatenate(kinks))
-    return found[found < end]
+    return found[(found > 0) & (found < end)]
 
 
 def _apart(kinks: Floats, edges: Floats) -> Floats:

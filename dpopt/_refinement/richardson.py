@@ -75,6 +75,13 @@ class Refined:
             warn_inaccurate(self.complaint)
 
 
+def missed(reached: float, tol: float, how: str = "") -> str:
+    return (
+        f"reached a relative error of {reached:.2g}{how}, not tol={tol:g}; "
+        f"pass tol={2 * reached:.1g} or more to accept that"
+    )
+
+
 def relative_to_largest(values: Floats) -> tuple[Floats, float]:
     return values, float(np.abs(values[-1]).max()) or 1.0
 
@@ -173,10 +180,7 @@ class _Estimate:
         reached = self.smooth + self.bias
         complaint = None
         if not reached <= tol:
-            complaint = (
-                f"reached a relative error of {reached:.2g} with {self.samples[-1].levels:,} "
-                f"levels, not tol={tol:g}; pass tol={2 * reached:.1g} or more to accept that"
-            )
+            complaint = missed(reached, tol, f" with {self.samples[-1].levels:,} levels")
         limit = np.tensordot(self.weights, self.quantities, 1)
         distances = np.abs((self.quantities - limit) / self.scales).reshape(len(self.samples), -1)
         convergence = Convergence(

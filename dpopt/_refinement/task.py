@@ -106,12 +106,14 @@ class Task:
 
         def on_mesh() -> Refined:
             step = max(rough, extent / 4096)
-            mesh = meshes.mesh_for(dynamics, step, extent, rules=self.rules, end=span.extent)
+            mesh = meshes.mesh_for(
+                dynamics, self.penalty, step, extent, rules=self.rules, end=span.extent
+            )
             return self.on_mesh(mesh, probes, tol, gauge, limit // 2, resolution)
 
         if self.needs_even_grid:
             return on_even_grids()
-        if meshes.is_needed(dynamics, self.rules, span.extent):
+        if meshes.is_needed(dynamics, self.penalty, self.rules, span.extent):
             return on_mesh()
         first = on_even_grids()
         if first.complaint is None or first.is_at_round_off:

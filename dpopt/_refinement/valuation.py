@@ -9,13 +9,13 @@ from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._lattice.lattice import Lattice
 from .._models import far
+from .._models.chain import SkipFreeChain
 from .._models.dynamics import Dynamics
 from .._models.model import Model
 from .._numerics.binomial import shifted, with_order_zero
 from .._solvers import evaluation, marching, passage
 from .._strategies import Rules, never_paying
 from .._types import Floats
-from .._models.chain import SkipFreeChain
 from . import chain_ruin, escape, grids
 from .richardson import Gauge, Refined, relative_to_largest
 from .task import OTHERS, Task

@@ -110,7 +110,7 @@ class Solution(Report):
         context = self._context
         surplus = checks.surplus(u, context.whole)
         paid = self._own._rule().dividend(surplus.ravel(), context.periodic)
-        return checks.shaped(paid.round().astype(np.int64) if context.whole else paid, surplus)
+        return checks.shaped(checks.whole_amounts(paid) if context.whole else paid, surplus)
 
     def to_dict(self) -> dict[str, Any]:
         """The solution in plain numbers, lists and strings, ready for JSON."""

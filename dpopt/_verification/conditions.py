@@ -106,7 +106,11 @@ class Conditions:
             loss = stretch.height * self.exposure.size
             # At a trigger both actions are worth the same, so a stretch ends just short of it.
             top = self.rule.highs[self.rule.band(np.array(stretch.end))]
-            end = max(top, stretch.end) if top - stretch.end < stretch.length / 4 else stretch.end
+            end = (
+                max(float(top), stretch.end)
+                if top - stretch.end < stretch.length / 4
+                else stretch.end
+            )
             yield Breach(loss, stretch.peak, self.phase, False, stretch.start, end, target)
 
     def _of_jumps(self) -> Iterator[Breach]:

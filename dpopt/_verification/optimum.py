@@ -18,7 +18,7 @@ from .._refinement.even import EvenSequence
 from .._refinement.meshed import MeshSequence
 from .._refinement.meshes import Spots
 from .._refinement.problem import Answer, Problem
-from .._refinement.richardson import DEFAULT_TOL
+from .._refinement.richardson import DEFAULT_TOL, missed
 from .._report import amount
 from .._strategies import Rules, rules_of, strategy_of
 from .check import Check, Checker
@@ -26,6 +26,8 @@ from .improve import improved
 from .report import Verification
 
 _MOST_MESHES = 2
+#: The most breaches that one step mends.
+_MOST_BREACHES = 16
 #: Steps of policy improvement, which converge like Newton's; and how many in a row may not help.
 _MOST_STEPS, _MOST_SETBACKS = 24, 4
 #: The share of the tolerance that mending leaves to the loss. The rest is for valuing the strategy.
@@ -62,17 +64,19 @@ def optimise(problem: Problem) -> Verified:
 def _needs_mesh(problem: Problem) -> bool:
     dynamics = problem.model._dynamics
     assert dynamics is not None
-    is_chosen = problem.max_surplus == 0 or problem.method == "direct"
-    return not is_chosen and not meshes.suit_even_grids(dynamics)
+    return not dynamics.is_homogeneous and problem.max_surplus != 0
 
 
 def _verified(problem: Problem, answer: Answer, tol: float, repairs: int) -> tuple[Verified, Check]:
     """The answer, mended if need be, with an error that covers what its check found."""
-    refined, allowed = answer.refined, tol * answer.refined.scale
+    refined = claimed = answer.refined
+    allowed = tol * refined.scale
     check = _checker(problem, answer, answer.rules, tol).check()
     gap = check.gap(refined.curves, answer.reach)
     error = max(refined.error, check.loss + gap)
-    is_final = answer.is_cut or (refined.is_at_round_off and error == refined.error)
+    is_final = answer.is_cut or (
+        refined.complaint and replace(refined, error=error).is_at_round_off
+    )
     if not error <= allowed and not is_final:
         rules, better, steps = _improve(problem, answer, check, tol)
         valued = better if better.grids else _checker(problem, answer, rules, tol).by_grids()
@@ -90,9 +94,8 @@ def _verified(problem: Problem, answer: Answer, tol: float, repairs: int) -> tup
     if is_cut:
         complaint = problem.cut_short(error)
     elif not error <= allowed:
-        complaint = (passed and refined.complaint) or _failure(
-            check, gap, error / refined.scale, tol
-        )
+        complaint = _complaint(check, gap, passed, error / refined.scale, tol)
+        complaint = (passed and refined is claimed and claimed.complaint) or complaint
     place = None if check.worst is None else float(check.worst.place)
     report = Verification(
         passed and not is_cut, False, check.loss, place, gap, check.points, repairs
@@ -122,7 +125,8 @@ def _improve(
         if _is_above_the_cap(problem, check):
             break
         least = max(wanted / 4, check.loss / 1000)
-        rules = improved(check.rules, [each for each in check.breaches if each.loss > least])
+        worst = sorted(check.breaches)[-_MOST_BREACHES:]
+        rules = improved(check.rules, [each for each in worst if each.loss > least])
         if rules is None or max(rule.top for rule in rules) > (problem.max_surplus or np.inf):
             break
         try:
@@ -139,15 +143,13 @@ def _is_above_the_cap(problem: Problem, check: Check) -> bool:
     return worst is not None and cap is not None and worst.waits and worst.end > cap
 
 
-def _failure(check: Check, gap: float, reached: float, tol: float) -> str:
+def _complaint(check: Check, gap: float, passed: bool, reached: float, tol: float) -> str:
+    if passed:
+        return missed(reached, tol)
     cause = f"the strategy earns up to {gap:.2g} more or less than the value"
     if check.worst and check.loss > gap:
         cause = f"another action near u = {amount(check.worst.place, 4)} may gain {check.loss:.2g}"
-    return (
-        f"the solution failed its verification, and finer grids did not mend it: {cause}; the "
-        f"relative error is {reached:.2g}, not tol={tol:g}; pass tol={2 * reached:.1g} or more to "
-        "accept that"
-    )
+    return f"the solution failed its verification, as {cause}; it {missed(reached, tol)}"
 
 
 def _spots_of(check: Check, allowed: float) -> Spots:
