@@ -45,8 +45,9 @@ class Mesh:
     knots: Floats
     #: The cells that only part the two sides of a strategy's edge. They are never cut.
     slivers: Mask
-    #: The knots at which the value may kink or jump.
+    #: The knots at which the value may kink, and those of them at which it may jump.
     corners: Floats
+    breaks: Floats
     #: The knots at which the surplus can be held. Each has a sliver above it.
     tops: Floats
     #: The widest distance between levels, where the surplus spends its time.
@@ -86,6 +87,13 @@ class Mesh:
     def behind(self) -> Floats:
         """The distance from each level to the one before. The first repeats the next."""
         return np.append(self.ahead[0], self.ahead[:-1])
+
+    @cached_property
+    def smooth_runs(self) -> tuple[Ints, Ints]:
+        """The first and last level of each run over which the value is smooth."""
+        corners = self.levels_of(self.corners[self.corners > 0])
+        lasts = corners - np.isin(corners, self.levels_of(self.breaks))
+        return np.append(0, corners), np.append(lasts, self.size - 1)
 
     def levels_of(self, knots: Floats) -> Ints:
         return np.searchsorted(self.points, knots)

@@ -21,7 +21,7 @@ def optimise(sequence: Sequence, tol: float, effort: int = 1) -> Answer:
         sequence.first_step,
         min(grids.resolution(model), sequence.first_step / 16),
         tol,
-        partial(lay_out, model=model, tol=tol, patience=effort * sequence.finest // 64),
+        partial(lay_out, model=model, tol=tol, patience=effort * sequence.patience),
     )
     assert refined.convergence is not None
     step = refined.convergence.step[-1]

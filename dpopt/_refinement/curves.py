@@ -62,8 +62,9 @@ class Profile:
         def interpolate(nodes: Floats, slope: float = 0.0) -> Floats:
             result = np.empty(u.size)
             if isinstance(grid, Mesh):
-                corners = grid.levels_of(grid.corners)
-                _interpolate_on_mesh(nodes, grid.points, corners, u, firsts, lasts, result)
+                _interpolate_on_mesh(
+                    nodes, grid.points, *grid.smooth_runs, u, firsts, lasts, result
+                )
             else:
                 _interpolate(nodes, position, firsts, lasts, result)
             if above.size:
@@ -139,7 +140,8 @@ def _interpolate(
 def _interpolate_on_mesh(
     nodes: Floats,
     points: Floats,
-    corners: Ints,
+    run_firsts: Ints,
+    run_lasts: Ints,
     u: Floats,
     firsts: Ints,
     lasts: Ints,
@@ -149,11 +151,8 @@ def _interpolate_on_mesh(
     for i in range(u.size):
         first, last = firsts[i], lasts[i]
         level = max(min(np.searchsorted(points, u[i], side="right") - 1, last), first)
-        corner = np.searchsorted(corners, level, side="right")
-        if corner > 0:
-            first = max(first, corners[corner - 1])
-        if corner < corners.size:
-            last = min(last, corners[corner] - 1)
+        run = np.searchsorted(run_firsts, level, side="right") - 1
+        first, last = max(first, run_firsts[run]), min(last, run_lasts[run])
         start = max(min(level - 1, last - 3), first)
         end = min(start + 4, last + 1)
         total = nodes[start]

@@ -37,6 +37,7 @@ class MeshSequence(Sequence):
         assert dynamics is not None
         method = problem.method if not dynamics.is_homogeneous else "auto"
         super().__init__(replace(problem, method=method), grids.FINEST_GENERAL // dynamics.phases)
+        self.patience //= 2  # Its edges are blurred by fewer levels than those of an even grid.
         self.dynamics, self.spots = dynamics, spots
         self.least = _ROOM * spots.places.max(initial=0.0)
         extent = (

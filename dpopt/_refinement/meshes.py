@@ -77,7 +77,7 @@ def mesh_for(
     knots = _split(_even(marks, step, extent), Spots(*(a[spots.places < inner] for a in spots)))
     knots = np.union1d(knots, knots[1] * 0.5 ** np.arange(_depth(dynamics)))
     lows = np.concatenate([np.empty(0), *(rule.lows[1:] for rule in rules)])
-    return _with_slivers(knots, corners, lows, tops, step)
+    return _with_slivers(knots, corners, np.intersect1d(corners, dynamics.breaks), lows, tops, step)
 
 
 def edges_of(rules: Sequence[Rule]) -> Floats:
@@ -134,7 +134,7 @@ def _cusps(dynamics: Dynamics, penalty: Penalty) -> Spots:
     spots = []
     for law in (shocks.law for shocks in dynamics.shocks if not shocks.upward):
         zero, near, nearer = law._survival(law._typical * np.array([0, 1e-4, 1e-8]))
-        places = [np.zeros(int(zero - nearer > 2e-4 * (zero - near)))]
+        places: list[Floats] = [np.zeros(int(zero - nearer > 2e-4 * (zero - near)))]
         if law._atoms.size <= FEW_ATOMS:
             places += [law._atoms[law._atoms >= pole.at] - pole.at for pole in penalty.poles(law)]
         found = np.concatenate(places)
@@ -199,7 +199,9 @@ def _depth(dynamics: Dynamics) -> int:
     return int(np.clip(25 / np.log(2) / min(powers), *_DEPTHS)) if powers else 0
 
 
-def _with_slivers(knots: Floats, corners: Floats, lows: Floats, tops: Floats, step: float) -> Mesh:
+def _with_slivers(
+    knots: Floats, corners: Floats, breaks: Floats, lows: Floats, tops: Floats, step: float
+) -> Mesh:
     """The value may jump at a low, and only the top itself must decide what is earned there."""
     gaps = np.diff(knots)
     below = lows - np.minimum(SLIVER * lows, gaps[np.searchsorted(knots, lows) - 1] / 3)
@@ -209,7 +211,9 @@ def _with_slivers(knots: Floats, corners: Floats, lows: Floats, tops: Floats, st
     slivers = np.isin(knots[:-1], np.append(below, tops)) | (
         np.diff(knots) < 8 * SLIVER * knots[1:]
     )
-    return Mesh(knots, slivers, np.unique(np.concatenate([corners, below, above])), tops, step)
+    return Mesh(
+        knots, slivers, np.unique(np.concatenate([corners, below, above])), breaks, tops, step
+    )
 
 
 def _check(cells: float) -> None:

@@ -21,6 +21,8 @@ class Sequence(ABC):
         self.problem, self.history, self.method = problem, list[Rules](), ""
         #: The most levels of a grid.
         self.finest = finest
+        #: The levels past which values that still move are left to the verification.
+        self.patience = finest // 64
         #: Under a capped rate, the range of the grids.
         self.span: grids.Range | None = None
         #: The value that may lie above the last grid.

@@ -104,13 +104,13 @@ class Checker:
                 found = self._against(in_unit(1.0), _ROUND_OFF)
                 if found.loss <= allowed / 4 and np.isfinite(found.earned).all():
                     return found
-                twin = in_unit(0.618)(found.u)
-                round_off = float(np.abs(found.earned - twin).max())
-                if not round_off <= _AGREEMENT * allowed:
+                round_off = found.earned - in_unit(0.618)(found.u)
+                if not np.abs(round_off).max() <= _AGREEMENT * allowed:
                     return None
-                if 4 * round_off > _ROUND_OFF * self.size:
-                    return self._against(in_unit(1.0), 4 * round_off / self.size)
-                return found
+                # Only its ragged part spoils a slope. That shows between probes that are close.
+                is_close = np.diff(found.u) < 1e-4 * found.u[1:]
+                ragged = 4 * np.abs(np.diff(round_off)[:, is_close]).max(initial=0.0) / self.size
+                return self._against(in_unit(1.0), ragged) if ragged > _ROUND_OFF else found
         except NoClosedFormError:
             return None
 

@@ -19,8 +19,8 @@ from .._types import Floats
 from .exposure import Exposure
 from .stretches import Stretch, close_calls, positive_stretches
 
-#: Slopes are told from 1 down to this.
-_FAINT = 1e-8
+#: Cells are grouped so that their slopes are told from 1 down to each of these.
+_FAINT = 1e-4, 1e-6, 1e-8
 #: Probes closer than this share of their place are the two sides of an edge, and give no slope.
 _TOUCHING = 1e-9
 #: A slope at an edge is taken over this share of the band, or of a boundary layer.
@@ -169,13 +169,14 @@ class Conditions:
         u, excess, noise = self.u[first : end + 1], self.excess[first:end], self.noise[first:end]
         if end == first:
             return u[:0], excess
-        own = _surely(excess, noise) / np.diff(u)
+        slopes = _surely(excess, noise) / np.diff(u)
         # Round-off hides the slope of a narrow cell, which then takes that of a group of them.
-        groups = (u[:-1] - low) // (noise[0] / _FAINT)
-        starts = np.flatnonzero(np.diff(groups, prepend=-1))
-        shared = _surely(np.add.reduceat(excess, starts), noise[starts])
-        shared = np.repeat(shared / np.diff(u[[*starts, -1]]), np.diff([*starts, excess.size]))
-        slopes = np.where(np.abs(own) > np.abs(shared), own, shared)
+        for faint in _FAINT:
+            starts = np.flatnonzero(np.diff((u[:-1] - low) // (noise[0] / faint), prepend=-1))
+            ends = np.append(starts[1:], excess.size)
+            shared = _surely(np.add.reduceat(excess, starts), noise[starts]) / (u[ends] - u[starts])
+            shared = np.repeat(shared, ends - starts)
+            slopes = np.where(np.abs(slopes) > np.abs(shared), slopes, shared)
         return u[:-1][slopes != 0], slopes[slopes != 0]
 
     def _slope(self, start: float, length: float) -> float:

@@ -9,6 +9,8 @@ from .._types import Floats
 
 #: The most peaks of one function that get a closer look, and where between their neighbours.
 _MOST_PEAKS, _ZOOM = 16, np.linspace(0, 1, 14)[1:-1]
+#: A stretch takes in what is left before an end of the range, if that is under this share of it.
+_CRUMB = 1e-5
 
 
 class Stretch(NamedTuple):
@@ -37,6 +39,8 @@ def positive_stretches(u: Floats, excess: Floats, low: float, high: float) -> li
         peak = first + int(excess[first : last + 1].argmax())
         start = crossing(first - 1) if first > 0 else low
         end = crossing(last) if last < u.size - 1 else high
+        crumb = min(end - start, _CRUMB * (high - low))
+        start, end = low if start - low < crumb else start, high if high - end < crumb else end
         if end > start:
             found.append(Stretch(start, end, float(u[peak]), float(excess[peak])))
     return found
