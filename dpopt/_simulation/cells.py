@@ -71,28 +71,23 @@ def lay_out(
     drift, sigma = dynamics.drift[phase], dynamics.sigma[phase]
     is_fatal = dynamics.creeps[phase] and not injects
     breaks = dynamics.breaks
-    if rule.rate is None:
-        points, breaks = points[points < rule.top], breaks[breaks <= rule.top]
+    if rule.rate is None:  # A zero just above the top still shapes the cells below it.
+        points, breaks = points[points / 2 < rule.top], breaks[breaks <= rule.top]
     paid = float(rule.dividend(np.zeros(1), periodic=False)[0])
     cushion = vanishing.cushion(
         drift, sigma, paid, dynamics.discount[phase], points, nearest, is_fatal
     )
     quiet = knots.zeros(sigma, points)
     zones = vanishing.zones(sigma, quiet)
+    rests = {rate: _rests(dynamics, phase, rate, points) for rate in {0.0, rule.rate or 0.0}}
 
     ends = [end for zone in zones for end in (zone.low, zone.high)]
     edges = knots.edges_of(rule, np.concatenate([breaks, ends]))
-    others = [points, knots.closing_in(quiet)]
+    inner = np.concatenate([points, *map(knots.closing_in, [quiet, *rests.values()])])
     if points.size:
-        others.append(knots.beside(edges))
-        for rate in {0.0, rule.rate or 0.0}:
-            rests = knots.zeros(lambda u, rate=rate: drift(u) - rate, points)  # type: ignore[misc]
-            others += [rests, knots.closing_in(rests[sigma(rests) == 0])]
+        inner = np.append(inner[inner <= points[-1]], knots.beside(edges))
     if rule.rate and sigma.value != 0:
-        others.append(knots.around(np.append(rule.lows, rule.highs)))
-    inner = np.concatenate(others)
-    if points.size:
-        inner = inner[inner <= max(points[-1], rule.top)]
+        inner = np.append(inner, knots.around(np.append(rule.lows, rule.highs)))
     if cushion is not None:
         inner, edges = inner[inner > cushion.width], np.union1d(edges, [cushion.width])
 
@@ -103,10 +98,21 @@ def lay_out(
         inside = (zone.low <= cells.start) & (cells.start < zone.high) & (cells.target < 0)
         cells.sigma[inside] = zone.sigma
         cells.pull[inside] = cells.speed[inside] / (zone.sigma or np.inf)
+    for rate, places in rests.items():
+        for place in places:  # A drift that fades out never gets there, or past it.
+            inside = np.abs(cells.start - place) < 2 * knots.CLOSEST * place
+            cells.speed[inside & (cells.paid == rate) & (cells.sigma == 0)] = 0.0
     _at_zero(layout, cushion, is_fatal, injects)
     layout = _without_crossed_points(layout)
     _hold_at_tops(layout.cells, rule)
     return layout
+
+
+def _rests(dynamics: Dynamics, phase: int, paid: float, points: Floats) -> Floats:
+    """Where the drift, net of `paid`, fades to 0 and there is no diffusion."""
+    found = knots.zeros(lambda u: dynamics.drift[phase](u) - paid, points)
+    found = found[~np.isin(found, dynamics.breaks)]
+    return found[dynamics.sigma[phase](found) == 0] if found.size else found
 
 
 def _filled(dynamics: Dynamics, phase: int, rule: Rule, starts: Floats) -> Layout:

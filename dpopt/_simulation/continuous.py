@@ -18,6 +18,7 @@ from .._types import Floats, Ints
 from . import knots, stretches
 from .batch import ACTIVE, DISCOUNT, PATH, PHASE, SURPLUS, TIME, TRACED, TURNS, TURNS_DONE, Batch
 from .cells import Cells, lay_out
+from .effort import require_digits
 from .moves import diffuse, flow, search, straddle
 
 #: The default step as a share of the time 1 / δ, with diffusion and without.
@@ -76,6 +77,12 @@ class ContinuousPaths:
         default = (_DIFFUSING if diffuses else _FLOWING) / dynamics.discount.max()
         self.is_exact = not diffuses
         self.time_step = (time_step or default) if diffuses or points.size else None
+
+        least_size = min((law._typical for law in dynamics.laws), default=np.inf)
+        for rule, layout in zip(rules, layouts, strict=True):
+            sigma = layout.cells.sigma[np.searchsorted(layout.cells.start, rule.highs, "right") - 1]
+            spread = np.where(sigma > 0, sigma * math.sqrt(default), np.inf)
+            require_digits(u, rule.highs, np.minimum(spread, least_size))
 
         firsts = np.cumsum([0] + [layout.cells.size for layout in layouts])
         for layout, first in zip(layouts, firsts, strict=False):

@@ -15,7 +15,9 @@ from .batch import ACTIVE, DISCOUNT, PATH, SURPLUS, TIME, TRACED, TURNS, TURNS_D
 from .moves import search
 
 #: Steps that depend on the level are listed for each level up to the highest that is reached.
-_MOST_LEVELS = 10_000_000
+_MOST_LEVELS = 2_000_000
+#: A path that has climbed this many levels, with no top to hold it, is expected to keep its pace.
+_CLIMB = 16_000
 #: The levels whose dividends are looked up, which is quicker than finding their band.
 _LISTED = 4096
 
@@ -70,9 +72,12 @@ class DiscretePaths:
 
     def advance(self, batch: Batch, u: float, rng: np.random.Generator) -> None:
         missing = _advance(self._setup, batch, u, rng)
-        if missing >= _MOST_LEVELS:
+        highest, climbed = float(missing), missing - u / self._setup.step
+        if climbed > _CLIMB and not missing <= self._setup.highs[-1] < _MOST_LEVELS:
+            highest += climbed * (self.horizon / max(float(batch.state[TIME]), 1) - 1)
+        if missing >= 0 and highest >= _MOST_LEVELS:
             raise ValueError(
-                f"a path reached level {_MOST_LEVELS:,}, the limit for steps that depend on the "
+                f"paths would pass level {_MOST_LEVELS:,}, the limit for steps that depend on the "
                 "level; lower u or horizon, or use a larger unit of money"
             )
         with self._lock:

@@ -1,4 +1,4 @@
-"""The limit on the work of a simulation.
+"""The limits on the work of a simulation, and on its amounts.
 
 How long paths last is not known beforehand: ruin may end them long before a far horizon. So the
 work is projected from the paths as they run. Steps are counted, not seconds, so that a seed gives
@@ -7,13 +7,26 @@ the same outcome on every machine.
 
 from dataclasses import dataclass
 
+from .._types import Floats
 from .batch import PATH, TIME, TURNS_DONE, Batch
 
 #: Several days on one core. Ten thousand paths with 25,000 claims a year take about 1e11 steps.
 MOST_STEPS = 1e13
 #: A path is expected to go on to the horizon once it has taken this many steps, a fraction of a
 #: second, and this many times as many as those that ended before it.
-_PATIENCE, _OUTLASTS = 5e6, 30
+_PATIENCE, _OUTLASTS = 3e6, 30
+#: An edge may be this many times as large as the moves beside it, which then keep four digits.
+_HIGHEST_EDGE = 1e12
+
+
+def require_digits(u: Floats, edges: Floats, moves: Floats | float) -> None:
+    """Refuse to start near an edge at which `moves`, those of a typical step, are rounded away."""
+    for edge in edges[edges / _HIGHEST_EDGE > moves]:
+        if ((edge / 2 <= u) & (u / 2 <= edge)).any():
+            raise ValueError(
+                f"strategy has the level {edge:g} near u, above the limit of {_HIGHEST_EDGE:.0e} "
+                "times the moves of the surplus, which round-off would lose there; lower both"
+            )
 
 
 @dataclass

@@ -14,7 +14,8 @@ _PER_DOUBLING = 64
 #: Such a cell is split if a coefficient bends or rises in it more than the square of u does.
 _BEND, _RISE = 3e-5, 0.025
 #: Distances from a point, relative to it, that close in on it by 4% a cell.
-_CLOSING_IN = 2.0 ** np.arange(-30, -1, 1 / 16)
+CLOSEST = 2.0**-30
+_CLOSING_IN = CLOSEST * 2.0 ** np.arange(0, 29, 1 / 16)
 #: The same in few cells, for an edge at which only the length of the steps changes.
 _AROUND_AN_EDGE = 2.0 ** np.arange(-30, 30, 2.0)
 #: Across a cell narrower than this share of its surplus, a slope would be lost in round-off.
@@ -60,8 +61,9 @@ def closing_in(points: Floats) -> Floats:
 
 
 def around(edges: Floats) -> Floats:
-    near = np.outer(edges, 1 + np.append(-_AROUND_AN_EDGE, _AROUND_AN_EDGE)).ravel()
-    return near[near > 0]
+    with np.errstate(over="ignore"):
+        near = np.outer(edges, 1 + np.append(-_AROUND_AN_EDGE, _AROUND_AN_EDGE)).ravel()
+    return near[(near > 0) & (near < np.inf)]
 
 
 def beside(edges: Floats) -> Floats:

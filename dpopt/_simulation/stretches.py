@@ -28,7 +28,7 @@ def join(layout: Layout, longest: float, care: float) -> None:
     """Fill in the stretches and the steps. A `care` below 1 shortens all steps in proportion."""
     cells = layout.cells
     cells.pace = np.where(cells.sigma > 0, cells.sigma, np.abs(cells.speed))
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", divide="ignore"):
         widths = (cells.last - cells.start) / np.where(cells.pace > 0, cells.pace, np.inf).clip(
             max=np.finfo(float).max
         )

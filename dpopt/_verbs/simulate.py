@@ -14,6 +14,7 @@ from .._report import Report, amount
 from .._simulation import runner
 from .._simulation.continuous import ContinuousPaths
 from .._simulation.discrete import DiscretePaths
+from .._simulation.effort import require_digits
 from .._strategies import Rule, Strategy
 from .._types import Floats, NumberOrFunction, Shaped
 from . import arguments
@@ -141,6 +142,7 @@ def simulate(
     process: ContinuousPaths | DiscretePaths
     if isinstance(model, PeriodicModel):
         end = end or math.log(_FADED) / math.log(model.discount_factor)
+        require_digits(surplus, rules[0].highs, model._step)
         process = DiscretePaths(model, rules[0], charge, cost, end)
     elif isinstance(model, ContinuousModel):
         end = end or -math.log(_FADED) / model._dynamics.discount.min()

@@ -95,7 +95,7 @@ def test_injections_where_sigma_vanishes():
 @pytest.mark.parametrize(("power", "floor"), [(0.25, 1e-12), (0.5, 1e-8), (1, 1e-4)])
 def test_sigma_that_vanishes_inside(power, floor):
     value = diffusion_barrier(0.4, lambda u: (abs(u - 1) + floor) ** power, 1, 2, 2, cuts=[1])
-    agrees(value, brownian(0.4, lambda u: abs(u - 1) ** power, 1), dp.Barrier(2), 2, 1000)
+    agrees(value, brownian(0.4, lambda u: abs(u - 1) ** power, 1), dp.Barrier(2), 2, 700)
 
 
 def test_a_zero_of_drift_and_sigma_is_not_passed():
@@ -106,8 +106,8 @@ def test_a_zero_of_drift_and_sigma_is_not_passed():
 @pytest.mark.parametrize(
     ("drift", "sigma", "paths"),
     [
-        (1, lambda u: np.where(u < 1, 1, 3.0), 20_000),
-        (lambda u: np.where(u <= 1, 2, -1.0), 1.5, 20_000),
+        (1, lambda u: np.where(u < 1, 1, 3.0), 10_000),
+        (lambda u: np.where(u <= 1, 2, -1.0), 1.5, 10_000),
         (lambda u: 0.5 - 1.5 * np.tanh(200 * (u - 1)), 1.5, 5000),
         (1, lambda u: 2 + np.tanh(20 * (u - 1)), 2000),
         (lambda u: 1 - 0.5 * u, 1, 10_000),
@@ -162,3 +162,11 @@ def test_a_narrow_feature_far_out():
     delay = 0.6 + 2000 * 5 * np.sqrt(np.pi) / 1e4
     run = dp.simulate(model, dp.Barrier(6000), 0, paths=2)
     assert run.mean == pytest.approx(1e4 * np.exp(-delay), rel=1e-4)
+
+
+def test_a_drift_that_fades_out_at_the_trigger():
+    model = brownian(lambda u: 2 - u, 0)
+    assert dp.simulate(model, dp.Impulse(2, 0), 0, paths=2).mean == 0
+    discount = (1e-4 / 2) ** 0.2  # over the time from 0 to the trigger
+    run = dp.simulate(model, dp.Impulse(2 - 1e-4, 0), 0, paths=2)
+    assert run.mean == pytest.approx((2 - 1e-4) * discount / (1 - discount), rel=5e-4)

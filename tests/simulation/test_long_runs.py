@@ -3,8 +3,7 @@
 import numba
 import numpy as np
 import pytest
-from path_references import diffusion_rates
-from scipy import stats
+from scipy import linalg, stats
 
 import dpopt as dp
 from dpopt._simulation import runner
@@ -47,20 +46,39 @@ def test_a_diffusion_that_hovers_at_a_threshold(drift, sigma, delta, level, rate
 
 
 def test_claims_interest_and_injections_beside_a_threshold():
-    """Claims of 0 change nothing but the steps, which leaves an equation to compare with."""
+    """The reference solves the equation of the value by central differences on a dense grid."""
+    shape, claim_rate, sigma, delta, rate, cost = 0.334, 1.567, 0.521, 0.00378, 1.7, 1.425
 
     def premium(u):
-        return 0.09 + 0.00027 * u
+        return 0.6138 + 0.000266 * u
 
-    claims = stats.gamma(0.334, scale=1e-9)
+    def excess(x):  # E (claim - x)+
+        return shape * stats.gamma.sf(x, shape + 1) - x * stats.gamma.sf(x, shape)
+
+    step = 0.02
+    u = step * np.arange(600)
+    paid = rate * (u > 4.61)
+    # V is straight between the levels, and has the slope `cost` below 0.
+    tails = -np.diff(excess(np.append(u, u[-1] + step))) / step
+    claims = np.tril(linalg.toeplitz(-np.diff(tails, prepend=1)))
+    claims[:, 0] += tails
+    up, down, same = (np.eye(u.size, k=k) for k in (1, -1, 0))
+    matrix = sigma**2 / 2 * (up - 2 * same + down) / step**2 + claim_rate * (claims - same)
+    matrix += (premium(u) - paid)[:, None] * (up - down) / (2 * step) - delta * same
+    side = claim_rate * cost * excess(u) - paid
+    matrix[[0, -1]], side[[0, -1]] = 0, (2 * step * cost, 0)
+    matrix[0, :3], matrix[-1, -3:] = (-3, 4, -1), (1, -2, 1)
+    value = np.linalg.solve(matrix, side)[310]
+
     model = dp.CramerLundberg(
-        premium=premium, claim_rate=1.567, claims=claims, discount_rate=0.00378, sigma=0.521
+        premium=premium,
+        claim_rate=claim_rate,
+        claims=stats.gamma(shape),
+        discount_rate=delta,
+        sigma=sigma,
     )
-    run = dp.simulate(model, dp.Threshold(4.61, 1.7), 6.2, paths=300, seed=1, injection_cost=1.42)
-    value = diffusion_rates(
-        premium, 0.521, lambda u: 1.7 * (u >= 4.61), 0.00378, 6.2, [4.61, 20], 1.42
-    )
-    assert abs(run.mean - value) < 4 * run.standard_error
+    run = dp.simulate(model, dp.Threshold(4.61, rate), 6.2, paths=200, seed=1, injection_cost=cost)
+    assert abs(run.mean - value) < 4 * run.standard_error < 0.2 * value
 
 
 @pytest.mark.parametrize(
@@ -96,6 +114,8 @@ def test_a_level_that_cannot_be_listed_is_refused():
     chain = dp.SkipFreeChain(lambda u: {1: 0.7, -1: 0.3}, discount_factor=0.9)
     with pytest.raises(ValueError, match="the limit for steps"):
         dp.simulate(chain, dp.Threshold(3, 1), 1e300)
+    with pytest.raises(ValueError, match="the limit for steps"):
+        dp.simulate(chain, dp.Barrier(1e12), 30, horizon=1e300, seed=1)
 
 
 def test_long_work_is_judged_by_its_projection():
@@ -118,3 +138,10 @@ def test_the_threads_that_numba_is_set_to_are_used(monkeypatch):
     monkeypatch.setattr(numba, "get_num_threads", lambda: 7)
     dp.simulate(WALK, dp.Barrier(2), 1, paths=20)
     assert sizes == [7]
+
+
+@pytest.mark.parametrize("model", [BROWNIAN, INSURER, WALK])
+def test_a_barrier_at_which_moves_are_rounded_away_is_refused(model):
+    with pytest.raises(ValueError, match=r"limit of 1e\+12"):
+        dp.simulate(model, dp.Barrier(1e300), 1e300, paths=2)
+    assert dp.simulate(model, dp.Threshold(1e300, 1), 30, paths=2).mean == 0
