@@ -34,9 +34,18 @@ def ruin_probability(chain: SkipFreeChain, rule: Rule, u: Floats, tol: float) ->
     if rule.rate == 0:
         return _unbounded(chain, rule, levels, int(last), tol)
     size = max(last, levels.max(initial=0.0)) + 2
+    if size > MOST_LEVELS > last + NEAR_LEVELS and _never_rests(chain, rule, int(last)):
+        return np.ones(u.size)
     check_size(size, MOST_LEVELS)
     found = ladder.ruin(_outcomes(chain, rule, int(size)), -np.inf)
     return np.exp(found[levels.astype(np.int64)]).clip(max=1)
+
+
+def _never_rests(chain: SkipFreeChain, rule: Rule, last: int) -> bool:
+    """Whether no level that is looked at can hold the surplus for ever, under dividends."""
+    near, far = _outcomes(chain, rule, last + NEAR_LEVELS), chain.far_moves
+    can_fall = far.mean(far.changes < (rule.rate or 0.0)) > 0
+    return bool(np.isneginf(near[:, ladder.TRAPPED]).all() and can_fall.all())
 
 
 def _outcomes(chain: SkipFreeChain, rule: Rule, size: int) -> Floats:
@@ -55,7 +64,13 @@ def _unbounded(chain: SkipFreeChain, rule: Rule, u: Floats, last: int, tol: floa
         moves = chain.moves(size, strict=False)
         outcomes = _outcomes(chain, rule, moves.size)
         if moves.size < size:
-            return _cut_short(chain, outcomes, u, tol)
+            if u.max(initial=0.0) >= moves.size:
+                chain.moves(size)  # Raises the function's own error.
+            why = f"steps({moves.size}) fails"
+            return _before_the_end(outcomes, u, tol, why, "define steps at every level from 0 up")
+        if far.is_erratic:
+            why = "the far steps keep turning between better and worse, with no period up to 1,024"
+            return _before_the_end(outcomes, u, tol, why, "give steps a shorter period")
         found, doubt = _with_far_levels(outcomes, far, u)
         doubt = np.maximum(
             doubt, np.abs(found - _with_far_levels(outcomes[: size // 2], far, u)[0])
@@ -74,17 +89,14 @@ def _unbounded(chain: SkipFreeChain, rule: Rule, u: Floats, last: int, tol: floa
         size = min(4 * size, MOST_LEVELS)
 
 
-def _cut_short(chain: SkipFreeChain, outcomes: Floats, u: Floats, tol: float) -> Floats:
-    """The probability of ruin before the first level at which the function `steps` fails."""
-    size = len(outcomes)
-    if u.max(initial=0.0) >= size:
-        chain.moves(size + 1)  # Raises the function's own error.
-    levels = u.astype(np.int64)
+def _before_the_end(outcomes: Floats, u: Floats, tol: float, why: str, remedy: str) -> Floats:
+    """The probability of ruin before passing the marched levels; it warns if the rest matters."""
+    levels = np.minimum(u, len(outcomes)).astype(np.int64)
     least, most = (np.exp(ladder.ruin(outcomes, above)[levels]) for above in (-np.inf, 0.0))
     if (most - least > tol * least).any():
         warn_inaccurate(
-            f"steps({size}) fails, so this is the probability of ruin before reaching that level; "
-            "define steps at every level from 0 up"
+            f"{why}, so this is only the probability of ruin before reaching level "
+            f"{len(outcomes):,}; {remedy}"
         )
     return least.clip(max=1)
 

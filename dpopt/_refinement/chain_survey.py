@@ -17,7 +17,9 @@ from .._models.moves import FARTHEST, Moves, landmarks, laws_at
 from .._solvers import ladder
 from .._types import EPS, Floats
 
-_LONGEST_PERIOD = 512
+_LONGEST_PERIOD = 1024
+#: The most levels read at the landmarks. With a long period, some landmarks are left out.
+_MOST_READ = 2**17
 #: Laws a period apart may differ by this much, so that a slow trend does not hide the period.
 _ALIKE = 1e-6
 #: Falls longer than this are measured as more frequent falls of this length.
@@ -31,6 +33,8 @@ _FAINT = 1e6 * _NOISE
 _ABRUPT = 1e-3
 #: The most levels added to the landmarks in looking closer.
 _MOST_CLOSER = 2000
+#: If the drift turns more often among the landmarks, it is likely to turn between them too.
+_MOST_TURNS = 16
 
 
 class Site(NamedTuple):
@@ -54,6 +58,8 @@ class Survey:
     period: int
     #: Ascending. They end early if the chain has no steps from some level on.
     sites: list[Site]
+    #: Whether the drift changes its sign too often to be followed.
+    is_erratic: bool
 
 
 def survey(chain: SkipFreeChain) -> Survey:
@@ -84,13 +90,18 @@ class _Surveyor:
 
     def run(self) -> Survey:
         sites: list[Site] = []
-        for level in landmarks(NEAR_LEVELS // 2).tolist():
+        levels = landmarks(NEAR_LEVELS // 2).tolist()
+        for level in [*levels[: -1 : 1 + len(levels) * self.period // _MOST_READ], levels[-1]]:
             site = self._site(level)
             if site is None:
                 break
             if not sites or site.level > sites[-1].level:
                 sites.append(site)
-        return Survey(self.period, _without_repeats(_without_noise(self._closer(sites))))
+        turns = np.count_nonzero(np.diff([site.exponent >= 0 for site in sites]))
+        is_erratic = turns > (1 if self.is_rough else _MOST_TURNS)
+        if not (is_erratic or self.is_rough):
+            sites = self._closer(sites)
+        return Survey(self.period, _without_repeats(_without_noise(sites)), bool(is_erratic))
 
     def _read(self, first: int, count: int) -> Moves:
         return Moves.read(self.chain.steps, np.arange(first, first + count), strict=False)

@@ -5,6 +5,7 @@ import numpy as np
 from .. import _checks as checks
 from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
+from .._models.chain import MOST_LEVELS, SkipFreeChain
 from .._models.model import Model
 from .._numerics.search import first_crossing
 from .._strategies import Strategy
@@ -40,10 +41,16 @@ def required_surplus(
         arguments.optional_rules(model, strategy),
     )
 
+    def recovers() -> bool:
+        """Whether the model is a chain that is safe far up, although ruin is certain lower down."""
+        if not isinstance(model, SkipFreeChain) or rules[0].rate != 0:
+            return False
+        return valuer.grid.ruin_probability(rules, np.array([MOST_LEVELS / 2]))[0, 0] <= wanted
+
     def margin(u: float) -> float:
         at = np.array([u])
         ruin = model._start @ valuer.ask(lambda by, at: by.ruin_probability(rules, at), at, True)
-        if u > 0 and ruin[0] >= 1 - 1e-12:
+        if u > 0 and ruin[0] >= 1 - 1e-12 and not recovers():
             raise ValueError(
                 "ruin is certain from every surplus, so none reaches that probability; the surplus "
                 "must drift up, after dividends"

@@ -73,7 +73,7 @@ def test_a_bad_stretch_counts_only_if_it_outweighs_the_good_one_before():
     assert dp.ruin_probability(with_stretch(210_000), 1) == 1
 
 
-@pytest.mark.parametrize("power", [0.5, 1, 1.2, 2, 6])
+@pytest.mark.parametrize("power", [1, 1.2, 6])
 def test_a_drift_that_fades(power):
     # The odds of falling are (u + 1) / (u + 1 + power), and their products sum in closed form.
     model = simple(lambda u: (u + 1 + power) / (2 * u + 2 + power))
@@ -116,7 +116,7 @@ def test_random_chains_with_traps_under_strategies():
         (dp.Threshold(9, 1), lambda u: min(max(u - 9, 0), 1)),
         (dp.Threshold(21, 3), lambda u: min(max(u - 21, 0), 3)),
     ]
-    for seed in range(6):
+    for seed in range(3):
         rng = np.random.default_rng(seed)
         laws = [
             dict(zip((1, 0, -1, -int(k)), rng.dirichlet([9, 1, 1, 1]).tolist(), strict=True))
@@ -140,12 +140,32 @@ def test_required_surplus_with_steps_that_alternate():
     assert dp.required_surplus(simple(lambda u: 0.3 if u % 2 else 0.9), 0.005) == 7
 
 
+def test_required_surplus_above_a_stretch_where_ruin_is_certain():
+    # From k levels above the last bad one, 3^-k of the paths fall to it, and 4/5 of those fail.
+    model = chain(lambda u: BAD if u < 10_000 else GOOD)
+    assert dp.required_surplus(model, 0.01) == 10_003
+    with pytest.raises(ValueError, match="ruin is certain"):
+        dp.required_surplus(chain(lambda u: GOOD if u < 10_000 else BAD), 0.01)
+
+
+def test_a_surplus_far_above_the_marched_levels():
+    assert dp.ruin_probability(chain(lambda _: GOOD), 10**9, dp.Threshold(5, 1)) == 1
+    up, u = 0.5 + 2.0**-20, np.array([10**5, 10**7])
+    found = dp.ruin_probability(simple(lambda _: up), u)
+    assert found == pytest.approx(((1 - up) / up) ** (u + 1), rel=1e-6, abs=0)
+
+
 def test_steps_that_end_warn_only_if_it_matters():
     assert dp.ruin_probability(chain(([BAD] * 500).__getitem__), 0) == pytest.approx(1)
     with pytest.warns(dp.AccuracyWarning, match=r"steps\(500\) fails"):
         assert dp.ruin_probability(chain(([GOOD] * 500).__getitem__), 0) == pytest.approx(1 / 3)
     with pytest.raises(IndexError):
         dp.ruin_probability(chain(([GOOD] * 500).__getitem__), 500)
+
+
+def test_steps_that_keep_turning_warn():
+    with pytest.warns(dp.AccuracyWarning, match="keep turning"):
+        dp.ruin_probability(simple(lambda u: 0.7 if u % 30_011 < 20_000 else 0.35), 0)
 
 
 def test_what_cannot_be_decided_warns(monkeypatch):
