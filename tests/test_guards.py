@@ -9,6 +9,7 @@ from scipy import integrate, stats
 
 import dpopt as dp
 from dpopt._distributions.penalty import Penalty
+from dpopt._lattice.mesh import Even
 from dpopt._refinement import edges
 from dpopt._refinement.curves import Curve, Profile
 from dpopt._refinement.features import Layer
@@ -61,7 +62,9 @@ def test_the_bound_above_a_grid_counts_the_fixed_cost_that_a_fall_saves():
 
 
 def curve_of(values, step, firsts, lasts, lows, highs, **features):
-    profile = Profile(step, values, np.array(firsts), np.array(lasts), pasted=True, **features)
+    profile = Profile(
+        Even(step), values, np.array(firsts), np.array(lasts), pasted=True, **features
+    )
     lows, highs = np.array(lows, dtype=float), np.array(highs, dtype=float)
     return Curve(((1.0, profile),), Rule(lows, highs, highs), lows)
 
