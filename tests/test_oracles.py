@@ -108,6 +108,12 @@ def test_shooting_and_closed_forms_agree(sigma, friction, at_ruin):
     assert shooting.optimum(problem).value(u) == pytest.approx(table(best, u), abs=1e-8)
 
 
+def test_a_tiny_fixed_cost():
+    free = Problem(1.09283, 0.0043693, 0, 1, [(1, 2, 2)])
+    costly = shooting.optimum(replace(free, fixed_cost=4e-10)).value
+    assert 0 < shooting.optimum(free).value(1)[0] - costly(1)[0] < 1e-4
+
+
 def test_an_impulse_from_its_trigger():
     assert table(TwoExponentials(1, 0.05, 2).impulse(51, 0, 0.5), [51]) == printed(50.5)
     problem = Problem(1, 0.05, 2, fixed_cost=0.5)

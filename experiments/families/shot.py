@@ -20,10 +20,16 @@ def check_optimum(trial: Trial, problem: Problem, money: float) -> None:
 
 
 def insurer(trial: Trial, loading: float, shapes: tuple[int, ...] = (1, 2, 3, 4)) -> Problem:
-    """One claim of mean 1 a year. Near δ = loading² or above, Erlang claims make two bands."""
+    """One claim of mean 1 a year."""
     shape, discount = trial.pick(shapes), min(0.1, loading**2 * trial.between(0.1, 3))
     claims = [(1.0, shape, float(shape))]
     return Problem(round(1 + loading, 8), float(f"{discount:.5g}"), 0.0, 1.0, claims)
+
+
+def marginal(trial: Trial, loading: float) -> Problem:
+    """An insurer barely worth running. At such a δ, Erlang claims make a second band appear."""
+    discount = float(f"{loading**2 * trial.between(1.1, 2.2):.5g}")
+    return replace(insurer(trial, loading, shapes=(2, 3, 4, 5)), discount=discount)
 
 
 def brownian(trial: Trial) -> Problem:
@@ -59,7 +65,7 @@ def bands(trial: Trial) -> None:
 
 def narrow_bands(trial: Trial) -> None:
     """A small loading, Erlang claims and a little diffusion."""
-    problem = insurer(trial, trial.between(0.02, 0.12), shapes=(2, 3, 4, 5))
+    problem = marginal(trial, trial.between(0.02, 0.12))
     sigma = trial.pick([0.0, trial.between(0.01, 0.15), trial.between(0.01, 0.15)])
     penalty = trial.pick([(), [(trial.between(0.02, 0.6), 0)]])
     check_optimum(trial, replace(problem, sigma=sigma, penalty=penalty), trial.money())
@@ -82,14 +88,14 @@ def far_bands(trial: Trial) -> None:
 
 def fixed_costs(trial: Trial) -> None:
     """From a cost that is all but nothing to one that rules the strategy."""
-    problem = trial.pick([ordinary(trial), insurer(trial, trial.between(0.04, 0.2), (2, 3))])
+    problem = trial.pick([ordinary(trial), marginal(trial, trial.between(0.04, 0.2))])
     cost = trial.pick([trial.between(1e-10, 1e-4), trial.between(1e-4, 10)])
     check_optimum(trial, replace(problem, fixed_cost=cost, **at_ruin(trial)), trial.money())
 
 
 def caps(trial: Trial) -> None:
     """Caps below and above the premium, on models that may have two bands."""
-    problem = trial.pick([ordinary(trial), insurer(trial, trial.between(0.04, 0.2), (2, 3))])
+    problem = trial.pick([ordinary(trial), marginal(trial, trial.between(0.04, 0.2))])
     cap = trial.pick([trial.between(0.03, 1), trial.between(1, 10)])
     check_optimum(trial, replace(problem, max_rate=cap, **at_ruin(trial)), trial.money())
 

@@ -115,12 +115,14 @@ def _shoot(problem: Problem, start: float, state: np.ndarray, since: float, last
     closest, target, peak = last._replace(margin=np.inf), last.target, last.peak
     # Where δ V exceeds every drift, V is convex, so a margin that grows keeps growing.
     ceiling = np.max(at(problem.drift, np.linspace(0, problem.far, 200))) / problem.discount
+    kept = np.array([state[0] - start])
     for x, states in _flow(problem, start, state, 10 * problem.far, 0.0):
         slopes = problem.derivative(x, states, 0.0)[:, 0]
         excess = CubicSpline(x, slopes - 1, extrapolate=False)
         turns = (excess if problem.fixed_cost else excess.derivative()).roots()
         points = np.unique([x[0], *turns[np.isfinite(turns)], np.clip(since, x[0], x[-1]), x[-1]])
-        kept = states[0, 0] - x[0] + excess.antiderivative()(points)
+        # V - x comes from the slopes alone: a seam between runs would pass for a tiny fixed cost.
+        kept = kept[-1] + excess.antiderivative()(points)
         for point, here, over in zip(points, kept, excess(points), strict=True):
             if here > peak:
                 target, peak = point, here
