@@ -12,11 +12,23 @@ import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._models.dynamics import Dynamics
-from .._numerics.jit import inline_kernel, kernel
+from .._numerics.jit import inline_kernel
 from .._strategies import Rules
 from .._types import Floats, Ints
 from . import knots, stretches
-from .batch import ACTIVE, DISCOUNT, PATH, PHASE, SURPLUS, TIME, TRACED, TURNS, TURNS_DONE, Batch
+from .batch import (
+    ACTIVE,
+    DISCOUNT,
+    PATH,
+    PHASE,
+    SURPLUS,
+    TIME,
+    TRACED,
+    TURNS,
+    TURNS_DONE,
+    Batch,
+    lean_kernel,
+)
 from .cells import Cells, lay_out
 from .effort import require_digits
 from .moves import diffuse, flow, search, straddle
@@ -25,6 +37,8 @@ from .moves import diffuse, flow, search, straddle
 _DIFFUSING, _FLOWING = 0.01, 0.05
 #: A path ends this close to the horizon, relatively: a move that straddles may only halve the rest.
 _AT_HORIZON = 1e-14
+#: Up to here five terms of the series of (1 - exp(-g)) / g hold 12 digits, and are quicker.
+_SLIGHT = 0.01
 #: The surplus of a path that has crept into ruin. It is below 0, but leaves no deficit.
 _CREPT = -5e-324
 
@@ -126,7 +140,10 @@ def _pick(cumulative: Floats, row: int, chance: float) -> int:
 @inline_kernel
 def _mean_discount(exponent: float, growth: float) -> float:
     """The mean of the discount factor while its exponent grows evenly."""
-    return math.exp(-exponent) * (-math.expm1(-growth) / growth if growth > 0 else 1.0)
+    if growth > _SLIGHT:
+        return -math.exp(-exponent) * math.expm1(-growth) / growth
+    g = growth
+    return math.exp(-exponent) * (1 - g * (1 / 2 - g * (1 / 6 - g * (1 / 24 - g * (1 / 120)))))
 
 
 @inline_kernel
@@ -137,7 +154,7 @@ def _record(trace: Floats, traced: int, now: float, x: float) -> int:
     return traced
 
 
-@kernel
+@lean_kernel
 def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) -> None:
     """Follow paths until all are done, the sizes run out, or it is time to look for Ctrl-C."""
     cells, firsts, starts, ys, rates = (

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.jit import inline_kernel, kernel
+from .._numerics.jit import inline_kernel
 from .._types import Floats
+from .batch import lean_kernel
 from .cells import Cell, Cells
 from .diffusion import first_meeting, meeting_time, peak
 
@@ -62,7 +63,7 @@ def flow(cells: Cells, ys: Floats, k: int, x: float, most: float, rng: np.random
     return Move(time, x, k, cell.paid * time, cell.injected * time, cell.bound * (time == wait))
 
 
-@kernel
+@lean_kernel
 def diffuse(
     cells: Cells, ys: Floats, k: int, x: float, most: float, rng: np.random.Generator
 ) -> Move:
@@ -105,7 +106,7 @@ class _Side(NamedTuple):
     proposed: float
 
 
-@kernel
+@lean_kernel
 def straddle(cells: Cells, ys: Floats, k: int, most: float, rng: np.random.Generator) -> Move:
     """Move from the edge below cell k, to which the surplus comes back from both sides.
 
@@ -130,7 +131,7 @@ def straddle(cells: Cells, ys: Floats, k: int, most: float, rng: np.random.Gener
     return Move(time_below + time_above, x, k, paid, lower.injected * time_below, proposed)
 
 
-@kernel
+@lean_kernel
 def _side(
     cells: Cells, ys: Floats, k: int, away: float, most: float, rng: np.random.Generator
 ) -> _Side:
