@@ -74,7 +74,8 @@ class Mesh:
     def sites(self) -> Floats:
         """Where each level reads the coefficients. Just above a top, it reads those of the top."""
         sites = self.points.copy()
-        sites[self.levels_of(self.tops) + 1] = self.tops
+        tops = self.tops[self.tops > 0]
+        sites[self.levels_of(tops) + 1] = tops
         return sites
 
     @cached_property

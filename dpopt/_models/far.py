@@ -14,6 +14,8 @@ from .dynamics import Dynamics
 _FADED = 45.0
 #: The least probability that is wanted to a relative accuracy, in e-folds.
 _TINY = 40.0
+#: A rise of the slope by fewer e-folds than this is no hill, and a fall by more is lost in a float.
+_HILL, _UNDERFLOW = 5.0, 600.0
 #: The trend of a coefficient is its average over this many of the highest surpluses that it has.
 _TREND_POINTS = 4096
 
@@ -46,16 +48,29 @@ def escape(dynamics: Dynamics, rules: tuple[Rule, ...], farthest: float) -> Esca
     heights = np.cumsum(np.sign(drift) / lengths * np.diff(u, prepend=0.0))
     returns = _returns(dynamics, rules, u[-1])
     last = int(np.searchsorted(u, max(dynamics.scale, *(rule.top for rule in rules))))
+    tails = sum((law._survival(u) for law in dynamics.laws), np.zeros(u.size))
     if not returns:
         lowest = heights[min(int(np.searchsorted(u, farthest)), u.size - 1) :].min()
-        matters = heights < min(lowest, heights.min() + _TINY) + _FADED
-        matters |= heights < np.maximum.accumulate(heights) - 1  # The far side of a hill.
+        faded = min(lowest, heights.min() + _TINY) + _FADED
+        # One large claim can carry the surplus back over a hill, in front of which it is caught.
+        by_one_claim = -np.log(tails.clip(1e-300)) + 1e9 * (tails < 1e-300)
+        caught = heights + np.minimum.accumulate(by_one_claim - heights)
+        matters = (heights < faded) | ((caught < faded) & (caught < by_one_claim - _HILL))
         last = max(last, int(np.flatnonzero(matters)[-1]) + 1)
+        if (np.minimum(heights, caught) - np.minimum.accumulate(heights))[:last].max() > _UNDERFLOW:
+            returns = None
     last = min(last, u.size - 1)
-    tails = sum((law._survival(u) for law in dynamics.laws), np.zeros(u.size))
     heavy = np.flatnonzero(tails * u > math.exp(-_FADED - _TINY / 4) * dynamics.scale)
     end = u[max(last, 0 if returns else heavy.max(initial=0))]
     return Escape(returns, u[: last + 1], lengths[: last + 1], float(end))
+
+
+def is_doomed(dynamics: Dynamics, rules: tuple[Rule, ...]) -> bool:
+    """Whether a surplus that comes back down for ever is ruined: whether nothing holds it up."""
+    if dynamics.shocks:
+        return True
+    drift, variance = _net_moments(dynamics, rules, dynamics.survey.points)
+    return any(dynamics.creeps) and not ((variance == 0) & (drift >= 0)).any()
 
 
 def _net_moments(dynamics: Dynamics, rules: tuple[Rule, ...], u: Floats) -> tuple[Floats, Floats]:

@@ -1,20 +1,28 @@
-"""Ruin probabilities of one phase whose coefficients depend on the surplus, by marching."""
+"""Ruin probabilities and scale functions where the coefficients depend on the surplus."""
 
 import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._lattice.lattice import Lattice
+from .._lattice.mesh import Mesh
+from .._lattice.mesh_jumps import MeshJumps
+from .._models.coefficients import by_phase
+from .._models.dynamics import Dynamics
 from .._models.far import Escape
 from .._models.model import Model
-from .._solvers import evaluation, marching
-from .._strategies import Rules
+from .._solvers import marching
+from .._strategies import Rule, Rules, never_paying
 from .._types import Floats
 from . import grids, meshes
 from .richardson import Gauge, Refined
 from .task import Task
 
-#: The most cells that follow the fall of the probability, with claims and without.
-_MOST_CELLS = 300, 3000
+#: The most cells that follow the fall of a probability, with claims and without.
+_MOST_CELLS = 200, 3000
+#: Claims rarer than this change no probability that is promised to be right.
+_RAREST = 1e-40
+#: Where h grows by more e-folds than this within a cell, all below it is as good as doomed.
+_STEEPEST = 2.5
 
 
 def ruin_probability(
@@ -24,24 +32,78 @@ def ruin_probability(
     dynamics = model._dynamics
     assert dynamics is not None
 
-    def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
-        paying = evaluation.equations_of(lattice, rules).lattice
-        return [marching.ruin_probability(paying, bool(outlook.returns))]
+    def compute(lattice: Lattice, _: Rules) -> list[Floats]:
+        assert lattice.mesh is not None
+        equation = _equation(dynamics, rules[0], lattice, 0.0)
+        equation.walls[lattice.mesh.points[1:] > outlook.surplus[-1]] = False
+        return [marching.ruin_probability(equation, lattice.mesh)[None]]
 
-    widths = np.minimum(outlook.lengths, dynamics.survey.lengths[: outlook.lengths.size] / 2)
+    widths = np.minimum(2 * outlook.lengths, dynamics.survey.lengths[: outlook.lengths.size])
     cells = float(np.diff(outlook.surplus) @ (1 / np.maximum(widths[1:], widths[:-1])))
-    widths = widths * max(cells / _MOST_CELLS[not dynamics.shocks], 1.0)
-    # Above the reach, there is room for two cells that double and show how the tail goes on.
+    spots = meshes.Spots(outlook.surplus, widths * max(cells / _MOST_CELLS[not dynamics.shocks], 1))
     reach = min(max(float(u.max(initial=0.0)), model._scale), outlook.end)
-    mesh = meshes.mesh_for(
-        dynamics,
-        Penalty(),
-        model._scale / 8,
-        model._scale,
-        meshes.Spots(outlook.surplus, widths),
-        rules,
-        end=8 * min(outlook.end, max(2.0**36 * model._scale, 1e3 * reach)),
-    )
+    # A tail that still matters this far above the reach is a power, and is summed as one.
+    end = 8 * min(outlook.end, max(2.0**30 * model._scale, 1e3 * reach))
+    mesh = meshes.mesh_for(dynamics, Penalty(), model._scale / 4, model._scale, spots, rules, end)
     task = Task(model, rules, compute, Penalty(-1.0), logarithm=True)
-    limit = marching.MOST_LEVELS if dynamics.shocks else grids.FINEST_GENERAL
-    return task.on_mesh(mesh, task.probes(u, reach), tol, gauge, limit), reach
+    return task.on_mesh(mesh, task.probes(u, reach), tol, gauge, _limit(dynamics)), reach
+
+
+def scale_function(model: Model, u: Floats, tol: float, gauge: Gauge) -> tuple[Refined, float]:
+    """The logarithm of the δ-scale function, and how far up it holds."""
+    dynamics, zero = model._dynamics, np.zeros(1)
+    assert dynamics is not None
+    unit = (by_phase(dynamics.sigma, zero) ** 2 / 2).item() or by_phase(dynamics.drift, zero).item()
+    if unit <= 0 or (dynamics.creeps[0] and dynamics.origins[0].power is not None):
+        raise ValueError(
+            "scale_function is normalised by sigma, or else the drift, at a surplus of 0, and this "
+            "model has none that serves; use evaluate with a Barrier"
+        )
+
+    def compute(lattice: Lattice, _: Rules) -> list[Floats]:
+        assert lattice.mesh is not None
+        equation = _equation(dynamics, never_paying(), lattice, dynamics.discount[0])
+        equation.walls[:] = False
+        return [marching.scale_function(equation, lattice.mesh)[None] / unit]
+
+    reach, rules = max(float(u.max(initial=0.0)), model._scale / 8), (never_paying(),)
+    step = max(min(reach, model._scale) / 8, reach / _MOST_CELLS[not dynamics.shocks])
+    mesh = meshes.mesh_for(dynamics, Penalty(), step, reach + step, rules=rules)
+    task = Task(model, rules, compute, Penalty(), logarithm=True)
+    return task.on_mesh(mesh, task.probes(u, reach), tol, gauge, _limit(dynamics)), reach
+
+
+def _limit(dynamics: Dynamics) -> int:
+    return marching.MOST_LEVELS if dynamics.shocks else grids.FINEST_GENERAL
+
+
+def _equation(
+    dynamics: Dynamics, rule: Rule, lattice: Lattice, discount: float
+) -> marching.Equation:
+    assert lattice.mesh is not None
+    mesh, x = lattice.mesh, marching.collocation_points(lattice.mesh)
+    drift = dynamics.drift[0](x) - rule.dividend(x.ravel(), False).reshape(x.shape)
+    spread = dynamics.sigma[0](x) ** 2 / 2
+    rates = np.array([shocks.rates[0](x) for shocks in dynamics.shocks]).reshape(-1, *x.shape)
+    tails = [_parabolas(jumps, mesh) for jumps in lattice.jumps if isinstance(jumps, MeshJumps)]
+    # h grows like exp(r x), where s r + drift = claim rate * (1 - E exp(-r Y)) / r. The right side
+    # is at least claim rate * E Y / (1 + r E Y² / E Y).
+    r, pull = _STEEPEST / mesh.ahead[:-1, None], np.zeros(x.shape)
+    for rate, law in zip(rates, dynamics.laws, strict=True):
+        _, mean, square = law._outline
+        pull += rate * mean / (1 + r * square / mean)
+    walls = (spread * r + drift < pull).any(axis=1)
+    is_stuck = dynamics.creeps[0] or (lattice.up[0, 0] == 0 and rates[:, 0].any())
+    walls[0] |= is_stuck and spread[0, 0] == 0
+    walls &= is_stuck or bool(dynamics.shocks)
+    return marching.Equation(
+        drift, spread, float(discount), rates, np.reshape(tails, rates.shape), bool(is_stuck), walls
+    )
+
+
+def _parabolas(claims: MeshJumps, mesh: Mesh) -> Floats:
+    """P(Y > y) in each cell, with the right values at its ends and the right mean."""
+    most = claims.law._survival(mesh.points[:-1])
+    least = claims.law._survival(np.nextafter(mesh.points[1:], 0))
+    bulge = 6 * claims.beyond[:-1] - 3 * (most + least)
+    return np.column_stack([most, least - most + bulge, -bulge]) * (most > _RAREST)[:, None]

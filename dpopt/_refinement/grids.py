@@ -74,12 +74,13 @@ def settle_range(
     most: float,
     tol: float,
     logarithm: bool = False,
+    least_extent: float = 0.0,
 ) -> Range:
     """The grid for a problem in which the surplus is unbounded.
 
     ``compute(step, extent, u)`` gives the values at `u` on a coarse grid. The reach is doubled
     from `least` until it covers `most` or the values are level. Then the margin above it is
-    doubled until the top of the grid no longer shows below.
+    doubled, from `least_extent` on, until the top of the grid no longer shows below.
     """
     scale = model._scale
 
@@ -112,7 +113,7 @@ def settle_range(
             break
         reach = min(2 * reach, most)
 
-    margin, change = max(scale / 2, reach / 8), math.inf
+    margin, change = max(scale / 2, reach / 8, least_extent - reach), math.inf
     while True:
         longest = reach + 2 * margin
         try:

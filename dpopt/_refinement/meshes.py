@@ -77,7 +77,20 @@ def mesh_for(
     knots = _split(_even(marks, step, extent), Spots(*(a[spots.places < inner] for a in spots)))
     knots = np.union1d(knots, knots[1] * 0.5 ** np.arange(_depth(dynamics)))
     lows = np.concatenate([np.empty(0), *(rule.lows[1:] for rule in rules)])
-    return _with_slivers(knots, corners, np.intersect1d(corners, dynamics.breaks), lows, tops, step)
+    # The surplus is held in the sliver above a top. If that is too narrow, its rates swamp δ.
+    least = 0.0 if all(rule.is_impulse for rule in rules) else dynamics.scale
+    below, above = (
+        _beside(knots, lows, -SLIVER * lows),
+        _beside(knots, tops, SLIVER * np.maximum(tops, least)),
+    )
+    knots = np.unique(np.concatenate([knots, below, above]))
+    slivers = np.isin(knots[:-1], np.append(below, tops)) | (
+        np.diff(knots) < 8 * SLIVER * knots[1:]
+    )
+    breaks = np.intersect1d(corners, dynamics.breaks)
+    return Mesh(
+        knots, slivers, np.unique(np.concatenate([corners, below, above])), breaks, tops, step
+    )
 
 
 def edges_of(rules: Sequence[Rule]) -> Floats:
@@ -199,21 +212,11 @@ def _depth(dynamics: Dynamics) -> int:
     return int(np.clip(25 / np.log(2) / min(powers), *_DEPTHS)) if powers else 0
 
 
-def _with_slivers(
-    knots: Floats, corners: Floats, breaks: Floats, lows: Floats, tops: Floats, step: float
-) -> Mesh:
-    """The value may jump at a low, and only the top itself must decide what is earned there."""
-    gaps = np.diff(knots)
-    below = lows - np.minimum(SLIVER * lows, gaps[np.searchsorted(knots, lows) - 1] / 3)
-    room = gaps[np.searchsorted(knots, tops)]
-    above = tops + np.minimum(SLIVER * np.maximum(tops, room), room / 3)
-    knots = np.unique(np.concatenate([knots, below, above]))
-    slivers = np.isin(knots[:-1], np.append(below, tops)) | (
-        np.diff(knots) < 8 * SLIVER * knots[1:]
-    )
-    return Mesh(
-        knots, slivers, np.unique(np.concatenate([corners, below, above])), breaks, tops, step
-    )
+def _beside(knots: Floats, edges: Floats, offsets: Floats) -> Floats:
+    """A knot next to each edge: the value may jump at a low, and only a top itself must decide
+    what is earned there."""
+    room = np.diff(knots)[np.searchsorted(knots, edges) - (offsets < 0)] / 3
+    return edges + np.clip(offsets, -room, room)
 
 
 def _check(cells: float) -> None:

@@ -38,8 +38,8 @@ class Task:
     logarithm: bool = False
     #: Whether the top of the grid leaves the values below it untouched.
     is_local: bool = False
-    #: Under a rate, the surplus that the grid must reach whatever is asked.
-    least_reach: float = 0.0
+    #: Under a rate, the surplus that the grid must cover whatever is asked.
+    least_extent: float = 0.0
     #: Whether `compute` works on even grids only.
     needs_even_grid: bool = False
 
@@ -93,10 +93,19 @@ class Task:
         limit, resolution = grids.FINEST_GENERAL * 2 // dynamics.phases, grids.resolution(model)
 
         def on_even_grids() -> Refined:
+            is_plain = (
+                not self.fixed_cost and self.rules[0].rate is None and not self.rules[0].is_impulse
+            )
+            is_direct = (
+                is_plain
+                and self.worth != 0
+                and model._sketch(replace(self.penalty, amount=0.0)).is_walk
+            )
+            most = grids.FINEST_DIRECT if is_direct else limit
             gaps = np.concatenate([rule.lows[1:] - rule.highs[:-1] for rule in self.rules])
             top = max(rule.top for rule in self.rules)
             return self._halving(
-                lambda step: self._even(step, span.extent, limit),
+                lambda step: self._even(step, span.extent, most),
                 grids.first_step(model, max(rough, span.extent / 4096), top),
                 min(resolution, gaps.min(initial=math.inf) / 8),
                 probes,
@@ -191,10 +200,12 @@ class Task:
 
         # A discrete model's answers are exact, so its grid is made large enough to keep them so.
         tol = tol if self.model._step is None else min(tol, 1e-10)
-        least = max(top, self.model._scale / 8, self.least_reach)
+        least = max(top, self.model._scale / 8)
         if isinstance(self.model, SkipFreeChain):
             least = max(least, self.model.within_reach(farthest, bool(self.rules[0].rate)))
-        return grids.settle_range(self.model, compute, least, farthest, tol, self.logarithm)
+        return grids.settle_range(
+            self.model, compute, least, farthest, tol, self.logarithm, self.least_extent
+        )
 
 
 def _pieces(rule: Rule, end: float) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from .._models.chain import SkipFreeChain
 from .._models.dynamics import Dynamics
 from .._models.model import Model
 from .._numerics.binomial import shifted, with_order_zero
-from .._solvers import evaluation, marching, passage
+from .._solvers import evaluation, passage
 from .._strategies import Rules, never_paying
 from .._types import Floats
 from . import chain_ruin, escape, grids
@@ -85,31 +85,39 @@ class GridValuer:
         outlook = far.escape(dynamics, task.rules, float(u.max(initial=0.0)))
         if outlook.returns is None:
             warn_inaccurate(
-                "whether ruin is certain cannot be told: far up, the drift swings about 0; the "
-                "result assumes that the surplus escapes, so give the drift a clear trend"
+                "whether ruin is certain cannot be told: far up, stretches of rising and of falling "
+                "drift outweigh each other in turn; the result assumes that the surplus escapes, "
+                "so give the drift a clear trend"
             )
+        if outlook.returns and far.is_doomed(dynamics, task.rules):
+            return np.ones((dynamics.phases, u.size))
         if self.model._step is None and self.model._sketch().is_skip_free:
             found = escape.ruin_probability(
                 self.model, task.rules, outlook, u, self.tol, _probabilities
             )
             return _read(*found, u, logarithm=True).clip(0, 1)
-        if outlook.returns and (any(dynamics.creeps) or dynamics.shocks):
-            return np.ones((dynamics.phases, u.size))
-        task = replace(task, least_reach=float(outlook.surplus[-1]))
+        task = replace(task, least_extent=float(outlook.surplus[-1]))
         return self._at(task, u, _probabilities).clip(0, 1)
 
     def scale_function(self, u: Floats) -> Floats:
         if u.max(initial=0.0) > 256 * self.model._scale:  # An overflow shows on a smaller grid.
             replace(self, tol=0.01).scale_function(self.model._on_levels(u.max(keepdims=True) / 4))
+        dynamics = self.model._dynamics
+        if self.model._step is None and dynamics is not None and not dynamics.is_homogeneous:
+            return _read(*escape.scale_function(self.model, u, self.tol, _logarithms), u, True)
         tilt = passage.Tilt(u.max(initial=0.0))
 
         def compute(lattice: Lattice, _: Rules) -> list[Floats]:
-            if lattice.mesh is not None:
-                return [marching.scale_function(lattice)]
             return [passage.scale_function(lattice, tilt)]
 
         task = Task(
-            self.model, (never_paying(),), compute, Penalty(), logarithm=True, is_local=True
+            self.model,
+            (never_paying(),),
+            compute,
+            Penalty(),
+            logarithm=True,
+            is_local=True,
+            needs_even_grid=True,
         )
         return self._at(task, u, _logarithms)
 

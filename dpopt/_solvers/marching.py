@@ -1,124 +1,167 @@
-"""Ruin probabilities and scale functions of one phase that rises level by level, on a mesh.
+"""Ruin probabilities and scale functions of one phase that cannot jump up, on a mesh.
 
-Both come from the increasing solution h of "no gain from waiting". Its slope g follows upward from
+Both come from the increasing solution h of "no gain from waiting". With ``s = sigma² / 2``, its
+slope g solves a Volterra equation, and so can be marched upward from 0:
 
-    (drift and diffusion of h)(x) = δ h(x) + rate * [h(0) P(Y > x) + ∫ g(x - y) P(Y > y) dy],
+    s g'(x) + drift g(x) = δ h(x) + claim rate * [h(0) P(Y > x) + ∫ g(x - y) P(Y > y) dy].
 
-in which every term is positive, so nothing cancels however steeply g rises or falls. With δ = 0,
-h is proportional to the probability of survival, and ruin from u has the probability
-``(∫ g from u on) / h(∞)``. If that integral diverges, ruin is certain.
+Nothing cancels in it, however steeply g rises or falls. With δ = 0, h is proportional to the
+probability of survival, so ruin from u has the probability ``(∫ g from u on) / h(∞)``.
+
+In each cell g is a parabola that meets the equation at three Radau points (the method Radau IIA),
+and the integral is exact for a parabolic P(Y > y). So a cell may be far wider than a claim, which
+lets the mesh follow a heavy tail to any height.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from .._lattice.lattice import Lattice
-from .._lattice.mesh_jumps import MeshJumps
-from .._numerics.jit import kernel
-from .._types import Floats
+from .._lattice.mesh import Mesh
+from .._numerics.jit import inline_kernel, kernel
+from .._types import Floats, Mask
 
 #: The most levels with claims, whose work is quadratic.
-MOST_LEVELS = 40_000
-#: Claims rarer than this change no probability that is promised to be right.
-_RAREST = 1e-40
-#: A slope that is positive is kept above this, so that a fall of the drift far out still shows.
-_FAINTEST = 1e-280
-_LARGEST = 1e280
+MOST_LEVELS = 20_000
+_RADAU = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
+#: At those points, the slope of the cubic that is 0 at them and 1 at the start of the cell.
+_JOIN = np.polyval(np.polyder(np.poly(_RADAU)), _RADAU) / -_RADAU.prod()
+_GAUSS, _WEIGHTS = 0.5 + 0.15**0.5 * np.array([-1.0, 0.0, 1.0]), np.array([5, 8, 5]) / 18
+#: h is scaled down whenever it passes this.
+_CEILING = 1e100
 
 
-def ruin_probability(lattice: Lattice, diverges: bool) -> Floats:
-    """The probability of ruin, by level. `diverges` says that the surplus cannot escape upward."""
-    assert lattice.mesh is not None
-    mesh = lattice.mesh
-    start, slopes = _march(lattice, 0.0, ceiling=1e100)
-    if diverges and slopes[-1] > 0:
-        return np.ones(lattice.shape)
-    rises = (slopes * mesh.ahead)[:-1]
-    # The last cells double in width. Under a tail like a power, their rises fall by one ratio.
-    before, last = rises[-2 * mesh.parts :].reshape(2, -1).sum(axis=1)
-    rest = last * last / (before - last) if last < before else 0.0
+class Equation(NamedTuple):
+    """Coefficients have one row for each cell, with their values at its `collocation_points`."""
+
+    drift: Floats
+    spread: Floats
+    discount: float
+    #: By stream of claims: the rate, and P(Y > y) as a parabola in the share of each cell.
+    rates: Floats
+    tails: Floats
+    #: Whether h(0) = 0.
+    starts_at_zero: bool
+    #: The cells that the surplus cannot climb, so that all below them is doomed.
+    walls: Mask
+
+
+def collocation_points(mesh: Mesh) -> Floats:
+    lows, highs = mesh.points[:-1, None], mesh.points[1:, None]
+    return np.minimum(lows + (highs - lows) * _RADAU, np.nextafter(highs, 0))
+
+
+def ruin_probability(equation: Equation, mesh: Mesh) -> Floats:
+    """By level. The mesh must end in two stretches that each double the surplus."""
+    start, rises, _ = _march(equation, mesh)
+    quarter, half = mesh.levels_of(mesh.points[-1] / np.array([4, 2]))
+    # Under a tail like a power, the rises over such stretches fall by one ratio.
+    before, last = rises[quarter:half].sum(), rises[half:].sum()
+    rest = last * last / (before - last) if 0 < last / (before or np.inf) < 1 else 0.0
     above = np.append(np.cumsum(rises[::-1])[::-1], 0.0) + rest
-    return above[None] / (start + above[0])
+    return (above / (start + above[0])).clip(0, 1)
 
 
-def scale_function(lattice: Lattice) -> Floats:
-    """The scale function, by level, for a lattice that can rise from 0."""
-    assert lattice.mesh is not None
-    ahead = lattice.mesh.ahead
-    start, slopes = _march(lattice, float(lattice.discount[0, 0]), ceiling=np.inf)
-    with np.errstate(over="ignore", invalid="ignore"):
-        values = start + np.append(0.0, np.cumsum((slopes * ahead)[:-1]))
-        values /= values[int(start == 0)] * lattice.up[0, 0] * ahead[0]
-    if not values[-1] < _LARGEST:
+def scale_function(equation: Equation, mesh: Mesh) -> Floats:
+    """By level, with h(0) = 1; or, if it starts at 0, with the slope 1 there."""
+    start, rises, shrunk = _march(equation, mesh)
+    values = start + np.append(0.0, np.cumsum(rises))
+    if not shrunk + np.log(values[-1]) < np.log(1e280):
         raise OverflowError("the scale function passes 1e280 there; use a smaller u")
-    return values[None]
+    return values * np.exp(shrunk)
 
 
-def _march(lattice: Lattice, discount: float, ceiling: float) -> tuple[float, Floats]:
-    """h(0), and the slope above each level, scaled down whenever h passes `ceiling`."""
-    assert lattice.mesh is not None
-    mesh, size = lattice.mesh, lattice.size
-    claims = [jumps for jumps in lattice.jumps if isinstance(jumps, MeshJumps)]
-    rates = np.array([np.broadcast_to(each.rate[0], size) for each in claims]).reshape(-1, size)
-    tails = np.array([each.beyond * (each.beyond > _RAREST) for each in claims]).reshape(-1, size)
-    up, down = lattice.up[0] * mesh.ahead, lattice.down[0] * mesh.behind
-    slopes = np.zeros(size)
-    is_ruin = lattice.floor is not None
-    start = _fill_slopes(up, down, discount, rates, tails, mesh.ahead, is_ruin, ceiling, slopes)
-    return start, slopes
+def _march(equation: Equation, mesh: Mesh) -> tuple[float, Floats, float]:
+    """h(0), the rise of h over each cell, and the logarithm of what both were divided by."""
+    widths = mesh.ahead[:-1]
+    slopes = np.zeros((widths.size, 3))
+    start, shrunk = _fill_slopes(equation, widths, slopes)
+    return start, widths * (slopes @ [1, 1 / 2, 1 / 3]), shrunk
 
 
 @kernel
-def _fill_slopes(
-    up: Floats,
-    down: Floats,
-    discount: float,
-    rates: Floats,
-    tails: Floats,
-    widths: Floats,
-    is_ruin: bool,
-    ceiling: float,
-    slopes: Floats,
+def _fill_slopes(equation: Equation, widths: Floats, slopes: Floats) -> tuple[float, float]:
+    """Row i of `slopes` gets g as a polynomial in the share of cell i."""
+    start = height = 0.0 if equation.starts_at_zero else 1.0
+    incoming, shrunk = 1.0 - start, 0.0
+    system, own = np.empty((3, 4)), np.empty(3)
+    for i, width in enumerate(widths):
+        for m, t in enumerate(_RADAU):
+            spread = equation.spread[i, m] / width
+            known = equation.discount * height - spread * _JOIN[m] * incoming
+            for n in range(3):
+                system[m, n] = (equation.drift[i, m] + n * spread / t) * t**n
+                system[m, n] -= equation.discount * width * t ** (n + 1) / (n + 1)
+            system[m, 0] -= spread * _JOIN[m]
+            for k in range(equation.rates.shape[0]):
+                rate, tail = equation.rates[k, i, m], equation.tails[k]
+                below = _convolve(slopes, tail, widths, i, t * width, own)
+                known += rate * (start * _parabola(tail, i, t) + below)
+                for n in range(3):
+                    system[m, n] -= rate * own[n]
+            system[m, 3] = known
+        if equation.walls[i]:
+            slopes[:i], slopes[i, 0], start, height = 0.0, 1.0, 0.0, 0.0
+        elif system[:, 3].any():
+            _solve_three(system, slopes[i])
+        incoming = _parabola(slopes, i, 1.0)
+        height += width * (slopes[i, 0] + slopes[i, 1] / 2 + slopes[i, 2] / 3)
+        if abs(height) > _CEILING:
+            slopes /= _CEILING
+            start, height, incoming = start / _CEILING, height / _CEILING, incoming / _CEILING
+            shrunk += np.log(_CEILING)
+    return start, shrunk
+
+
+@inline_kernel
+def _parabola(rows: Floats, i: int, t: float) -> float:
+    return rows[i, 0] + t * (rows[i, 1] + t * rows[i, 2])
+
+
+@kernel
+def _convolve(
+    slopes: Floats, tail: Floats, widths: Floats, i: int, into: float, own: Floats
 ) -> float:
-    start = height = 1.0
-    bends = np.zeros(slopes.size)
-    for i in range(slopes.size):
-        pull = discount * height + (down[i] * slopes[i - 1] if i else 0.0)
-        for k in range(rates.shape[0]):
-            if rates[k, i] > 0:
-                lost = _lost_to_claim(slopes, bends, tails[k], widths, i)
-                pull += rates[k, i] * (start * tails[k, i] + lost)
-        if (i == 0 and is_ruin) or (up[i] == 0 and pull > 0):  # No way up: all below is doomed.
-            slopes[:i], bends[:i], start, height = 0.0, 0.0, 0.0, 0.0
-            slopes[i] = 1 / widths[i]
-        elif pull > 0:
-            slopes[i] = max(pull / up[i], _FAINTEST)
-            if i:
-                bend = (slopes[i] - slopes[i - 1]) * 2 / (widths[i] + widths[i - 1])
-                bends[i] = max(bend, -2 * slopes[i] / widths[i])
-        height += slopes[i] * widths[i]
-        if height > ceiling:
-            slopes /= height
-            bends /= height
-            start, height = start / height, 1.0
-    return start
+    """``∫ g(x - y) P(Y > y) dy`` over the cells below i, for the x that lies `into` cell i.
+
+    `own` gets what each power in cell i adds. The cells of g and of the tail are walked in step,
+    by the lengths that are left of them: a difference of places would lose the narrow ones.
+    """
+    total, j, k, below, along = 0.0, i, 0, into, 0.0
+    own[:] = 0.0
+    while j >= 0 and k < widths.size and tail[k, 0] > 0:
+        left = widths[k] - along
+        length, per_g, per_tail = min(below, left), 1 / widths[j], 1 / widths[k]
+        for point in range(3):
+            y = length * _GAUSS[point]
+            weight = length * _WEIGHTS[point] * _parabola(tail, k, (along + y) * per_tail)
+            t = (below - y) * per_g
+            if j < i:
+                total += weight * _parabola(slopes, j, t)
+            else:
+                own[0], own[1], own[2] = (
+                    own[0] + weight,
+                    own[1] + weight * t,
+                    own[2] + weight * t * t,
+                )
+        if below <= left:
+            j, along = j - 1, along + below
+            below = widths[max(j, 0)]
+        else:
+            k, along, below = k + 1, 0.0, below - left
+    return total
 
 
 @kernel
-def _lost_to_claim(slopes: Floats, bends: Floats, tail: Floats, widths: Floats, i: int) -> float:
-    """``∫ g(x - y) P(Y > y) dy`` at level i.
-
-    g is straight within a cell, so that the variance of the claims counts in cells of any width.
-    """
-    total, j, k = 0.0, i - 1, 0
-    below, along = widths[max(j, 0)], widths[0]  # What is left of cell j of g, and k of the tail.
-    while j >= 0 and k < tail.size and tail[k] > 0:
-        length = min(below, along)
-        total += length * tail[k] * (slopes[j] + bends[j] * (below - (length + widths[j]) / 2))
-        below, along = below - length, along - length
-        if below <= 0:
-            j -= 1
-            below = widths[max(j, 0)]
-        if along <= 0:
-            k += 1
-            along = widths[min(k, tail.size - 1)]
-    return total
+def _solve_three(system: Floats, x: Floats) -> None:
+    """Gauss-Jordan elimination with pivoting, on three equations with their right sides."""
+    for n in range(3):
+        pivot = n + np.abs(system[n:, n]).argmax()
+        for column in range(4):
+            system[n, column], system[pivot, column] = system[pivot, column], system[n, column]
+        for row in range(3):
+            factor = system[row, n] / system[n, n] * (row != n)
+            for column in range(4):
+                system[row, column] -= factor * system[n, column]
+    for n in range(3):
+        x[n] = system[n, 3] / system[n, n]

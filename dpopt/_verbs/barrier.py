@@ -8,9 +8,10 @@ import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._exact.system import NoClosedFormError
+from .._lattice.mesh_jumps import FEW_ATOMS
 from .._models.model import Model, PeriodicModel
 from .._numerics.search import polish, scan
-from .._refinement import barriers
+from .._refinement import barriers, grids
 from .._refinement.problem import Problem, rough_tops
 from .._report import Report, amount, listing
 from .._solvers.lumps import Lumps
@@ -18,6 +19,9 @@ from .._strategies import Barrier
 from .._types import Floats, NumberOrFunction
 from . import arguments
 from .valuer import Valuer
+
+#: A jump is a local optimum if it beats the levels that lie this share of it away.
+_BESIDE = 1e-3
 
 
 @dataclass(frozen=True, repr=False)
@@ -133,10 +137,30 @@ def maxima(function: Any, upper: float, valuer: Valuer, landmarks: Any = ()) -> 
     """The local maxima of a function of the level that `valuer` computes."""
     step = valuer.model._step
     count = 64 if valuer.exact or step else 32
+    cliffs = _cliffs(valuer.model, upper)
     with valuer.roughly():
         each = np.vectorize(cache(function), [float])
-        points, _, found = scan(each, upper, count, valuer.noise, step, landmarks)
-    return np.unique([polish(function, points, peak, valuer.noise, step) for peak in found])
+        points, _, found = scan(each, upper, count, valuer.noise, step, [*landmarks, *cliffs])
+
+    def narrowed(peak: int) -> float:
+        level = points[peak]
+        if level in cliffs:  # There the function has a corner or a jump, which no polynomial fits.
+            beside = level * np.array([1 - _BESIDE, 1 + _BESIDE])
+            if function(level) >= max(map(function, beside)):
+                return float(level)
+        return polish(function, points, peak, valuer.noise, step)
+
+    return np.unique([narrowed(peak) for peak in found])
+
+
+def _cliffs(model: Model, upper: float) -> Floats:
+    """Both sides of the first jumps of the coefficients, and under them a few atoms."""
+    dynamics = model._dynamics
+    if model._step is not None or dynamics is None or dynamics.is_homogeneous:
+        return np.empty(0)
+    breaks, atoms = dynamics.breaks[:FEW_ATOMS], grids.atoms(model)
+    cliffs = np.concatenate([breaks, np.nextafter(breaks, 0), atoms * (atoms.size <= FEW_ATOMS)])
+    return cliffs[(cliffs > 0) & (cliffs < upper)]
 
 
 def _by_criterion(valuer: Valuer, upper: float) -> tuple[Floats, Floats] | None:

@@ -104,6 +104,11 @@ class Conditions:
         for stretch in self._stretches(u, gains, 0.0, u[-1]):
             target = float(targets[np.searchsorted(u, stretch.peak)])
             loss = stretch.height * self.exposure.size
+            start = (
+                stretch.peak
+                if stretch.peak <= self.rule.highs[self.rule.band(np.array(stretch.peak))]
+                else stretch.start
+            )
             # At a trigger both actions are worth the same, so a stretch ends just short of it.
             top = self.rule.highs[self.rule.band(np.array(stretch.end))]
             end = (
@@ -111,7 +116,7 @@ class Conditions:
                 if top - stretch.end < stretch.length / 4
                 else stretch.end
             )
-            yield Breach(loss, stretch.peak, self.phase, False, stretch.start, end, target)
+            yield Breach(loss, stretch.peak, self.phase, False, start, end, target)
 
     def _of_jumps(self) -> Iterator[Breach]:
         """The value jumps at the bottom of a band that lies too high or too low."""

@@ -32,8 +32,6 @@ _MOST_BREACHES = 16
 _MOST_STEPS, _MOST_SETBACKS = 24, 4
 #: The share of the tolerance that mending leaves to the loss. The rest is for valuing the strategy.
 _LOSS_SHARE = 0.25
-#: Under a fixed cost each band leans on a target, and only a loss this slight is mended in place.
-_SLIGHT = 1e-4
 
 
 class Verified(NamedTuple):
@@ -117,8 +115,6 @@ def _improve(
     # A closed form makes each step so cheap that the edges may as well be sharp.
     wanted = _LOSS_SHARE * tol * answer.refined.scale / (1 if check.grids else 100)
     best = answer.rules, check, 0
-    if problem.control.fixed_cost and check.loss > _SLIGHT * answer.refined.scale:
-        return best
     for step in range(1, _MOST_STEPS + 1):
         if check.loss <= wanted or step > best[2] + _MOST_SETBACKS:
             break
