@@ -13,12 +13,12 @@ class Limit(NamedTuple):
         """Refuse the argument `name` if its `size` is past the limit."""
         if size > self.most:
             raise ValueError(
-                f"{name} is past the limit of {_plain(self.most)} {self.of}, with {_plain(size)}; "
+                f"{name} is past the limit of {plain(self.most)} {self.of}, with {plain(size)}; "
                 f"{remedy}"
             )
 
 
-def _plain(size: float) -> str:
+def plain(size: float) -> str:
     return f"{size:,.0f}" if size < 1e12 else f"{Decimal(size):.2e}"
 
 

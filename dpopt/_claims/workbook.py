@@ -2,12 +2,16 @@
 
 import io
 import itertools
+import threading
 import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any
 
 from .rows import SAMPLE, Cell, Row, check_size, is_amount, name_key, trimmed
+
+#: Two threads that both set the warning filters aside would restore each other's.
+_FILTERS = threading.Lock()
 
 
 def workbook_rows(data: bytes, column: str | int | None, sheet: str | None) -> Iterator[Row]:
@@ -30,7 +34,7 @@ def workbook_rows(data: bytes, column: str | int | None, sheet: str | None) -> I
 def _sheets(data: bytes, stored_values: bool) -> dict[str, Any]:
     import openpyxl
 
-    with warnings.catch_warnings():
+    with _FILTERS, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)  # About styles, which are not read.
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=stored_values)
     for each in book.worksheets:

@@ -21,6 +21,7 @@ import numpy as np
 import scipy
 
 from .._errors import GridTooLargeError
+from .._limits import plain
 from .._numerics.jit import kernel
 from .._types import Floats, Ints
 from .jumps import Entries, Jumps, Table
@@ -230,7 +231,7 @@ def check_size(size: float, limit: int = MAX_LEVELS) -> None:
     """Refuse a grid before it is allocated."""
     if size > limit:
         raise GridTooLargeError(
-            f"the grid would need {size:,.0f} levels or more, past the limit of {limit:,}; "
+            f"the grid would need {plain(size)} levels or more, past the limit of {limit:,}; "
             "use a larger step or money unit, or a smaller max_surplus"
         )
 

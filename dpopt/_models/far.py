@@ -46,7 +46,10 @@ def escape(dynamics: Dynamics, rules: tuple[Rule, ...], farthest: float) -> Esca
         lengths = np.nan_to_num(variance / (2 * np.abs(drift)), nan=np.inf, posinf=np.inf) + claim
     lengths = np.maximum(lengths, 1e-12 * u)
     heights = np.cumsum(np.sign(drift) / lengths * np.diff(u, prepend=0.0))
-    returns = _returns(dynamics, rules, u[-1])
+    returns, swings = _trend(dynamics, rules, u[-1])
+    if swings:  # Far up, the survey is too sparse to follow it; what happens there is the trend.
+        count = np.argmax(heights - np.minimum.accumulate(heights) > _TINY + _FADED) + 1
+        u, lengths, heights = (each[: max(count, 2)] for each in (u, lengths, heights))
     last = int(np.searchsorted(u, max(dynamics.scale, *(rule.top for rule in rules))))
     tails = sum((law._survival(u) for law in dynamics.laws), np.zeros(u.size))
     if not returns:
@@ -81,18 +84,18 @@ def _net_moments(dynamics: Dynamics, rules: tuple[Rule, ...], u: Floats) -> tupl
     return drift - paid, variance
 
 
-def _returns(dynamics: Dynamics, rules: tuple[Rule, ...], highest: float) -> bool | None:
-    """Whether ``u θ ≤ 1`` in the end; on average, if it swings to and fro."""
+def _trend(dynamics: Dynamics, rules: tuple[Rule, ...], highest: float) -> tuple[bool | None, bool]:
+    """Whether ``u θ ≤ 1`` in the end, and whether that is only the average of swings."""
     u = np.geomspace(highest / 16, highest, _TREND_POINTS)
     drift, variance = _net_moments(dynamics, rules, u)
     gross = dynamics.stationary @ np.abs(by_phase(dynamics.drift, u))
     lead = drift - 1e-12 * gross - variance * (1 + 1e-7) / (2 * u)
     if (lead <= 0).all() or (lead > 0).all():
-        return bool(lead[0] <= 0)
+        return bool(lead[0] <= 0), False
     theta = lead / variance.clip(1e-300)
     if abs(theta.mean()) < 4 * theta.std() / _TREND_POINTS**0.5:
-        return None
-    return bool(theta.mean() < 0)
+        return None, True
+    return bool(theta.mean() < 0), True
 
 
 def last_promise(dynamics: Dynamics, rate: float | None) -> float:

@@ -80,3 +80,13 @@ def vector_kernel(function: _F) -> _F:
 def inline_kernel(function: _F) -> _F:
     """A `kernel` that is copied into the kernels that call it."""
     return _compile(function, inline="always")
+
+
+def lean_kernel(function: _F) -> _F:
+    """A `kernel` that makes no arrays, and so need not count the references to those it passes on.
+
+    The counts are atomic, and would take a third of the time of a path.
+    """
+    compiled = kernel(function)
+    getattr(compiled, "targetoptions", {})["_nrt"] = False
+    return compiled

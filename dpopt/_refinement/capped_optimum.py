@@ -46,7 +46,7 @@ from .curves import Nodes
 from .far_moves import falls_from
 from .far_values import FarValues
 from .problem import Answer, Problem
-from .richardson import Refined
+from .richardson import Refined, missed
 from .squeeze import Squeeze, longer_lattice
 
 #: The share of the tolerance that the top of the grid may take, and again far values.
@@ -145,11 +145,7 @@ class _Proof:
 
     def _why(self) -> str:
         if self.is_final or self.claim.method == "value_iteration":
-            reached = self.error / (self.size or 1.0)
-            return (
-                f"reached a relative error of {reached:.2g}, not tol={self.tol:g}; "
-                f"pass tol={2 * reached:.1g} or more to accept that"
-            )
+            return missed(self.error / (self.size or 1.0), self.tol)
         return (
             f"under max_rate the largest grid, of {self.lattice.size:,} levels, leaves an error of "
             f"up to {self.error:.3g}: a band may lie above it; use a larger step or money unit"

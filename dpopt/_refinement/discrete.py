@@ -11,7 +11,7 @@ from . import capped_optimum
 from .convergence import Convergence
 from .curves import Nodes
 from .problem import Answer, Problem
-from .richardson import Refined
+from .richardson import Refined, missed
 
 _LATTICE_TOL = 1e-8
 
@@ -50,7 +50,4 @@ def _proven(problem: Problem, step: float) -> Optimum:
 def _too_rough(optimum: Optimum, error: float, tol: float) -> str:
     reached = error / (optimum.size or 1.0)
     other = ", or use method='auto'" if optimum.method == "value_iteration" else ""
-    return (
-        f"reached a relative error of {reached:.2g}, not tol={tol:g}; "
-        f"pass tol={2 * reached:.1g} or more to accept that{other}"
-    )
+    return missed(reached, tol) + other

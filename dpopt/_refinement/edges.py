@@ -20,6 +20,7 @@ _SHARES = np.concatenate([[1.0], np.geomspace(1e-9, 0.1, 160), (np.arange(768) +
 LEAST_SURPLUS = 1e-100
 #: Values that are off by this many times `tol` still place the edges well enough to improve them.
 _LEEWAY = 100.0
+_CRUMB = 1e-6
 
 
 def predicted(history: list[Rules]) -> Rules | None:
@@ -166,6 +167,13 @@ def _onto_cliffs(rule: Rule, curve: Curve, model: Model) -> Rule:
     own = curve.rule.highs - widths * rule.is_impulse
     edges[1] = onto_atoms(edges[1], own, model, widths)
     assert model._dynamics is not None
+    # Round-off cannot tell so low a top from 0. If it is truly above 0, the verification sees that.
+    if (
+        not rule.is_impulse
+        and not any(model._dynamics.creeps)
+        and edges[1, 0] < _CRUMB * model._scale
+    ):
+        edges[1, 0] = 0.0
     for cliff in model._dynamics.breaks:
         beside = np.where(own >= cliff, cliff, np.nextafter(cliff, 0))
         edges[1] = np.where(np.abs(edges[1] - cliff) <= widths, beside, edges[1])

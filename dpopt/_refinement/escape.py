@@ -1,7 +1,10 @@
 """Ruin probabilities and scale functions where the coefficients depend on the surplus."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from .._distributions.empirical import Atoms
 from .._distributions.penalty import Penalty
 from .._lattice.lattice import Lattice
 from .._lattice.mesh import Mesh
@@ -14,11 +17,13 @@ from .._solvers import marching
 from .._strategies import Rule, Rules, never_paying
 from .._types import Floats
 from . import grids, meshes
-from .richardson import Gauge, Refined
+from .richardson import Gauge, Refined, missed
 from .task import Task
 
 #: The most cells that follow the fall of a probability, with claims and without.
 _MOST_CELLS = 200, 3000
+#: A tail that still matters at this many times the surplus is a sum of powers.
+_POWER_TAIL = 2.0**38
 #: Claims rarer than this change no probability that is promised to be right.
 _RAREST = 1e-40
 #: Where h grows by more e-folds than this within a cell, all below it is as good as doomed.
@@ -31,22 +36,31 @@ def ruin_probability(
     """The logarithm of the probability under dividends at a rate, and how far up it holds."""
     dynamics = model._dynamics
     assert dynamics is not None
+    reach = min(max(float(u.max(initial=0.0)), model._scale), outlook.end)
+    doubts: list[float] = []
 
     def compute(lattice: Lattice, _: Rules) -> list[Floats]:
         assert lattice.mesh is not None
         equation = _equation(dynamics, rules[0], lattice, 0.0)
         equation.walls[lattice.mesh.points[1:] > outlook.surplus[-1]] = False
-        return [marching.ruin_probability(equation, lattice.mesh)[None]]
+        found, doubt = marching.ruin_probability(equation, lattice.mesh)
+        doubts.append(
+            doubt / max(np.interp(reach, lattice.mesh.points, found), grids.TINY_PROBABILITY)
+        )
+        return [found[None]]
 
     widths = np.minimum(2 * outlook.lengths, dynamics.survey.lengths[: outlook.lengths.size])
     cells = float(np.diff(outlook.surplus) @ (1 / np.maximum(widths[1:], widths[:-1])))
     spots = meshes.Spots(outlook.surplus, widths * max(cells / _MOST_CELLS[not dynamics.shocks], 1))
-    reach = min(max(float(u.max(initial=0.0)), model._scale), outlook.end)
-    # A tail that still matters this far above the reach is a power, and is summed as one.
-    end = 8 * min(outlook.end, max(2.0**30 * model._scale, 1e3 * reach))
+    end = 8 * min(
+        outlook.end, _POWER_TAIL * max(reach, outlook.surplus[-1] * bool(dynamics.shocks))
+    )
     mesh = meshes.mesh_for(dynamics, Penalty(), model._scale / 4, model._scale, spots, rules, end)
     task = Task(model, rules, compute, Penalty(-1.0), logarithm=True)
-    return task.on_mesh(mesh, task.probes(u, reach), tol, gauge, _limit(dynamics)), reach
+    refined = task.on_mesh(mesh, task.probes(u, reach), tol, gauge, _limit(dynamics))
+    if doubts[-1] > tol and refined.complaint is None:
+        refined = replace(refined, complaint=missed(doubts[-1], tol, " in the far tail"))
+    return refined, reach
 
 
 def scale_function(model: Model, u: Floats, tol: float, gauge: Gauge) -> tuple[Refined, float]:
@@ -92,7 +106,7 @@ def _equation(
     for rate, law in zip(rates, dynamics.laws, strict=True):
         _, mean, square = law._outline
         pull += rate * mean / (1 + r * square / mean)
-    walls = (spread * r + drift < pull).any(axis=1)
+    walls = (spread * r + drift - pull).min(axis=1) < 0
     is_stuck = dynamics.creeps[0] or (lattice.up[0, 0] == 0 and rates[:, 0].any())
     walls[0] |= is_stuck and spread[0, 0] == 0
     walls &= is_stuck or bool(dynamics.shocks)
@@ -102,8 +116,23 @@ def _equation(
 
 
 def _parabolas(claims: MeshJumps, mesh: Mesh) -> Floats:
-    """P(Y > y) in each cell, with the right values at its ends and the right mean."""
-    most = claims.law._survival(mesh.points[:-1])
-    least = claims.law._survival(np.nextafter(mesh.points[1:], 0))
-    bulge = 6 * claims.beyond[:-1] - 3 * (most + least)
-    return np.column_stack([most, least - most + bulge, -bulge]) * (most > _RAREST)[:, None]
+    """P(Y > y) as a parabola in each cell, with the right mean.
+
+    A density's meets it at both ends too. That of atoms keeps their first two moments.
+    """
+    law, mean = claims.law, claims.beyond[:-1]
+    most = law._survival(mesh.points[:-1])
+    if isinstance(law, Atoms) and law._is_listed:
+        position = mesh.position(law._points)
+        cells, t = position.astype(np.int64), position % 1
+        # Legendre's coefficients of a step down at t.
+        tilt, bend = (
+            np.bincount(cells, law._masses * shape, mesh.size)[: mean.size]
+            for shape in (3 * t * (t - 1), 5 * t * (t - 1) * (2 * t - 1))
+        )
+        parabolas = [mean - tilt + bend, 2 * tilt - 6 * bend, 6 * bend]
+    else:
+        least = law._survival(mesh.points[1:])
+        bulge = 6 * mean - 3 * (most + least)
+        parabolas = [most, least - most + bulge, -bulge]
+    return np.column_stack(parabolas) * (most > _RAREST)[:, None]

@@ -20,7 +20,6 @@ class EvenSequence(Sequence):
         direct = is_direct(tiny, problem.control) and problem.method != "policy_iteration"
         finest = grids.FINEST_DIRECT if direct else grids.FINEST_GENERAL // tiny.phases
         super().__init__(problem, finest)
-        self.patience *= 4 if direct else 1
         self.extent, self.is_proven = model._scale, False
         levels = 512 if direct else 64
         if problem.control.rate is not None:

@@ -75,7 +75,8 @@ def mesh_for(
         spots, layers(dynamics, corners, rules), _bends(dynamics, extent), _cusps(dynamics, penalty)
     )
     knots = _split(_even(marks, step, extent), Spots(*(a[spots.places < inner] for a in spots)))
-    knots = np.union1d(knots, knots[1] * 0.5 ** np.arange(_depth(dynamics)))
+    if not rules or any(rule.rate is not None or rule.highs[0] > 0 for rule in rules):
+        knots = np.union1d(knots, knots[1] * 0.5 ** np.arange(_depth(dynamics)))
     lows = np.concatenate([np.empty(0), *(rule.lows[1:] for rule in rules)])
     # The surplus is held in the sliver above a top. If that is too narrow, its rates swamp δ.
     least = 0.0 if all(rule.is_impulse for rule in rules) else dynamics.scale

@@ -14,11 +14,14 @@ from .._models.dynamics import Dynamics
 from .._models.model import Model
 from .._numerics.binomial import shifted, with_order_zero
 from .._solvers import evaluation, passage
-from .._strategies import Rules, never_paying
+from .._strategies import Rule, Rules, never_paying
 from .._types import Floats
 from . import chain_ruin, escape, grids
 from .richardson import Gauge, Refined, relative_to_largest
 from .task import OTHERS, Task
+
+#: Past this many times the scale, marching on a mesh is quicker than even grids.
+_FAR = 64
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,7 @@ class GridValuer:
 
         refined, reach = Task(self.model, rules, compute, Penalty()).run(u, self.tol, gauge)
         refined.warn()
-        kept = [np.minimum(rule.after_lump(u), reach) for rule in rules] * order
+        kept = [np.minimum(after_sure_lump(self.model, rule, u), reach) for rule in rules] * order
         found = [curve(at) for curve, at in zip(refined.curves, kept, strict=True)]
         return np.array(found).reshape(order, len(rules), u.size)
 
@@ -70,7 +73,7 @@ class GridValuer:
         dynamics = self.model._dynamics
         if rules[0].rate is not None:
             task = replace(task, needs_even_grid=True)
-            if dynamics is not None and not dynamics.is_homogeneous:
+            if dynamics is not None and (not dynamics.is_homogeneous or self._is_far(u)):
                 return self._ruin_far_up(task, dynamics, u)
         found = self._at(task, u, relative_to_largest if untilted else _probabilities)
         if untilted and found.any() and found.min() < 1e-13 / self.tol:
@@ -80,14 +83,19 @@ class GridValuer:
             )
         return found.clip(0, 1)
 
+    def _is_far(self, u: Floats) -> bool:
+        """Whether `u` is too far up for even grids, in a model that marching takes."""
+        model = self.model
+        is_far = u.max(initial=0.0) > _FAR * model._scale
+        return bool(is_far and model._step is None and model._sketch().is_skip_free)
+
     def _ruin_far_up(self, task: Task, dynamics: Dynamics, u: Floats) -> Floats:
         """Under a rate the surplus is unbounded, so the coefficients matter all the way up."""
         outlook = far.escape(dynamics, task.rules, float(u.max(initial=0.0)))
         if outlook.returns is None:
             warn_inaccurate(
-                "whether ruin is certain cannot be told: far up, stretches of rising and of falling "
-                "drift outweigh each other in turn; the result assumes that the surplus escapes, "
-                "so give the drift a clear trend"
+                "whether ruin is certain cannot be told: far up, stretches of rising and of "
+                "falling drift outweigh each other in turn; give the drift a clear trend there"
             )
         if outlook.returns and far.is_doomed(dynamics, task.rules):
             return np.ones((dynamics.phases, u.size))
@@ -123,6 +131,16 @@ class GridValuer:
 
     def _at(self, task: Task, u: Floats, gauge: Gauge = relative_to_largest) -> Floats:
         return _read(*task.run(u, self.tol, gauge), u, task.logarithm)
+
+
+def after_sure_lump(model: Model, rule: Rule, u: Floats) -> Floats:
+    """What is left of `u` after the part of the first dividend that is certain.
+
+    A surplus between two levels starts on either, so near the bands it is not certain what it pays.
+    """
+    if model._step is None or model._whole or rule.rate is not None:
+        return rule.after_lump(u)
+    return np.minimum(u, model._on_levels(rule.top) + 2 * model._step)
 
 
 def _read(refined: Refined, reach: float, u: Floats, logarithm: bool) -> Floats:

@@ -1,29 +1,15 @@
 """What the kernels share: a batch of paths that can be paused and taken up again."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.jit import kernel
 from .._types import Floats, Ints
-
-_F = TypeVar("_F", bound=Callable[..., Any])
 
 #: Turns of a kernel's loop between two returns to Python, where Ctrl-C is seen.
 TURNS = 1_000_000
 #: The entries of `Batch.state`.
 PATH, ACTIVE, SURPLUS, PHASE, TIME, DISCOUNT, TRACED, TURNS_DONE = range(8)
-
-
-def lean_kernel(function: _F) -> _F:
-    """A `kernel` that makes no arrays, and so need not count the references to those it passes on.
-
-    The counts are atomic, and would take a third of the time of a path.
-    """
-    compiled = kernel(function)
-    getattr(compiled, "targetoptions", {})["_nrt"] = False
-    return compiled
 
 
 class Batch(NamedTuple):

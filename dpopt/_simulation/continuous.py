@@ -12,7 +12,7 @@ import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._models.dynamics import Dynamics
-from .._numerics.jit import inline_kernel
+from .._numerics.jit import inline_kernel, lean_kernel
 from .._strategies import Rules
 from .._types import Floats, Ints
 from . import knots, stretches
@@ -27,7 +27,6 @@ from .batch import (
     TURNS,
     TURNS_DONE,
     Batch,
-    lean_kernel,
 )
 from .cells import Cells, lay_out
 from .effort import require_digits

@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics.jit import inline_kernel
+from .._numerics.jit import inline_kernel, lean_kernel
 from .._types import Floats
-from .batch import lean_kernel
 from .cells import Cell, Cells
 from .diffusion import first_meeting, meeting_time, peak
 

@@ -119,10 +119,11 @@ def solve(equations: Equations, start: Floats | None = None) -> tuple[Floats, Fl
         (lattice.phases * lattice.size,) * 2, system.apply, dtype=float
     )
     increments = np.zeros(lattice.shape) if start is None else start.copy()
-    previous = np.inf
+    # Values can all be 0 although cash changes hands. Their round-off is then that of the cash.
+    previous, least = np.inf, np.abs(equations.cash * (equations.drop > 0)).max()
     for _ in range(12):
         correction = -system.precondition(system.residual(increments, True))
-        size = np.abs(np.cumsum(increments, axis=1)).max()
+        size = max(np.abs(np.cumsum(increments, axis=1)).max(), least)
         change = np.abs(np.cumsum(correction, axis=1)).max()
         if change <= 64 * EPS * size or (change > previous / 2 and change < 1e-8 * size):
             return increments + correction * exact, correction

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._lattice.mesh import Mesh
+from .._numerics.acceleration import limit_of
 from .._numerics.jit import inline_kernel, kernel
 from .._types import Floats, Mask
 
@@ -27,6 +28,10 @@ _RADAU = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 #: At those points, the slope of the cubic that is 0 at them and 1 at the start of the cell.
 _JOIN = np.polyval(np.polyder(np.poly(_RADAU)), _RADAU) / -_RADAU.prod()
 _GAUSS, _WEIGHTS = 0.5 + 0.15**0.5 * np.array([-1.0, 0.0, 1.0]), np.array([5, 8, 5]) / 18
+#: The rise above the mesh follows from that up to this many knots, each this many times the last.
+_TERMS, _STRIDE = 7, 8.0
+#: A last rise below this share of all is the end of a light tail.
+_FAINT = 1e-26
 #: h is scaled down whenever it passes this.
 _CEILING = 1e100
 
@@ -51,15 +56,17 @@ def collocation_points(mesh: Mesh) -> Floats:
     return np.minimum(lows + (highs - lows) * _RADAU, np.nextafter(highs, 0))
 
 
-def ruin_probability(equation: Equation, mesh: Mesh) -> Floats:
-    """By level. The mesh must end in two stretches that each double the surplus."""
+def ruin_probability(equation: Equation, mesh: Mesh) -> tuple[Floats, float]:
+    """By level; and how far off the part of it may be that lies above the mesh."""
     start, rises, _ = _march(equation, mesh)
-    quarter, half = mesh.levels_of(mesh.points[-1] / np.array([4, 2]))
-    # Under a tail like a power, the rises over such stretches fall by one ratio.
-    before, last = rises[quarter:half].sum(), rises[half:].sum()
-    rest = last * last / (before - last) if 0 < last / (before or np.inf) < 1 else 0.0
-    above = np.append(np.cumsum(rises[::-1])[::-1], 0.0) + rest
-    return (above / (start + above[0])).clip(0, 1)
+    above = np.append(np.cumsum(rises[::-1])[::-1], 0.0)
+    # Under a heavy tail, what h still has to rise is a sum of powers of the surplus.
+    ends = mesh.points[-1] / _STRIDE ** np.arange(_TERMS)[::-1]
+    rest, doubt = 0.0, 0.0
+    if np.isin(ends, mesh.knots).all() and above[mesh.levels_of(ends[-2])] > _FAINT * above[0]:
+        rest, doubt = limit_of(-above[mesh.levels_of(ends)])
+    total = start + above[0] + rest
+    return ((above + rest) / total).clip(0, 1), abs(doubt / total)
 
 
 def scale_function(equation: Equation, mesh: Mesh) -> Floats:
@@ -129,7 +136,7 @@ def _convolve(
     """
     total, j, k, below, along = 0.0, i, 0, into, 0.0
     own[:] = 0.0
-    while j >= 0 and k < widths.size and tail[k, 0] > 0:
+    while j >= 0 and k < widths.size and tail[k, 0] != 0:
         left = widths[k] - along
         length, per_g, per_tail = min(below, left), 1 / widths[j], 1 / widths[k]
         for point in range(3):

@@ -52,7 +52,8 @@ def evaluate(
     rules = arguments.rules_for(model, strategy, valuer.penalty, cost)
     if rules[0].rate is None:
         model._require_finite_value(optimal=False)
-    return _answer(valuer, lambda by, at: by.value(rules, at, 1.0, cost), u, phase)
+    top = max(rule.top for rule in rules) if rules[0].rate is None else 0.0
+    return _answer(valuer, lambda by, at: by.value(rules, at, 1.0, cost), u, phase, top=top)
 
 
 def gerber_shiu(
@@ -130,8 +131,13 @@ def scale_function(
 
 
 def _answer(
-    valuer: Valuer, question: Question, u: Any, phase: int | None, pointwise: bool = False
+    valuer: Valuer,
+    question: Question,
+    u: Any,
+    phase: int | None,
+    pointwise: bool = False,
+    top: float = 0.0,
 ) -> Shaped:
     surplus = checks.surplus(u, valuer.model._whole)
     weights = valuer.model._phase_weights(phase)
-    return checks.shaped(weights @ valuer.ask(question, surplus.ravel(), pointwise), surplus)
+    return checks.shaped(weights @ valuer.ask(question, surplus.ravel(), pointwise, top), surplus)

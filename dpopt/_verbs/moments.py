@@ -11,6 +11,7 @@ from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._models.model import Model
 from .._numerics.binomial import shifted, with_order_zero
+from .._refinement.valuation import after_sure_lump
 from .._report import Report, amount, table
 from .._strategies import Strategy
 from .._types import Floats, Shaped
@@ -116,7 +117,7 @@ def moments(
     if not np.isfinite(found).all():
         raise OverflowError("a moment passes 1e308; use a lower order or a larger money unit")
     return from_phases(
-        surplus, found, weights, [rule.after_lump(surplus.ravel()) for rule in rules]
+        surplus, found, weights, [after_sure_lump(model, rule, surplus.ravel()) for rule in rules]
     )
 
 

@@ -40,8 +40,8 @@ class Context:
     error_is_bound: bool
     fixed_cost: float = 0.0
     injection_cost: float | None = None
-    #: None for a lattice, whose own bound is its check.
-    verification: Verification | None = None
+    #: For a lattice, whose own error is its check, only whether that is proven.
+    verification: Verification | bool = True
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,10 +90,11 @@ class Solution(Report):
 
         With a `step`, it is the check of that one grid's chain.
         """
+        found = self._context.verification
+        if isinstance(found, Verification):
+            return found
         bound, levels = self.convergence.final_error, int(self.convergence.levels[-1])
-        return self._context.verification or Verification(
-            self.converged, True, bound, None, bound, levels
-        )
+        return Verification(self.converged, found, float(bound), None, float(bound), levels)
 
     @property
     def phases(self) -> tuple["Solution", ...]:
@@ -109,7 +110,10 @@ class Solution(Report):
         """The dividend paid at once at surplus `u`; under `max_rate`, the rate that is paid."""
         context = self._context
         surplus = checks.surplus(u, context.whole)
-        paid = self._own._rule().dividend(surplus.ravel(), context.periodic)
+        rule, flat = self._own._rule(), surplus.ravel()
+        paid = rule.dividend(
+            flat if context.step is None else rule.onto_edges(flat), context.periodic
+        )
         return checks.shaped(checks.whole_amounts(paid) if context.whole else paid, surplus)
 
     def to_dict(self) -> dict[str, Any]:
@@ -149,7 +153,7 @@ class Solution(Report):
         values = ", ".join(f"V({amount(u)}) = {amount(self.value(u), 7)}" for u in points)
         kind = "at most" if context.error_is_bound else "estimated at"
         lines.append(f"Value: {values}; error {kind} {self.error:.2g}.")
-        if context.verification is not None:
+        if isinstance(context.verification, Verification):
             lines.append(str(context.verification))
         if not self.converged:
             lines.append("Not converged: the tolerance was missed.")

@@ -199,7 +199,7 @@ def _solution(
         is_bound,
         problem.control.fixed_cost,
         problem.penalty.injection_cost,
-        verification,
+        verification or answer.is_bound,
     )
     phases = []
     for phase, (rule, curve) in enumerate(zip(answer.rules, refined.curves, strict=True)):

@@ -43,14 +43,17 @@ class Valuer:
         """The relative error to expect of an answer."""
         return 1e-11 if self.exact or self.model._step else self.grid.tol
 
-    def ask(self, question: Question, u: Floats, pointwise: bool = False) -> Floats:
+    def ask(
+        self, question: Question, u: Floats, pointwise: bool = False, top: float = 0.0
+    ) -> Floats:
         """The answer at `u`. A closed form must give it twice, in different money units.
 
-        They must agree at each point if `pointwise`, and else relative to the largest value.
+        They must agree at each point if `pointwise`, and else relative to the largest value,
+        among which is that at the `top` of the strategy, or else at the model's scale.
         """
         if self.exact is None or self._twin is None:
             return question(self.grid, u)
-        points = u if pointwise else np.append(u, self.model._scale)
+        points = u if pointwise else np.append(u, top or self.model._scale)
         try:
             with np.errstate(all="ignore"):
                 found, again = question(self.exact, points), question(self._twin, points)

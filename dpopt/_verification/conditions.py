@@ -103,19 +103,14 @@ class Conditions:
         gains = (best - net - self.fixed_cost - self.noise) / (u - targets).clip(self.fixed_cost)
         for stretch in self._stretches(u, gains, 0.0, u[-1]):
             target = float(targets[np.searchsorted(u, stretch.peak)])
+            start, end = stretch[:2]
+            band = self.rule.band(np.array(stretch.peak))
+            low, top = float(self.rule.lows[band]), float(self.rule.highs[band])
+            if (
+                stretch.peak <= top
+            ):  # The best trigger gains most. At the old one, nothing is gained.
+                start, end = stretch.peak, max(top, end) if top - end < end - low else end
             loss = stretch.height * self.exposure.size
-            start = (
-                stretch.peak
-                if stretch.peak <= self.rule.highs[self.rule.band(np.array(stretch.peak))]
-                else stretch.start
-            )
-            # At a trigger both actions are worth the same, so a stretch ends just short of it.
-            top = self.rule.highs[self.rule.band(np.array(stretch.end))]
-            end = (
-                max(float(top), stretch.end)
-                if top - stretch.end < stretch.length / 4
-                else stretch.end
-            )
             yield Breach(loss, stretch.peak, self.phase, False, start, end, target)
 
     def _of_jumps(self) -> Iterator[Breach]:
