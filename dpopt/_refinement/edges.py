@@ -166,6 +166,8 @@ def _onto_cliffs(rule: Rule, curve: Curve, model: Model) -> Rule:
     edges, widths = _edges(rule), curve.terms[0][1].grid.width_at(curve.rule.highs)
     own = curve.rule.highs - widths * rule.is_impulse
     edges[1] = onto_atoms(edges[1], own, model, widths)
+    if rule.is_impulse:  # A payment of a few levels halves with the step, but it does not end at 0.
+        edges[1] = np.maximum(edges[1], edges[2] + (curve.rule.highs - curve.rule.targets) / 2)
     assert model._dynamics is not None
     # Round-off cannot tell so low a top from 0. If it is truly above 0, the verification sees that.
     if (

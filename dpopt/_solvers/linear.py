@@ -120,7 +120,10 @@ def solve(equations: Equations, start: Floats | None = None) -> tuple[Floats, Fl
     )
     increments = np.zeros(lattice.shape) if start is None else start.copy()
     # Values can all be 0 although cash changes hands. Their round-off is then that of the cash.
-    previous, least = np.inf, np.abs(equations.cash * (equations.drop > 0)).max()
+    previous, least = (
+        np.inf,
+        max(equations.slope, np.abs(equations.cash * (equations.drop > 0)).max()),
+    )
     for _ in range(12):
         correction = -system.precondition(system.residual(increments, True))
         size = max(np.abs(np.cumsum(increments, axis=1)).max(), least)

@@ -60,13 +60,13 @@ def ruin_probability(equation: Equation, mesh: Mesh) -> tuple[Floats, float]:
     """By level; and how far off the part of it may be that lies above the mesh."""
     start, rises, _ = _march(equation, mesh)
     above = np.append(np.cumsum(rises[::-1])[::-1], 0.0)
-    # Under a heavy tail, what h still has to rise is a sum of powers of the surplus.
+    # Under a heavy tail, 1 / h comes down to its limit as a sum of powers of the surplus.
     ends = mesh.points[-1] / _STRIDE ** np.arange(_TERMS)[::-1]
-    rest, doubt = 0.0, 0.0
-    if np.isin(ends, mesh.knots).all() and above[mesh.levels_of(ends[-2])] > _FAINT * above[0]:
-        rest, doubt = limit_of(-above[mesh.levels_of(ends)])
-    total = start + above[0] + rest
-    return ((above + rest) / total).clip(0, 1), abs(doubt / total)
+    height, share, doubt = start + above[0], 0.0, 0.0
+    if np.isin(ends, mesh.knots).all() and above[mesh.levels_of(ends[-2])] > _FAINT * height:
+        left = above[mesh.levels_of(ends)]
+        share, doubt = limit_of(-left / (height - left))  # 1 - h(top) / h(∞)
+    return (share + (1 - share) * above / height).clip(0, 1), doubt
 
 
 def scale_function(equation: Equation, mesh: Mesh) -> Floats:

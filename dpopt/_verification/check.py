@@ -16,8 +16,8 @@ from .._refinement.meshes import edges_of
 from .._refinement.problem import Problem
 from .._refinement.richardson import Refined
 from .._refinement.valuation import GridValuer
-from .._strategies import Rules
-from .._types import Floats, Ints
+from .._strategies import Rule, Rules
+from .._types import Floats, Ints, Mask
 from . import probes
 from .conditions import Breach, Conditions
 from .exposure import Exposure
@@ -29,6 +29,8 @@ _ZOOMS = 3
 _ROUND_OFF = 2e-13
 #: A closed form is trusted if it gives the same in another unit of money, to this share of tol.
 _AGREEMENT = 0.1
+#: A cap this many times the pace of the surplus pays as good as at once.
+_HUGE_CAP = 1e4
 
 #: Maps surpluses to the value of the strategy, with one row for each phase.
 Worth = Callable[[Floats], Floats]
@@ -77,6 +79,14 @@ class Checker:
             promise = max(far.last_promise(dynamics, rate), far.last_hump(dynamics, rate, size))
             end, self.far = max(reach, 1.2 * promise, 1.5 * edges[-1]), np.empty(0)
         self.near = probes.up_to(end, edges, dynamics)
+        self.pays_at_once = rate is None or self._is_huge(rate)
+
+    def _is_huge(self, rate: float) -> bool:
+        """Under a huge cap, the slope where it pays is too close to 1 to tell its side."""
+        dynamics = self.dynamics
+        drift, variance = dynamics.moments_by_phase(np.linspace(0, self.near[-1], 9))
+        speed = (np.abs(drift) + variance / dynamics.scale).max()
+        return bool(rate > _HUGE_CAP * (speed + dynamics.discount.max() * self.size))
 
     def check(self) -> Check:
         return self._by_closed_form() or self.by_grids()
@@ -110,7 +120,8 @@ class Checker:
                 # Only its ragged part spoils a slope. That shows between probes that are close.
                 is_close = np.diff(found.u) < 1e-4 * found.u[1:]
                 ragged = 4 * np.abs(np.diff(round_off)[:, is_close]).max(initial=0.0) / self.size
-                return self._against(in_unit(1.0), ragged) if ragged > _ROUND_OFF else found
+                again = self._against(in_unit(1.0), ragged) if ragged > _ROUND_OFF else found
+                return again if again.loss > found.loss / 2 else None
         except NoClosedFormError:
             return None
 
@@ -118,7 +129,7 @@ class Checker:
         knots, watched = probes.table(self.near), np.append(self.near, self.far)
         u = np.append(knots, self.far)
         values, residual = worth(u), None
-        if self.problem.control.rate is None:
+        if self.pays_at_once:
             table = knots, values[:, : knots.size]
             residual = Residual(
                 self.dynamics,
@@ -156,7 +167,7 @@ class Checker:
         if residual is None:
             breaches = [breach for each in phases for breach in each.of_a_cap()]
         else:
-            pays = np.array([rule.after_lump(u[watched]) < u[watched] for rule in self.rules])
+            pays = np.array([_pays(rule, u[watched]) for rule in self.rules])
             watched, pays = watched[pays.any(axis=0)], pays[:, pays.any(axis=0)]
             gains, doubts = residual(u[watched], values[:, watched])
             breaches = [
@@ -166,3 +177,7 @@ class Checker:
             ]
         more = np.concatenate([doubt for each in phases for doubt in each.doubts])
         return [breach for breach in breaches if breach.loss > 0], more
+
+
+def _pays(rule: Rule, u: Floats) -> Mask:
+    return u > rule.highs[rule.band(u)]

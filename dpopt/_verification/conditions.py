@@ -151,7 +151,8 @@ class Conditions:
         start, end = stretch[:2]
         if self.exposure.can_hold(stretch) and end not in self.rule.lows:
             end = stretch.peak if stretch.peak - start > 1e-2 * stretch.length else end
-            start = max(2 * start - end, (start + top) / 2)
+            is_next = start - top < stretch.length / 20
+            start = top if is_next else max(2 * start - end, (start + top) / 2)
         return Breach(loss, stretch.peak, self.phase, True, start, end)
 
     def _to_move(self, loss: float, band: int, shift: float) -> Breach:

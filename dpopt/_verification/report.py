@@ -41,6 +41,8 @@ class Verification(Report):
         return asdict(self)
 
     def __str__(self) -> str:
+        if self.points == 0:
+            return "Not verified: the strategy could not be valued within the limits."
         verdict = "Verified" if self.passed else "Not verified"
         if self.is_proof:
             return f"{verdict}: the Bellman equation bounds the error by {self.loss:.2g}."
