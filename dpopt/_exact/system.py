@@ -143,6 +143,8 @@ class System:
         balanced, (scales, _) = scipy.linalg.matrix_balance(
             self.matrix, permute=False, separate=True
         )
+        if growing == 0:
+            return Modes(np.diag(scales), balanced), Modes(balanced[:, :0], balanced[:0, :0])
         parts = np.concatenate([[-np.inf], np.sort(np.linalg.eigvals(balanced).real), [np.inf]])
         cut = (parts[count] + parts[count + 1]) / 2
         found = []
@@ -164,21 +166,28 @@ class Modes:
 
     def __init__(self, basis: Floats, matrix: Floats) -> None:
         self.basis, self.matrix, self.count = basis, matrix, len(matrix)
-        self._roots, vectors = np.linalg.eig(matrix)
-        self._is_simple = self.count == 0 or np.linalg.cond(vectors) < 1e3
-        if self._is_simple:
-            self._left, self._right = basis @ vectors, np.linalg.inv(vectors)
+
+    @cached_property
+    def _diagonal(self) -> tuple[Floats, Floats, Floats] | None:
+        """The roots, and the maps from and to their coordinates; None if those are ill-posed."""
+        if self.count == 1:
+            return self.matrix[0], self.basis, np.ones((1, 1))
+        roots, vectors = np.linalg.eig(self.matrix)
+        if self.count and not np.linalg.cond(vectors) < 1e3:
+            return None
+        return roots, self.basis @ vectors, np.linalg.inv(vectors)
 
     def at(self, x: float) -> Floats:
         if x == 0:
             return self.basis
-        if self._is_simple:
-            return ((self._left * np.exp(self._roots * x)) @ self._right).real
-        return self.basis @ scipy.linalg.expm(self.matrix * x)
+        if self._diagonal is None:
+            return self.basis @ scipy.linalg.expm(self.matrix * x)
+        roots, left, right = self._diagonal
+        return ((left * np.exp(roots * x)) @ right).real
 
     def combined(self, weights: Floats, x: Floats) -> Floats:
         """The states ``at(x) @ weights``, one column for each x."""
-        if self._is_simple:
-            growth = np.exp(self._roots[:, None] * x)
-            return ((self._left * (self._right @ weights)) @ growth).real
-        return self.basis @ (scipy.linalg.expm(self.matrix * x[:, None, None]) @ weights).T
+        if self._diagonal is None:
+            return self.basis @ (scipy.linalg.expm(self.matrix * x[:, None, None]) @ weights).T
+        roots, left, right = self._diagonal
+        return ((left * (right @ weights)) @ np.exp(roots[:, None] * x)).real

@@ -117,6 +117,11 @@ class Dynamics:
     def laws(self) -> list[Sizes]:
         return [shocks.law for shocks in self.shocks]
 
+    @cached_property
+    def atoms(self) -> Floats:
+        """Ascending, the sizes that carry atoms heavy enough to matter."""
+        return np.unique(np.concatenate([np.empty(0), *(law._atoms for law in self.laws)]))
+
     def moments(self, surplus: Floats) -> tuple[Floats, Floats]:
         """As `moments_by_phase`, averaged over the phases."""
         drift, variance = self.moments_by_phase(surplus)

@@ -46,9 +46,9 @@ class Cusps:
 
     def __call__(self, u: Floats, interpolate: Callable[[Floats], Floats]) -> Floats:
         level = np.minimum(self.grid.position(u).astype(np.int64), self.nodes.size - 1)
-        shape = self.law._areas(self.grid.surplus(level), u) - (
-            interpolate(self.nodes) - self.nodes[level]
-        )
+        shape = self.nodes[level] - interpolate(self.nodes)
+        reached = np.flatnonzero(self.nodes[level] < 0)  # Above the largest claim there is no area.
+        shape[reached] += self.law._areas(self.grid.surplus(level[reached]), u[reached])
         return self.strength[np.minimum(level, self.strength.size - 1)] * shape
 
 

@@ -41,8 +41,7 @@ def resolution(model: Model) -> float:
 
 def atoms(model: Model) -> Floats:
     """Ascending, the surpluses at which the claims put kinks."""
-    laws = model._dynamics.laws if model._dynamics else []
-    return np.unique(np.concatenate([np.empty(0), *(law._atoms for law in laws)]))
+    return np.empty(0) if model._dynamics is None else model._dynamics.atoms
 
 
 def levels_for(extent: float, step: float, limit: int) -> int:

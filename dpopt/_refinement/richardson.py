@@ -38,6 +38,8 @@ class Sample(NamedTuple):
     span: float
     #: An error that finer grids do not remove.
     bias: float = 0.0
+    #: The curves at the probes, if the layout is known beforehand.
+    values: Floats | None = None
 
 
 class Layout(NamedTuple):
@@ -97,7 +99,7 @@ def extrapolate(values: Floats, scales: Floats | float) -> tuple[Floats, float]:
         error = 1.5 * max(slow * last, before / 4)
         if error < best[1]:
             best = weights[-1], error
-        table, weights = (a[1:] + np.diff(a, axis=0) / (2**order - 1) for a in (table, weights))
+        table, weights = (a[1:] + (a[1:] - a[:-1]) / (2**order - 1) for a in (table, weights))
     return best
 
 
@@ -146,18 +148,17 @@ def refine(
     )
 
 
+def _read(sample: Sample, layout: Layout) -> Floats:
+    if sample.values is not None:
+        return sample.values
+    pairs = zip(layout.curves, sample.curves, strict=True)
+    return np.array([replace(curve, terms=own.terms)(layout.probes) for curve, own in pairs])
+
+
 class _Estimate:
     def __init__(self, samples: list[Sample], gauge: Gauge, layout: Layout) -> None:
         self.samples, self.layout = samples, layout
-        values = np.array(
-            [
-                [
-                    replace(c, terms=own.terms)(layout.probes)
-                    for c, own in zip(layout.curves, s.curves, strict=True)
-                ]
-                for s in samples
-            ]
-        )
+        values = np.array([_read(sample, layout) for sample in samples])
         self.quantities, scales = gauge(values)
         self.scales, self.scale = scales, float(np.max(scales))
         self.weights, smooth = extrapolate(self.quantities, scales)

@@ -91,6 +91,7 @@ class Task:
         # Without shocks, cells that double in width serve above the reach.
         extent = span.extent if dynamics.shocks or self.needs_even_grid else span.reach
         limit, resolution = grids.FINEST_GENERAL * 2 // dynamics.phases, grids.resolution(model)
+        rough = min(rough, 16 * resolution)  # Coarser grids would never be used.
 
         def on_even_grids() -> Refined:
             is_plain = (
@@ -145,7 +146,8 @@ class Task:
         def sample(step: float) -> Sample:
             lattice = build(step)
             curves = tuple(curve for curve in self._curves(lattice) if isinstance(curve, Curve))
-            return Sample(step, lattice.size, curves, float(probes.max()))
+            values = np.array([curve(probes) for curve in curves])
+            return Sample(step, lattice.size, curves, float(probes.max()), values=values)
 
         return refine(
             sample, step, resolution, tol, lambda samples: Layout(samples[-1].curves, probes), gauge

@@ -72,7 +72,7 @@ def evaluate_threshold(lattice: Lattice, paying: Lattice, level: int, earned: Fl
         reward -= factor * unit
     ahead, changes = above.transform(reward, goes_on=True)
     changes[level] = ahead[level]
-    increments[0, level:] += above.sequence.times(changes[level:], lattice.size - level)
+    increments[0, level:] += above.renewed(changes[level:], lattice.size - level)
     return increments
 
 
@@ -148,7 +148,7 @@ class _Band:
 
     def _include(self, low: int, high: int) -> None:
         count = self.walk.size - low - 1
-        self.rest[low + 1 :] += self.walk.sequence.times(self.changes[low + 1 : high + 1], count)
+        self.rest[low + 1 :] += self.walk.renewed(self.changes[low + 1 : high + 1], count)
 
 
 @kernel

@@ -65,7 +65,8 @@ def _on_knots(rule: Rule, mesh: Mesh) -> Rule:
 def levels_paid(rules: Rules, lattice: Lattice) -> Ints:
     """What rules in units of levels pay at once, or in one period."""
     levels = np.arange(lattice.size, dtype=float)
-    return np.array([rule.dividend(levels, True) for rule in rules]).astype(np.int64)
+    paid = [rule.dividend(levels, periodic=rule.rate is not None) for rule in rules]
+    return np.array(paid).astype(np.int64)
 
 
 def equations_of(

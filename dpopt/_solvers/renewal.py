@@ -19,6 +19,9 @@ from .._numerics.jit import inline_kernel, kernel
 from .._numerics.series import Series, renewal_sequence
 from .._types import Floats
 
+#: Up to this many ladder weights, their recursion is quicker than an FFT.
+_SHORT_LADDER = 8
+
 
 class Renewal:
     """The sequences of a lattice for which `Lattice.is_walk` holds, up to `size` levels."""
@@ -43,6 +46,15 @@ class Renewal:
         increments = np.empty(self.size)
         _fill_scale(self.sequence.terms, self.growth, increments)
         return increments
+
+    def renewed(self, terms: Floats, count: int) -> Floats:
+        """The first `count` terms of ``U * terms``."""
+        if self.ladder.size > _SHORT_LADDER:
+            return self.sequence.times(terms, count)
+        result = np.zeros(count)
+        result[: terms.size] = terms[:count]
+        _renew(self.ladder, result)
+        return result
 
     def transform(self, reward: Floats, goes_on: bool = False) -> tuple[Floats, Floats]:
         """``T reward`` and its increments. Above the grid the reward `goes_on` level, or ends."""
@@ -125,3 +137,10 @@ def _fill_transform(
             changes[u + 1] = change
         total -= change
         ahead[u] = total
+
+
+@kernel
+def _renew(ladder: Floats, terms: Floats) -> None:
+    for u in range(1, terms.size):
+        for k in range(min(ladder.size, u)):
+            terms[u] += ladder[k] * terms[u - 1 - k]

@@ -29,6 +29,8 @@ _ZOOMS = 3
 _ROUND_OFF = 2e-13
 #: A closed form is trusted if it gives the same in another unit of money, to this share of tol.
 _AGREEMENT = 0.1
+#: Grids whose estimate of their error is this many times tol are, as a rule, well within tol.
+_HASTE = 5.0
 #: A cap this many times the pace of the surplus pays as good as at once.
 _HUGE_CAP = 1e4
 
@@ -88,12 +90,13 @@ class Checker:
         speed = (np.abs(drift) + variance / dynamics.scale).max()
         return bool(rate > _HUGE_CAP * (speed + dynamics.discount.max() * self.size))
 
-    def check(self) -> Check:
-        return self._by_closed_form() or self.by_grids()
+    def check(self, quickly: bool = False) -> Check:
+        """If `quickly`, grids stop sooner: enough to pass an answer, but not to replace it."""
+        return self._by_closed_form() or self.by_grids(_HASTE if quickly else 1.0)
 
-    def by_grids(self) -> Check:
+    def by_grids(self, haste: float = 1.0) -> Check:
         problem = self.problem
-        valuer = GridValuer(problem.model, problem.penalty, self.tol)
+        valuer = GridValuer(problem.model, problem.penalty, haste * self.tol)
         earned, reach = valuer.curves(self.rules, self.near, problem.control.fixed_cost)
 
         def worth(u: Floats) -> Floats:

@@ -31,6 +31,8 @@ _MOST_STEPS, _MOST_SETBACKS = 24, 4
 _MOST_BREACHES = 16
 #: The share of the tolerance that mending leaves to the loss. The rest is for valuing the strategy.
 _LOSS_SHARE = 0.25
+#: Between two probes, a gap may be this many times as wide as at them.
+_BETWEEN = 1.25
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ class _Candidate:
 
     @property
     def error(self) -> float:
-        found = max(self.answer.refined.error, self.gap + self.check.loss)
+        found = max(self.answer.refined.error, _BETWEEN * self.gap + self.check.loss)
         if (
             self.check.grids is not None
             and self.check.grids[0].curves is self.answer.refined.curves
@@ -88,10 +90,15 @@ def optimise(problem: Problem) -> tuple[Answer, Verification]:
 
 def _mended(problem: Problem, answer: Answer, tol: float, repairs: int) -> _Candidate:
     """`answer` if it passes; else, if that is better, the value of its improved strategy."""
-    check = _checker(problem, answer, answer.rules, tol).check()
-    first = _Candidate(answer, check, check.gap(answer.refined.curves, answer.reach), repairs)
-    if first.is_final(tol):
-        return first
+    checker = _checker(problem, answer, answer.rules, tol)
+    is_hopeful = answer.refined.complaint is None
+    for quickly in [True] * is_hopeful + [False]:
+        check = checker.check(quickly)
+        first = _Candidate(answer, check, check.gap(answer.refined.curves, answer.reach), repairs)
+        if first.is_final(tol):
+            return first
+        if check.grids is None:
+            break
     rules, check, steps = _improve(problem, answer, check, tol)
     try:
         valued = check if check.grids else _checker(problem, answer, rules, tol).by_grids()

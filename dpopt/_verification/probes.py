@@ -53,8 +53,10 @@ def _marks(dynamics: Dynamics, edges: Floats) -> Floats:
     for law in dynamics.laws:
         atoms = law._atoms
         if atoms.size > _MOST_MARKS // 4:
-            masses = law._survival(np.nextafter(atoms, 0)) - law._survival(atoms)
+            masses = -np.diff(law._survival(np.append(0.0, atoms)))
             distances = np.abs(atoms[:, None] - edges[edges > 0]).min(axis=1, initial=np.inf)
-            atoms = atoms[np.append(np.argsort(-masses)[:16], np.argsort(distances)[:48])]
+            atoms = atoms[
+                np.append(np.argpartition(-masses, 16)[:16], np.argpartition(distances, 48)[:48])
+            ]
         marks.append(atoms)
     return np.concatenate(marks)

@@ -149,8 +149,9 @@ def _convolve(
     result: Floats,
 ) -> None:
     for i in range(u.size):
-        cell, before = 0, 0.0
-        for j in range(np.searchsorted(knots, u[i], side="right") - 1, -1, -1):
+        highest, before = np.searchsorted(knots, u[i], side="right") - 1, 0.0
+        cell = np.searchsorted(amounts[:-1], u[i] - knots[highest], side="right") - 1
+        for j in range(highest, -1, -1):
             y = u[i] - knots[j]
             while cell + 2 < amounts.size and amounts[cell + 1] <= y:
                 cell += 1
@@ -164,4 +165,6 @@ def _convolve(
                 else:  # A jump of f, or so narrow a cell that a difference would be round-off.
                     tail = first + t * (2 * second + 3 * t * third)
                 result[i] += (heights[j + 1] - heights[j]) * tail
+            if first == 0:  # No size reaches further.
+                break
             before = mean
