@@ -48,6 +48,8 @@ class Mesh:
     #: The knots at which the value may kink, and those of them at which it may jump.
     corners: Floats
     breaks: Floats
+    #: The bottoms of the bands but the first. Each has a sliver below it.
+    lows: Floats
     #: The knots at which the surplus can be held. Each has a sliver above it.
     tops: Floats
     #: The widest distance between levels, where the surplus spends its time.

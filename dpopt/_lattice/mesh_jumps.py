@@ -4,7 +4,8 @@ With ``U = V - V(0)``, and 0 below 0, a claim Y at surplus x changes the value b
 
     E[U(x - Y)] - U(x) - V(0) P(Y > x).
 
-The last term holds the cliff at ruin, and is exact. The first is a sum over the atoms if they are
+The last term holds the cliff at ruin, and is exact, as are the like terms for any jump of V at the
+bottom of a band. The first is a sum over the atoms if they are
 few. Otherwise U is averaged over the cells of an even grid, convolved there by FFT, and read back.
 A claim looks down only, so levels near 0, where the mesh is fine, can have finer and shorter grids.
 """
@@ -72,14 +73,18 @@ class MeshJumps:
 
     def add_gain(self, gain: Floats, increments: Floats, slope: float, injects: bool) -> None:
         landed = self.landing @ increments
-        rise, points = np.append(0.0, np.cumsum(landed[1:])), self.mesh.points
+        first, points, past_edges = landed[0], self.mesh.points, 0.0
+        if self._atoms is None and self.mesh.lows.size:
+            lows = self.mesh.levels_of(self.mesh.lows)
+            past_edges, landed[lows] = landed[lows] @ self._crossings, 0.0
+        rise = np.append(0.0, np.cumsum(landed[1:]))
         if self.upward:  # Above the mesh the value is a line, so only the rest needs a grid.
             steepness = slope / self.mesh.ahead[-1]
             rest = rise - rise[-1] - steepness * (points - points[-1])
             change = self._after_gain(rest) - rest + (steepness and steepness * self.law.mean())
         else:
-            change = self._after_claim(rise) - rise - (not injects) * landed[0] * self.beyond
-        gain += self.rate * change
+            change = self._after_claim(rise) - rise - (not injects) * first * self.beyond
+        gain += self.rate * (change + past_edges)
 
     def expected_penalty(self, penalty: Penalty) -> Floats:
         """The expected penalty of one claim, averaged over the cell above each level."""
@@ -172,6 +177,15 @@ class MeshJumps:
         cells = np.zeros(tier.tail.count)
         _average_over_cells(self.mesh.points, values, tier.tail.step, cells)
         return cells
+
+    @cached_property
+    def _crossings(self) -> Floats:
+        """For each bottom of a band and each level, the signed chance of jumping across it."""
+        mesh = self.mesh
+        distances = mesh.points - mesh.lows[:, None]
+        if self.upward:
+            return self.law._survival(np.abs(distances)) * (distances < 0)
+        return -self.law._survival(np.abs(distances + mesh.ahead / 2)) * (distances >= 0)
 
     @cached_property
     def _atoms(self) -> list[tuple[float, float]] | None:

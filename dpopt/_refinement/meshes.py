@@ -89,8 +89,9 @@ def mesh_for(
         np.diff(knots) < 8 * SLIVER * knots[1:]
     )
     breaks = np.intersect1d(corners, dynamics.breaks)
+    # A grid's error kinks at every knot. Free edges, which lie between knots, need wider stencils.
     return Mesh(
-        knots, slivers, np.unique(np.concatenate([corners, below, above])), breaks, tops, step
+        knots, slivers, knots[:-1] if rules else corners, breaks, np.unique(lows), tops, step
     )
 
 

@@ -1,8 +1,7 @@
 """The optimal strategy among all strategies."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,14 +16,14 @@ from .._refinement import discrete
 from .._refinement.curves import Mixture
 from .._refinement.problem import Answer, Problem
 from .._refinement.richardson import DEFAULT_TOL
-from .._refinement.valuation import GridValuer
+from .._refinement.unbounded import Unbounded
 from .._solvers.capped import CappedFlow
 from .._solvers.capped_steps import CappedSteps
 from .._solvers.control import Control
 from .._solvers.lumps import Lumps
 from .._solvers.truncation import METHODS
-from .._strategies import ByPhase, Rules, strategy_of
-from .._types import Floats, NumberOrFunction
+from .._strategies import ByPhase, strategy_of
+from .._types import NumberOrFunction
 from .._verification import optimum
 from .._verification.report import Verification
 from . import arguments
@@ -164,23 +163,6 @@ def _distance_from_limit(problem: Problem, answer: Answer) -> float:
     return 1.01 * distance + limit.refined.error
 
 
-@dataclass(frozen=True)
-class _Unbounded:
-    """Under a capped rate the value is no line far out, so it is computed there on demand."""
-
-    near: Callable[[Floats], Floats]
-    reach: float
-    valuer: GridValuer
-    rules: Rules
-    phase: int
-
-    def __call__(self, u: Floats) -> Floats:
-        values, far = self.near(np.minimum(u, self.reach)), u > self.reach
-        if far.any():
-            values[far] = self.valuer.value(self.rules, u[far])[self.phase]
-        return values
-
-
 def _solution(
     problem: Problem,
     answer: Answer,
@@ -204,8 +186,7 @@ def _solution(
     phases = []
     for phase, (rule, curve) in enumerate(zip(answer.rules, refined.curves, strict=True)):
         if answer.reach < math.inf:
-            valuer = GridValuer(model, problem.penalty, problem.tol or DEFAULT_TOL)
-            curve = _Unbounded(curve, answer.reach, valuer, answer.rules, phase)
+            curve = Unbounded(curve, problem, answer.rules, phase, answer.reach, refined.error)
         highs = rule.highs - (model._step or 0.0) * rule.is_impulse
         edges = np.column_stack([rule.lows, highs]).astype(int if model._whole else float)
         bands = tuple((low, high) for low, high in edges.tolist())

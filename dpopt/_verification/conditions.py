@@ -120,14 +120,13 @@ class Conditions:
             jump = self.values[at] - self.values[at - 1]
             if jump < 0 or self.exposure.motion(self.u[at - 1]).drift > 0:
                 width = min(self.rule.highs[band] - low, low - self.rule.highs[band - 1])
-                turn = self._slope(low, _SHORT * width) - self._slope(
-                    self.u[at - 1], -_SHORT * width
-                )
+                above = self._slope(low, _SHORT * width)[0]
+                turn = above - self._slope(self.u[at - 1], -_SHORT * width)[0]
                 yield self._to_move(abs(jump), band, -jump / max(turn, 1e-100))
 
     def _of_kinks(self, paying: Floats, gains: Floats) -> Iterator[Breach]:
-        """Under diffusion the slope is 1 at both ends of a band. A kink k there is undone by moving
-        that end by ``k s / |gain|``, which gains half of k on that length."""
+        """Under diffusion the slope is 1 at both ends of a band. There W'' is ``|gain| / s``,
+        so a kink k is undone by moving that end by ``k / W''``, which gains under k per unit."""
         for band, (low, high, target) in enumerate(zip(*self.rule[:3], strict=True)):
             for edge, inward in ((low, 1), (high, -1)):
                 if high == low or (band == 0 if inward > 0 else target == high):
@@ -136,10 +135,11 @@ class Conditions:
                 if spread == 0:
                     continue
                 layer = min(spread / max(abs(drift), 1e-200), high - low)
-                kink = inward * (self._slope(edge, inward * 10 * _SHORT * layer) - 1)
-                gain = gains[np.searchsorted(paying, edge) - (inward > 0)]
-                length = min(abs(kink) * spread / max(-gain, 1e-200), high - low)
-                loss = abs(kink) * min(length / 2, layer)
+                bend = max(-gains[np.searchsorted(paying, edge) - (inward > 0)], 1e-200) / spread
+                slope, distance = self._slope(edge, inward * _SHORT * layer)
+                kink = inward * (slope - 1) - bend * distance / 2
+                length = min(abs(kink) / bend, high - low)
+                loss = abs(kink) * min(length, layer)
                 if inward > 0:
                     yield self._to_move(loss, band, -np.sign(kink) * length)
                 elif kink > 0:  # Every payment passes the trigger.
@@ -156,9 +156,11 @@ class Conditions:
         return Breach(loss, stretch.peak, self.phase, True, start, end)
 
     def _to_move(self, loss: float, band: int, shift: float) -> Breach:
-        """Move the bottom of a band, but at most halfway to the next edge."""
+        """Move the bottom of a band, at most halfway to the next edge; or past its top, to end it."""
         low, high, below = self.rule.lows[band], self.rule.highs[band], self.rule.highs[band - 1]
         moved = float(np.clip(low + shift, (low + below) / 2, (low + high) / 2))
+        if low + shift > high and not self.rule.is_impulse:
+            moved = high
         return Breach(loss, low, self.phase, moved < low, min(low, moved), max(low, moved))
 
     def _gaps(self) -> Iterator[tuple[float, float]]:
@@ -180,13 +182,14 @@ class Conditions:
             slopes = np.where(np.abs(slopes) > np.abs(shared), slopes, shared)
         return u[:-1][slopes != 0], slopes[slopes != 0]
 
-    def _slope(self, start: float, length: float) -> float:
-        """The slope from the probe `start` to one about `length` away."""
+    def _slope(self, start: float, length: float) -> tuple[float, float]:
+        """The slope from the probe `start` to one about `length` away, and their distance."""
         here, there = np.searchsorted(self.u, [start, start + length]) - [0, length < 0]
         there = min(there, self.u.size - 1)
         if here == there:
-            return 1.0
-        return float((self.values[there] - self.values[here]) / (self.u[there] - self.u[here]))
+            return 1.0, 0.0
+        run = float(self.u[there] - self.u[here])
+        return float(self.values[there] - self.values[here]) / run, abs(run)
 
     def _recovery(self, top: float, start: float, gain: float) -> float:
         """From `start` on, where the value catches up with paying down to `top` and a `gain`."""

@@ -27,8 +27,10 @@ def improved(rules: Rules, breaches: list[Breach]) -> Rules | None:
         done: list[Breach] = []
         for breach in sorted((each for each in breaches if each.phase == phase), reverse=True):
             if all(breach.start > other.end or breach.end < other.start for other in done):
-                bands = _wait(bands, breach) if breach.waits else _pay(bands, breach)
-                done.append(breach)
+                changed = _wait(bands, breach) if breach.waits else _pay(bands, breach)
+                if len(changed) <= rule.lows.size + 1:  # A new band changes all else that is seen.
+                    bands = changed
+                    done.append(breach)
         lows, highs, targets = np.array(bands).T
         if not rule.is_impulse:
             targets = highs

@@ -33,6 +33,7 @@ _MOST_BREACHES = 16
 _LOSS_SHARE = 0.25
 #: Between two probes, a gap may be this many times as wide as at them.
 _BETWEEN = 1.25
+_FAR_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -43,16 +44,15 @@ class _Candidate:
     check: Check
     gap: float
     repairs: int
+    #: If the values are those of the strategy itself, the loss that its mending may have left.
+    unseen: float | None = None
 
     @property
     def error(self) -> float:
-        found = max(self.answer.refined.error, _BETWEEN * self.gap + self.check.loss)
-        if (
-            self.check.grids is not None
-            and self.check.grids[0].curves is self.answer.refined.curves
-        ):
-            return found + self.check.loss  # The grids' own error does not show in the gap.
-        return found
+        own, loss = self.answer.refined.error, self.check.loss
+        if self.unseen is None:
+            return max(own, _BETWEEN * self.gap + loss)
+        return max(own, _BETWEEN * self.gap) + max(loss, self.unseen)
 
     @property
     def size(self) -> float:
@@ -108,14 +108,17 @@ def _mended(problem: Problem, answer: Answer, tol: float, repairs: int) -> _Cand
     earned, reach = valued.grids
     earned = replace(earned, scale=max(earned.scale, first.size))
     answer = replace(answer, refined=earned, rules=rules, reach=reach)
-    second = _Candidate(answer, valued, check.gap(earned.curves, reach), repairs + steps)
+    gap, unseen = check.gap(earned.curves, reach), _LOSS_SHARE * tol * earned.scale
+    second = _Candidate(answer, valued, gap, repairs + steps, unseen)
     return first if first.error < second.error else second
 
 
 def _checker(problem: Problem, answer: Answer, rules: Rules, tol: float) -> Checker:
     """It takes the very strategy that a user gets."""
     returned = tuple(rules_of(strategy_of(rule, False), 1)[0] for rule in rules)
-    return Checker(problem, returned, answer.refined.scale, answer.reach, tol * (1 - _LOSS_SHARE))
+    return Checker(
+        problem, returned, answer.refined.scale, answer.reach, tol * (1 - _LOSS_SHARE) / _BETWEEN
+    )
 
 
 def _improve(
@@ -159,6 +162,8 @@ def _is_above_the_cap(problem: Problem, check: Check) -> bool:
 def _verdict(problem: Problem, found: _Candidate, tol: float) -> tuple[Answer, Verification]:
     """The answer with an error that covers its check, and the reason if that misses `tol`."""
     answer, check, gap, error = found.answer, found.check, found.gap, found.error
+    if answer.reach < np.inf:  # Values above the reach are computed on demand, and to this error.
+        error = max(error, _FAR_SHARE * tol * found.size)
     place = None if check.worst is None else float(check.worst.place)
     passed = check.loss + gap <= max(tol * found.size, answer.refined.error)
     complaint = None
