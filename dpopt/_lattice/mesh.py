@@ -45,7 +45,7 @@ class Mesh:
     knots: Floats
     #: The cells that only part the two sides of a strategy's edge. They are never cut.
     slivers: Mask
-    #: The knots at which the value may kink, and those of them at which it may jump.
+    #: The knots at which the value may kink, and those of them that only the run above may use.
     corners: Floats
     breaks: Floats
     #: The bottoms of the bands but the first. Each has a sliver below it.

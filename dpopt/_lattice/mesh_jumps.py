@@ -34,6 +34,8 @@ _SHORTER, _CELLS = 8, 64
 _SHORTEST = 1e-9
 #: An atom within this share of a cell above a level is on that level: it differs by round-off.
 _ON_LEVEL = 1e-4
+#: A law is smooth in a cell if its mean there is this close to halfway between its ends.
+_STRAIGHT = 0.05
 
 
 class _Tier(NamedTuple):
@@ -57,7 +59,7 @@ class MeshJumps:
     def beyond(self) -> Floats:
         """``P(size > surplus)``, averaged over the cell above each level."""
         lows, widths = self.mesh.points, self.mesh.ahead
-        most, least = self.law._survival(lows), self.law._survival(lows + widths)
+        most, least = self._at_ends
         average = (most + least) / 2
         uneven = np.flatnonzero(most - least > 1e-9 * most)
         areas = self.law._areas(lows[uneven], (lows + widths)[uneven])
@@ -66,14 +68,27 @@ class MeshJumps:
         average[held] = least[held]  # An atom within round-off of a top counts as on it.
         return average
 
+    @cached_property
+    def ruins(self) -> Floats:
+        """The chance that a claim ruins from each level.
+
+        The average keeps the mean of a law that falls within a cell. Where the law is smooth, the
+        value at the level itself is better: its error does not depend on the width of the cell.
+        """
+        if isinstance(self.law, Atoms):
+            return self.beyond
+        most, least = self._at_ends
+        is_smooth = np.abs(self.beyond - (most + least) / 2) <= _STRAIGHT * (most - least)
+        return np.where(is_smooth, most, self.beyond)
+
     @property
     def has_cusps(self) -> bool:
-        """Few atoms are knots of the mesh."""
-        return self.law._rough and self._atoms is None
+        """Few atoms are knots of the mesh, and it is graded where a density is unbounded."""
+        return isinstance(self.law, Atoms) and self._atoms is None
 
     def add_gain(self, gain: Floats, increments: Floats, slope: float, injects: bool) -> None:
         landed = self.landing @ increments
-        first, points, past_edges = landed[0], self.mesh.points, 0.0
+        first, points, past_edges = landed[0], self.mesh.points, np.zeros(1)
         if self._atoms is None and self.mesh.lows.size:
             lows = self.mesh.levels_of(self.mesh.lows)
             past_edges, landed[lows] = landed[lows] @ self._crossings, 0.0
@@ -83,13 +98,13 @@ class MeshJumps:
             rest = rise - rise[-1] - steepness * (points - points[-1])
             change = self._after_gain(rest) - rest + (steepness and steepness * self.law.mean())
         else:
-            change = self._after_claim(rise) - rise - (not injects) * first * self.beyond
+            change = self._after_claim(rise) - rise - (not injects) * first * self.ruins
         gain += self.rate * (change + past_edges)
 
     def expected_penalty(self, penalty: Penalty) -> Floats:
         """The expected penalty of one claim, averaged over the cell above each level."""
         if penalty.constant is not None:
-            return penalty.constant * self.beyond
+            return penalty.constant * self.ruins
         lows, widths = self.mesh.points, self.mesh.ahead
         expected = np.zeros(lows.size)
         if self._atoms is not None:
@@ -106,8 +121,8 @@ class MeshJumps:
             whole = finite_penalty(tail.overshoot(penalty, True, poles), penalty.injects)
             rest = whole - cliff * tail.padded
             rest = np.append(2 * rest[0] - rest[1], rest)
-            expected[levels] = np.interp((lows + widths / 2)[levels], _centres(tail), rest)
-        return expected + cliff * self.beyond
+            expected[levels] = np.interp(lows[levels], _centres(tail), rest)
+        return expected + cliff * self.ruins
 
     def past_the_top(self, function: Function) -> Floats:
         tail, points = self._tiers[0].tail, self.mesh.points
@@ -179,13 +194,18 @@ class MeshJumps:
         return cells
 
     @cached_property
+    def _at_ends(self) -> tuple[Floats, Floats]:
+        points = self.mesh.points
+        return self.law._survival(points), self.law._survival(points + self.mesh.ahead)
+
+    @cached_property
     def _crossings(self) -> Floats:
         """For each bottom of a band and each level, the signed chance of jumping across it."""
         mesh = self.mesh
         distances = mesh.points - mesh.lows[:, None]
         if self.upward:
             return self.law._survival(np.abs(distances)) * (distances < 0)
-        return -self.law._survival(np.abs(distances + mesh.ahead / 2)) * (distances >= 0)
+        return -self.law._survival(np.abs(distances)) * (distances >= 0)
 
     @cached_property
     def _atoms(self) -> list[tuple[float, float]] | None:

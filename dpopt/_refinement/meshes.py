@@ -89,6 +89,10 @@ def mesh_for(
         np.diff(knots) < 8 * SLIVER * knots[1:]
     )
     breaks = np.intersect1d(corners, dynamics.breaks)
+    if any(
+        rule.rate for rule in rules
+    ):  # A sinking surplus takes an atom's knot for the cell above.
+        breaks = np.union1d(breaks, np.setdiff1d(corners, edges))
     # A grid's error kinks at every knot. Free edges, which lie between knots, need wider stencils.
     return Mesh(
         knots, slivers, knots[:-1] if rules else corners, breaks, np.unique(lows), tops, step

@@ -156,7 +156,7 @@ class Conditions:
         return Breach(loss, stretch.peak, self.phase, True, start, end)
 
     def _to_move(self, loss: float, band: int, shift: float) -> Breach:
-        """Move the bottom of a band, at most halfway to the next edge; or past its top, to end it."""
+        """Move the bottom of a band, at most halfway to the next edge; or end the band."""
         low, high, below = self.rule.lows[band], self.rule.highs[band], self.rule.highs[band - 1]
         moved = float(np.clip(low + shift, (low + below) / 2, (low + high) / 2))
         if low + shift > high and not self.rule.is_impulse:

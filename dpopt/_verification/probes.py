@@ -14,6 +14,8 @@ _NEAR_ZERO = 2.0 ** -np.arange(5.8, 31, 0.75)
 _ABOVE = np.concatenate(
     [2.0 ** np.arange(-22, -5), (np.arange(48) + 0.382) / 24, 2.0 ** np.arange(1.1, 14, 0.2)]
 )
+#: The other side of an edge, clear of the sliver that a mesh has there.
+_JUST_BELOW = 1 - 4e-10
 #: The most atoms, breaks or peaks that are looked at one by one.
 _MOST_MARKS = 256
 #: A table cuts each cell between probes in this many parts, for Romberg's method.
@@ -21,13 +23,13 @@ PARTS = 4
 
 
 def up_to(end: float, edges: Floats, dynamics: Dynamics) -> Floats:
-    """From 0 to `end`, with each edge and the float below it."""
+    """From 0 to `end`, with each edge and a probe just below it."""
     edges = np.union1d(edges, [0.0, end])
     inside = (edges[:-1, None] + np.diff(edges)[:, None] * _SHARES).ravel()
     marks = np.concatenate([edges, _marks(dynamics, edges)])
     marks = marks[marks <= end]
     near_zero = edges[:2][-1] * _NEAR_ZERO
-    return np.unique(np.concatenate([inside, near_zero, marks, np.nextafter(marks, 0)]))
+    return np.unique(np.concatenate([inside, near_zero, marks, marks * _JUST_BELOW]))
 
 
 def above(top: float, dynamics: Dynamics) -> Floats:
@@ -37,7 +39,7 @@ def above(top: float, dynamics: Dynamics) -> Floats:
     if not dynamics.is_homogeneous:
         u = u[u <= dynamics.survey.points[-1]]
         marks = np.append(marks, dynamics.peaks[:_MOST_MARKS])
-    u = np.unique(np.concatenate([u, marks, np.nextafter(marks, 0)]))
+    u = np.unique(np.concatenate([u, marks, marks * _JUST_BELOW]))
     return u[u > top]
 
 
