@@ -92,7 +92,7 @@ def _trend(dynamics: Dynamics, rules: tuple[Rule, ...], highest: float) -> tuple
     lead = drift - 1e-12 * gross - variance * (1 + 1e-7) / (2 * u)
     if (lead <= 0).all() or (lead > 0).all():
         return bool(lead[0] <= 0), False
-    theta = lead / variance.clip(1e-300)
+    theta = lead / variance if variance.all() else lead
     if abs(theta.mean()) < 4 * theta.std() / _TREND_POINTS**0.5:
         return None, True
     return bool(theta.mean() < 0), True

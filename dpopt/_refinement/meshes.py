@@ -107,12 +107,18 @@ def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule], exten
     """Whether an even grid over `extent` would take too long to see the model and the rules."""
     lumpy = [rule for rule in rules if rule.rate is None or rule.lows.size > 1]
     return bool(
-        not dynamics.is_homogeneous
+        not (dynamics.is_homogeneous or _is_gentle(dynamics, extent))
         or (around(lumpy).widths < _NARROW * extent / 2).any()
         or layers(dynamics, np.empty(0), ()).widths.min() < _THIN * extent
         or any(steps_of(penalty, law).size for law in dynamics.laws if law._atoms.size <= FEW_ATOMS)
         or (any(map(penalty.poles, dynamics.laws)) and _cusps(dynamics, penalty).places.size > 0)
     )
+
+
+def _is_gentle(dynamics: Dynamics, extent: float) -> bool:
+    """Whether the coefficients neither jump, nor bend sharply, nor vanish at 0."""
+    is_smooth = _bends(dynamics, extent).widths.min() > min(extent, dynamics.scale) / 64
+    return bool(is_smooth and not (dynamics.breaks < extent).any() and _depth(dynamics) == 0)
 
 
 def around(rules: Sequence[Rule]) -> Spots:
@@ -132,8 +138,9 @@ def layers(dynamics: Dynamics, places: Floats, rules: Sequence[Rule]) -> Spots:
     spread = by_phase(dynamics.sigma, sides) ** 2 / 2
     drift = by_phase(dynamics.drift, sides)
     rate = max((rule.rate or 0.0 for rule in rules), default=0.0)
-    speed = np.maximum(np.abs(drift), np.abs(drift - rate)).clip(1e-300)
-    widths = np.where(spread > 0, spread / speed, np.inf).min(axis=0)
+    speed = np.maximum(np.abs(drift), np.abs(drift - rate))
+    has_layer = (spread > 0) & (spread < speed * dynamics.scale)
+    widths = np.divide(spread, speed, out=np.full(speed.shape, np.inf), where=has_layer).min(axis=0)
     return Spots(sides, np.maximum(widths, 100 * SLIVER * sides))
 
 

@@ -115,7 +115,7 @@ class Task:
             )
 
         def on_mesh() -> Refined:
-            step = max(rough, extent / 4096)
+            step = 2 * max(rough, extent / 4096)  # Its first grid cuts each cell in two.
             mesh = meshes.mesh_for(
                 dynamics, self.penalty, step, extent, rules=self.rules, end=span.extent
             )

@@ -179,7 +179,9 @@ class Conditions:
             ends = np.append(starts[1:], excess.size)
             shared = _surely(np.add.reduceat(excess, starts), noise[starts]) / (u[ends] - u[starts])
             shared = np.repeat(shared, ends - starts)
-            slopes = np.where(np.abs(slopes) > np.abs(shared), slopes, shared)
+            slopes = np.where(
+                (slopes * shared >= 0) & (np.abs(shared) > np.abs(slopes)), shared, slopes
+            )
         return u[:-1][slopes != 0], slopes[slopes != 0]
 
     def _slope(self, start: float, length: float) -> tuple[float, float]:

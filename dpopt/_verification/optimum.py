@@ -33,6 +33,9 @@ _MOST_BREACHES = 16
 _LOSS_SHARE = 0.25
 #: Between two probes, a gap may be this many times as wide as at them.
 _BETWEEN = 1.25
+#: A loss counts this many times in the error, as far as its share of the tolerance allows.
+_CAUTION = 4.0
+#: Under a cap, the least error, as a share of the tolerance.
 _FAR_SHARE = 0.2
 
 
@@ -44,15 +47,17 @@ class _Candidate:
     check: Check
     gap: float
     repairs: int
-    #: If the values are those of the strategy itself, the loss that its mending may have left.
-    unseen: float | None = None
+    #: The most that a small loss is taken to be, since it is only estimated.
+    slight: float
+    #: Whether the values are those of the strategy itself, whose mending stopped at a slight loss.
+    is_mended: bool = False
 
     @property
     def error(self) -> float:
-        own, loss = self.answer.refined.error, self.check.loss
-        if self.unseen is None:
-            return max(own, _BETWEEN * self.gap + loss)
-        return max(own, _BETWEEN * self.gap) + max(loss, self.unseen)
+        own, gap, loss = self.answer.refined.error, _BETWEEN * self.gap, self.check.loss
+        if self.is_mended:
+            return max(own, gap) + max(loss, self.slight)
+        return max(own, gap + max(loss, min(_CAUTION * loss, self.slight)))
 
     @property
     def size(self) -> float:
@@ -94,7 +99,8 @@ def _mended(problem: Problem, answer: Answer, tol: float, repairs: int) -> _Cand
     is_hopeful = answer.refined.complaint is None
     for quickly in [True] * is_hopeful + [False]:
         check = checker.check(quickly)
-        first = _Candidate(answer, check, check.gap(answer.refined.curves, answer.reach), repairs)
+        gap = check.gap(answer.refined.curves, answer.reach)
+        first = _Candidate(answer, check, gap, repairs, _LOSS_SHARE * tol * answer.refined.scale)
         if first.is_final(tol):
             return first
         if check.grids is None:
@@ -108,8 +114,8 @@ def _mended(problem: Problem, answer: Answer, tol: float, repairs: int) -> _Cand
     earned, reach = valued.grids
     earned = replace(earned, scale=max(earned.scale, first.size))
     answer = replace(answer, refined=earned, rules=rules, reach=reach)
-    gap, unseen = check.gap(earned.curves, reach), _LOSS_SHARE * tol * earned.scale
-    second = _Candidate(answer, valued, gap, repairs + steps, unseen)
+    gap = check.gap(earned.curves, reach)
+    second = _Candidate(answer, valued, gap, repairs + steps, first.slight, is_mended=True)
     return first if first.error < second.error else second
 
 
@@ -125,11 +131,11 @@ def _improve(
     problem: Problem, answer: Answer, check: Check, tol: float
 ) -> tuple[Rules, Check, int]:
     """The rules with the least loss that policy improvement finds, their check, and its steps."""
-    best = answer.rules, check, 0
+    best, last_gain = (answer.rules, check, 0), 0
     for step in range(1, _MOST_STEPS + 1):
         # A closed form makes each step so cheap that the edges may as well be sharp.
         wanted = _LOSS_SHARE * tol * answer.refined.scale / (1 if check.grids else 100)
-        if check.loss <= wanted or step > best[2] + _MOST_SETBACKS:
+        if check.loss <= wanted or step > last_gain + _MOST_SETBACKS:
             break
         least = max(wanted / 4, check.loss / 1000)
         worst = sorted(check.breaches)[-_MOST_BREACHES:]
@@ -141,6 +147,8 @@ def _improve(
             check = _checker(problem, answer, rules, tol).check()
         except GridTooLargeError:
             break
+        if check.loss < 0.8 * best[1].loss:
+            last_gain = step
         if check.loss < best[1].loss:
             best = rules, check, step
     return best
