@@ -38,3 +38,8 @@ LADDER_WEIGHTS = Limit(10_000_000, "ladder weights")
 RESULT_LEVELS = Limit(2_000_000, "levels that a discrete law of results spans")
 #: The rows are all held in memory, at some hundred bytes each.
 SWEEP_ROWS = Limit(10_000_000, "rows in a sweep")
+#: Past these, the dividends are lost in the round-off of what ruin or a rescue costs.
+PENALTY = Limit(1e13, "times the range of the surplus")
+INJECTION_COST = Limit(1e10, "per unit injected")
+#: A payment must exceed its cost, and the grid must reach that far in steps that see the claims.
+FIXED_COST = Limit(1e4, "times the range of the surplus")

@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .. import _limits as limits
 from .._distributions.penalty import Penalty
 from .._models.dynamics import by_phase
 from .._models.model import Model
 from .._strategies import Rules, never_paying, rules_of
+
+_SAME_UNIT = "use a smaller one, in the model's unit of money"
 
 
 def tolerance(tol: Any) -> float | None:
@@ -17,6 +20,16 @@ def tolerance(tol: Any) -> float | None:
 
 def fixed_cost_of(fixed_cost: Any) -> float:
     return 0.0 if fixed_cost is None else checks.non_negative("fixed_cost", fixed_cost)
+
+
+def require_moderate_costs(model: Model, penalty: Penalty, fixed_cost: float = 0.0) -> None:
+    """Refuse costs so large against the model that no optimum can be found for them."""
+    if penalty.constant:
+        limits.PENALTY.check("penalty", abs(penalty.constant) / model._scale, _SAME_UNIT)
+    if penalty.injection_cost is not None:
+        limits.INJECTION_COST.check("injection_cost", penalty.injection_cost, "use a smaller one")
+    if fixed_cost and (model._step is not None or (model._dynamics and model._dynamics.shocks)):
+        limits.FIXED_COST.check("fixed_cost", fixed_cost / model._scale, _SAME_UNIT)
 
 
 def rate_of(model: Model, name: str, value: Any) -> float:

@@ -212,6 +212,7 @@ def search_range(valuer: Valuer) -> tuple[float, Floats]:
     The range also passes all but the rarest claims, which can each make a peak.
     """
     model = valuer.model
+    arguments.require_moderate_costs(model, valuer.penalty)
     tops: Floats = np.empty(0)
     if isinstance(model, PeriodicModel):
         largest = -model._steps_from(0)[0].min() * model._step

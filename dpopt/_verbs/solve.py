@@ -98,6 +98,7 @@ def solve(
         arguments.tolerance(tol),
         None if max_surplus is None else checks.non_negative("max_surplus", max_surplus),
     )
+    arguments.require_moderate_costs(model, problem.penalty, problem.control.fixed_cost)
     if max_rate is None:
         model._require_finite_value(optimal=True)
     elif max_surplus is not None:

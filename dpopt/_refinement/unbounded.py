@@ -1,0 +1,41 @@
+"""The value under a capped rate, which is no line far out, and is computed there on demand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._strategies import Rules
+from .._types import Floats
+from .problem import Problem
+from .richardson import DEFAULT_TOL
+from .valuation import GridValuer
+
+#: Grids do not get below this relative error.
+_FINEST = 1e-9
+
+
+@dataclass(frozen=True)
+class Unbounded:
+    """`near` up to `reach`, and above it the value of `rules`, to the absolute `error`."""
+
+    near: Callable[[Floats], Floats]
+    problem: Problem
+    rules: Rules
+    phase: int
+    reach: float
+    error: float
+
+    def __call__(self, u: Floats) -> Floats:
+        values, far = self.near(np.minimum(u, self.reach)), u > self.reach
+        if far.any():
+            values[far] = self._far(u[far], float(np.abs(values).max()))
+        return values
+
+    def _far(self, u: Floats, least: float) -> Floats:
+        problem, dynamics = self.problem, self.problem.model._dynamics
+        assert dynamics is not None
+        # Above the bands the slope is below 1, and the cap for ever is worth rate / δ.
+        most = least + min(u.max(), (problem.control.rate or 0.0) / dynamics.discount.min())
+        tol = min(max(self.error / most, _FINEST), problem.tol or DEFAULT_TOL)
+        return GridValuer(problem.model, problem.penalty, tol).value(self.rules, u)[self.phase]
