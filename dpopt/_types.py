@@ -11,7 +11,7 @@ Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 #: A vectorised function of one real argument.
 Function: TypeAlias = Callable[[Floats], Floats]
-#: A number, or a vectorised function of the surplus or of the deficit.
+#: A number, or a function of the surplus or of the deficit.
 NumberOrFunction: TypeAlias = float | Callable[[Any], Any]
 #: What a verb returns: a number for a number ``u``, an array of its shape for an array.
 Shaped: TypeAlias = Any

@@ -39,6 +39,17 @@ def poisson(claims=None, **changes):
     return dp.CramerLundberg(claims=claims or stats.expon(), **given | changes)
 
 
+def unit_rate(premium, claims=None, delta=0.05, **changes):
+    """One claim per unit of time, exponential by default."""
+    return poisson(
+        claims, **{"premium": premium, "claim_rate": 1, "discount_rate": delta} | changes
+    )
+
+
+def brownian(drift, sigma, delta=0.05):
+    return dp.Brownian(drift=drift, sigma=sigma, discount_rate=delta)
+
+
 def dual(**changes):
     given = {"expenses": 0.7, "gain_rate": 1, "gains": ERLANG, "discount_rate": 0.08}
     return dp.Dual(**given | changes)

@@ -115,9 +115,10 @@ class MeshJumps:
                 means = integrals(penalty, self.law, shallowest, deepest) / (deepest - shallowest)
                 expected[ruined] += mass * means * np.minimum(deepest / cells, 1)
             return finite_penalty(expected, penalty.injects)
-        # Less its cliff, it is smooth enough for the coarsest grid, unless the penalty has poles.
+        # Less its cliff, it is smooth enough for the coarsest grid, unless a pole lies at 0.
         cliff, poles = cliff_of(penalty, self.law._typical), penalty.poles(self.law)
-        for tail, levels in self._tiers if poles else [(self._tiers[0].tail, slice(None))]:
+        is_steep = [pole.at for pole in poles] == [0]
+        for tail, levels in self._tiers if is_steep else [(self._tiers[0].tail, slice(None))]:
             whole = finite_penalty(tail.overshoot(penalty, True, poles), penalty.injects)
             rest = whole - cliff * tail.padded
             rest = np.append(2 * rest[0] - rest[1], rest)

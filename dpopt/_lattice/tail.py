@@ -110,7 +110,9 @@ class Tail:
         """The levels past which a jump from anywhere on the grid ends well clear of the poles."""
         if not poles:
             return 0
-        clear = (1.25 * poles[-1].at + self.law._anchor / 4) / self.step
+        clear = (
+            1.25 * poles[-1].at + min(self.law._anchor / 4, self.count * self.step)
+        ) / self.step
         if clear > _MOST_TO_A_POLE:
             raise GridTooLargeError(
                 f"penalty is unbounded at {poles[-1].at:.6g}, and following it would pass the "

@@ -16,7 +16,7 @@ class Brownian(ContinuousModel):
     Parameters
     ----------
     drift, sigma : float or callable
-        The mean change and its standard deviation per unit of time. Each may be a vectorised
+        The mean change and its standard deviation per unit of time. Each may be a
         function of the surplus.
     discount_rate : float
         The force of interest δ.

@@ -33,7 +33,7 @@ class CramerLundberg(ContinuousModel):
     sigma : float or callable, default 0
         The standard deviation per unit of time of an added Brownian motion.
 
-    A callable is a vectorised function of the surplus; ``premium=lambda u: 6 + 0.02 * u`` earns
+    A callable is a function of the surplus; ``premium=lambda u: 6 + 0.02 * u`` earns
     interest on reserves.
 
     Examples

@@ -62,6 +62,8 @@ def escape(dynamics: Dynamics, rules: tuple[Rule, ...], farthest: float) -> Esca
         last = max(last, int(np.flatnonzero(matters)[-1]) + 1)
         if (np.minimum(heights, caught) - np.minimum.accumulate(heights))[:last].max() > _UNDERFLOW:
             returns = None
+    elif (floors := _floors(dynamics, rules)).size:
+        last = max(last, int(np.searchsorted(u, 2 * floors[0])))
     last = min(last, u.size - 1)
     heavy = np.flatnonzero(tails * u > math.exp(-_FADED - _TINY / 4) * dynamics.scale)
     end = u[max(last, 0 if returns else heavy.max(initial=0))]
@@ -70,10 +72,14 @@ def escape(dynamics: Dynamics, rules: tuple[Rule, ...], farthest: float) -> Esca
 
 def is_doomed(dynamics: Dynamics, rules: tuple[Rule, ...]) -> bool:
     """Whether a surplus that comes back down for ever is ruined: whether nothing holds it up."""
-    if dynamics.shocks:
-        return True
-    drift, variance = _net_moments(dynamics, rules, dynamics.survey.points)
-    return any(dynamics.creeps) and not ((variance == 0) & (drift >= 0)).any()
+    return bool(dynamics.shocks) or (any(dynamics.creeps) and _floors(dynamics, rules).size == 0)
+
+
+def _floors(dynamics: Dynamics, rules: tuple[Rule, ...]) -> Floats:
+    """The surpluses that cannot be passed downward."""
+    u = dynamics.survey.points
+    drift, variance = _net_moments(dynamics, rules, u)
+    return u[(variance == 0) & (drift >= 0)]
 
 
 def _net_moments(dynamics: Dynamics, rules: tuple[Rule, ...], u: Floats) -> tuple[Floats, Floats]:

@@ -4,7 +4,9 @@ The equations are applied exactly, to increments and with FFTs. A sparse factori
 sketch preconditions GMRES, so the work is close to linear in the levels.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -12,7 +14,7 @@ import scipy
 from .._errors import GridTooLargeError
 from .._lattice.lattice import Lattice, check_size
 from .._numerics.factors import factorise
-from .._types import EPS, Floats, Ints
+from .._types import EPS, Floats, Ints, Mask
 
 #: The most states, levels times phases, that this solver takes.
 MAX_STATES = 2_000_000
@@ -80,7 +82,11 @@ class _System:
             matrix = matrix[reads.T.ravel()]
         matrix.data *= np.repeat(weights.T.ravel(), np.diff(matrix.indptr))
         matrix = matrix + scipy.sparse.csr_array((signs, (rows, columns)), shape=matrix.shape)
-        self.solve_sketch = factorise(matrix)
+        self.matrix = matrix
+
+    @cached_property
+    def solve_sketch(self) -> Callable[[Floats], Floats]:
+        return factorise(vars(self).pop("matrix"))  # On a long grid, both do not fit in memory.
 
     def residual(self, increments: Floats, whole: bool) -> Floats:
         """What the equations miss by; unless `whole`, only its part that is linear."""
@@ -107,6 +113,21 @@ class _System:
 
     def apply(self, flat: Floats) -> Floats:
         return self.precondition(self.residual(flat.reshape(self.lattice.shape), False)).ravel()
+
+
+def leads_to(equations: Equations, goals: Mask) -> Mask:
+    """The states from which the surplus can get to one of `goals`, by the sketch of its moves."""
+    system, (phases, size) = _System(equations), goals.shape
+    links = abs(system.matrix.T)
+    links.eliminate_zeros()
+    links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
+    states = np.arange(links.shape[0]).reshape(size, system.slots).T[:phases]
+    if not goals.any():
+        return goals
+    steps = scipy.sparse.csgraph.dijkstra(
+        links, indices=states[goals], unweighted=True, min_only=True
+    )
+    return np.isfinite(steps)[states]
 
 
 def solve(equations: Equations, start: Floats | None = None) -> tuple[Floats, Floats]:

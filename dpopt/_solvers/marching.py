@@ -60,12 +60,15 @@ def ruin_probability(equation: Equation, mesh: Mesh) -> tuple[Floats, float]:
     """By level; and how far off the part of it may be that lies above the mesh."""
     start, rises, _ = _march(equation, mesh)
     above = np.append(np.cumsum(rises[::-1])[::-1], 0.0)
-    # Under a heavy tail, 1 / h comes down to its limit as a sum of powers of the surplus.
+    # h nears its limit as a sum of powers of the surplus; under a heavy tail, 1 / h has fewer.
     ends = mesh.points[-1] / _STRIDE ** np.arange(_TERMS)[::-1]
     height, share, doubt = start + above[0], 0.0, 0.0
     if np.isin(ends, mesh.knots).all() and above[mesh.levels_of(ends[-2])] > _FAINT * height:
         left = above[mesh.levels_of(ends)]
-        share, doubt = limit_of(-left / (height - left))  # 1 - h(top) / h(∞)
+        rest, doubt = limit_of(-left / height)
+        direct = rest / (1 + rest), doubt / (1 + rest) ** 2
+        # Each gives 1 - h(top) / h(∞).
+        share, doubt = min(direct, limit_of(-left / (height - left)), key=lambda each: each[1])
     return (share + (1 - share) * above / height).clip(0, 1), doubt
 
 

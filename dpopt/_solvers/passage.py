@@ -136,10 +136,20 @@ def _share_of_far_ruin(lattice: Lattice, weights: Floats, drift: float) -> float
 
 def _bounded(lattice: Lattice, rules: Rules) -> Floats:
     """A surplus that is kept bounded is ruined for certain, unless some states are safe."""
-    if (_falling(lattice) | (levels_paid(rules, lattice) > 0)).all():
+    is_ruin = np.zeros(lattice.shape, dtype=bool)
+    is_ruin[list(lattice.floor or ()), 0] = True
+    if (_falling(lattice) | is_ruin | (levels_paid(rules, lattice) > 0)).all():
         return np.ones(lattice.shape)
-    lattice = replace(lattice, discount=1e-13 * lattice.paces + 1e-300)
-    return linear.solve(equations_of(lattice, rules, worth=0.0))[0].cumsum(axis=1).clip(0, 1)
+    # The sketch can hide a safe state. A trace of discounting keeps that from being singular.
+    trace = 1e-13 * lattice.paces[lattice.paces > 0].min(initial=1e300) + 1e-300
+    lattice = replace(lattice, discount=np.full((lattice.phases, 1), trace))
+    equations = equations_of(lattice, rules, worth=0.0)
+    is_exposed = linear.leads_to(equations, is_ruin | ((lattice.cost != 0) & (equations.drop == 0)))
+    if is_exposed.all() or not is_exposed.any():
+        return is_exposed.astype(float)
+    for phase, level in zip(*np.nonzero(~is_exposed), strict=True):
+        equations.fix(phase, level, 0.0)
+    return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1)
 
 
 def _falling(lattice: Lattice) -> np.ndarray:

@@ -49,7 +49,7 @@ def solve(
     model : model
         Any of the library's models.
     penalty : float or callable, optional
-        What ruin costs: a number, or a vectorised function of the deficit.
+        What ruin costs: a number, or a function of the deficit.
     method : {"auto", "direct", "policy_iteration", "value_iteration"}
         "auto" is the direct solver where it applies, and else policy iteration.
     tol : float, optional

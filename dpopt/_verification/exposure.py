@@ -14,6 +14,9 @@ from .._models.dynamics import Dynamics
 from .._strategies import Rule
 from .stretches import Stretch
 
+#: A stretch of this share of the model's scale is long.
+_LONG = 0.25
+
 
 class Motion(NamedTuple):
     drift: float
@@ -63,7 +66,11 @@ class Exposure:
         else:
             speed = min(abs(drift) + spread / stretch.length, rate or np.inf)
             time = max(self.size, abs(value)) * self._share(stretch) / max(speed, 1e-200)
-        return float(min(time, 1 / self.dynamics.discount.min()))
+        # A long stretch changes the whole strategy, and may then hold the surplus for ever.
+        for_ever = 1 / self.dynamics.discount.min()
+        return float(
+            min(time + for_ever * (stretch.length / (_LONG * self.dynamics.scale)) ** 2, for_ever)
+        )
 
     def _share(self, stretch: Stretch) -> float:
         return stretch.length / max(self._passage(stretch), stretch.length)
