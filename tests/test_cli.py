@@ -103,7 +103,7 @@ def test_the_module_runs_where_no_cache_can_be_written(tmp_path):
     "endless",
     [
         "dp.solve(model(1 - 1e-9), method='value_iteration')",
-        "dp.simulate(model(1 - 1e-9), dp.Barrier(200), 100)",
+        "dp.simulate(model(1 - 1e-9), dp.Barrier(200), 100, paths=20)",
     ],
 )
 def test_ctrl_c_stops_compiled_loops(endless):

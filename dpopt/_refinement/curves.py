@@ -13,6 +13,8 @@ from .._types import Floats, Ints
 
 #: Maps the surpluses, and a function that interpolates node values there, to a correction.
 Feature: TypeAlias = Callable[[Floats, Callable[[Floats], Floats]], Floats]
+#: A logarithm below this stands for that of 0.
+LOG_OF_ZERO = -690.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +98,15 @@ class Curve:
         kept = self.rule.after_lump(u)
         pieces = np.searchsorted(self.breaks, kept, side="right") - 1
         total = self.worth * (u - kept) - self.fixed_cost * (kept < u)
+        is_lost = np.zeros(u.shape, dtype=bool)
         for weight, profile in self.terms:
             alike = profile.firsts.size == self.breaks.size
-            total += weight * profile.at(kept, pieces if alike else None)
-        return total
+            values = profile.at(kept, pieces if alike else None)
+            total += weight * values
+            if profile.logarithm:
+                is_lost |= values < LOG_OF_ZERO
+        # Where some grid has 0, a weighted sum of logarithms could be any number.
+        return np.where(is_lost, values, total)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,8 +24,8 @@ _GRADING = 3.0
 #: are the fewest and the most halvings; the square of a smaller surplus would underflow.
 _DEPTHS = 30, 400
 _MOST_CELLS = 20_000
-#: The narrowest cell at a cusp, as a share of a typical claim.
-_CUSP = 1e-8
+#: The narrowest cell at a cusp, as a share of a typical claim. Away from 0, round-off limits it.
+_AT_ZERO, _AT_A_POLE = 1e-8, 1e-5
 #: An even grid gives way to a mesh where a feature is narrower than this share of the range.
 _NARROW = 1 / 512
 #: The same for a boundary layer, whose shape an even grid can take out.
@@ -160,11 +160,13 @@ def _cusps(dynamics: Dynamics, penalty: Penalty) -> Spots:
     spots = []
     for law in (shocks.law for shocks in dynamics.shocks if not shocks.upward):
         zero, near, nearer = law._survival(law._typical * np.array([0, 1e-4, 1e-8]))
-        places: list[Floats] = [np.zeros(int(zero - nearer > 2e-4 * (zero - near)))]
-        if law._atoms.size <= FEW_ATOMS:
-            places += [law._atoms[law._atoms >= pole.at] - pole.at for pole in penalty.poles(law)]
-        found = np.concatenate(places)
-        spots.append(Spots(found, np.full(found.size, _CUSP * law._typical)))
+        if zero - nearer > 2e-4 * (zero - near):
+            spots.append(Spots(np.zeros(1), np.array([_AT_ZERO * law._typical])))
+        for pole in penalty.poles(law) if law._atoms.size <= FEW_ATOMS else ():
+            places = law._atoms[law._atoms >= pole.at] - pole.at
+            if places.size**2 <= FEW_ATOMS:  # And from where one more claim lands on such a cusp.
+                places = np.append(places, np.add.outer(places, law._atoms))
+            spots.append(Spots(places, np.full(places.size, _AT_A_POLE * law._typical)))
     return Spots.join(*spots)
 
 

@@ -17,6 +17,7 @@ from .._solvers import evaluation, passage
 from .._strategies import Rule, Rules, never_paying
 from .._types import Floats
 from . import chain_ruin, escape, grids
+from .curves import LOG_OF_ZERO
 from .richardson import Gauge, Refined, relative_to_largest
 from .task import OTHERS, Task
 
@@ -151,12 +152,12 @@ def _read(refined: Refined, reach: float, u: Floats, logarithm: bool) -> Floats:
     # Past the reach a probability is tiny; it goes on falling as it did before.
     ends = np.array([curve(np.array([0.9, 1.0]) * min(reach, 1e300)) for curve in refined.curves])
     found += np.diff(ends) * 10 * np.maximum(u / reach - 1, 0)
-    return np.exp(found) * (found > -700)
+    return np.exp(found) * (found > LOG_OF_ZERO)
 
 
 def _logarithms(values: Floats) -> tuple[Floats, float]:
     """Logarithms are compared as they stand, where they are not those of 0."""
-    return values * (values.min(axis=0) > -690), 1.0
+    return values * (values.min(axis=0) > LOG_OF_ZERO), 1.0
 
 
 def _probabilities(values: Floats) -> tuple[Floats, Floats]:

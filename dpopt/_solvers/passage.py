@@ -149,7 +149,7 @@ def _bounded(lattice: Lattice, rules: Rules) -> Floats:
         return is_exposed.astype(float)
     for phase, level in zip(*np.nonzero(~is_exposed), strict=True):
         equations.fix(phase, level, 0.0)
-    return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1)
+    return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1) * is_exposed
 
 
 def _falling(lattice: Lattice) -> np.ndarray:

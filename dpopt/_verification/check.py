@@ -12,6 +12,7 @@ import numpy as np
 from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
 from .._models import far
+from .._refinement.curves import Curve
 from .._refinement.meshes import edges_of
 from .._refinement.problem import Problem
 from .._refinement.richardson import Refined
@@ -102,7 +103,18 @@ class Checker:
         def worth(u: Floats) -> Floats:
             return np.array([curve(np.minimum(u, reach)) for curve in earned.curves])
 
-        return replace(self._against(worth, _ROUND_OFF), grids=(earned, reach))
+        found = self._against(worth, _ROUND_OFF)
+        seen = [each for each in found.breaches if not self._is_blurred(each, earned)]
+        return replace(found, breaches=seen, grids=(earned, reach))
+
+    def _is_blurred(self, breach: Breach, earned: Refined) -> bool:
+        """A boundary layer in a band's last cell leaves the values right, but not the slope."""
+        curve, end = earned.curves[breach.phase], np.array([breach.end])
+        assert isinstance(curve, Curve)
+        if breach.waits or breach.end not in curve.rule.highs or curve.rule.is_impulse:
+            return False
+        is_short = breach.end - breach.start < curve.terms[-1][1].grid.width_at(end)[0]
+        return bool(is_short and self.dynamics.sigma[breach.phase](end)[0] > 0)
 
     def _by_closed_form(self) -> Check | None:
         """None if there is none, or if it finds a fault that may be its own round-off."""
