@@ -81,3 +81,24 @@ def test_moments_on_and_between_levels_of_money(u):
     expected = dp.moments(whole, dp.Bands([(0, 1), (3, 7)]), levels, 2).raw.mean(axis=1)
     found = dp.moments(money, dp.Bands([(0, 0.1), (3 * 0.1, 0.7)]), u, 2).raw
     assert found == pytest.approx(expected * [0.1, 0.01])
+
+
+def test_a_barrier_far_below_the_scale():
+    assert dp.evaluate(brownian(0, 1, 1e-36), dp.Barrier(1), 1) == pytest.approx(1)
+
+
+def test_a_moment_that_overflows_on_the_lattice():
+    with pytest.raises(OverflowError, match="lower order"):
+        dp.moments(brownian(1e6, 2e6), dp.Barrier(2e6), 1e6, order=60)
+
+
+def test_a_regime_that_is_left_for_good_has_no_negative_weight():
+    regimes = [brownian(1, 2), brownian(1, 1e-9)]
+    model = dp.RegimeSwitching(regimes=regimes, generator=[[-1, 1], [0, 0]])
+    assert dp.evaluate(model, dp.Barrier(1), 1, phase=1) == pytest.approx(20)
+
+
+def test_a_critical_penalty_is_infinite_in_silence_only_without_any_risk():
+    assert dp.critical_penalty(dp.CompoundBinomial({1: 1.0}, discount_factor=0.9)) == np.inf
+    with pytest.warns(dp.AccuracyWarning, match="take it as very large"):
+        dp.critical_penalty(dp.CompoundBinomial({1: 0.9, -1: 0.1}, discount_factor=0.99))

@@ -57,6 +57,7 @@ class Lattice:
     reward: float = 0.0  #: the most that a negative penalty pays for ruin from above the grid
     periodic: bool = False  #: whether time is discrete
     far: Outlook | None = None  #: given if the rates of an even grid depend on the level
+    is_cut: bool = False  #: whether no solver may use that the moves go on alike above the grid
     mesh: Mesh | None = None  #: given if the levels are not the multiples of `step`
 
     @property
@@ -97,7 +98,7 @@ class Lattice:
             if not isinstance(jumps, Jumps):
                 return False
             rates.append(jumps.rate)
-        is_alike = self.far is None and all(rate.size == 1 for rate in rates)
+        is_alike = self.far is None and not self.is_cut and all(rate.size == 1 for rate in rates)
         return self.is_skip_free and is_alike and bool(self.up[0, 0] > 0)
 
     @cached_property

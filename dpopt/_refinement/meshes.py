@@ -103,11 +103,14 @@ def edges_of(rules: Sequence[Rule]) -> Floats:
     return np.unique(np.concatenate([np.empty(0), *(np.ravel(rule[:3]) for rule in rules)]))
 
 
-def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule], extent: float) -> bool:
-    """Whether an even grid over `extent` would take too long to see the model and the rules."""
+def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bool:
+    """Whether an even grid would take too long to see the model and the rules."""
+    extent = end = max(rule.top for rule in rules)
+    if rules[0].rate is not None:
+        extent, end = 4 * max(extent, dynamics.scale), np.inf
     lumpy = [rule for rule in rules if rule.rate is None or rule.lows.size > 1]
     return bool(
-        not (dynamics.is_homogeneous or _is_gentle(dynamics, extent))
+        not (dynamics.is_homogeneous or _is_gentle(dynamics, extent, end))
         or (around(lumpy).widths < _NARROW * extent / 2).any()
         or layers(dynamics, np.empty(0), ()).widths.min() < _THIN * extent
         or any(steps_of(penalty, law).size for law in dynamics.laws if law._atoms.size <= FEW_ATOMS)
@@ -115,10 +118,10 @@ def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule], exten
     )
 
 
-def _is_gentle(dynamics: Dynamics, extent: float) -> bool:
-    """Whether the coefficients neither jump, nor bend sharply, nor vanish at 0."""
-    is_smooth = _bends(dynamics, extent).widths.min() > min(extent, dynamics.scale) / 64
-    return bool(is_smooth and not (dynamics.breaks < extent).any() and _depth(dynamics) == 0)
+def _is_gentle(dynamics: Dynamics, extent: float, end: float) -> bool:
+    """Whether the coefficients neither vanish at 0, nor jump or bend sharply below `end`."""
+    is_smooth = _bends(dynamics, end).widths.min() > min(extent, dynamics.scale) / 64
+    return bool(is_smooth and not (dynamics.breaks <= 1.01 * end).any() and _depth(dynamics) == 0)
 
 
 def around(rules: Sequence[Rule]) -> Spots:

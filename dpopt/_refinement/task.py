@@ -47,16 +47,23 @@ class Task:
         self, u: Floats, tol: float, gauge: Gauge = relative_to_largest
     ) -> tuple[Refined, float]:
         """The curves, and the surplus up to which they hold."""
-        model, top = self.model, max(rule.top for rule in self.rules)
-        span, reach = grids.Range(top, top, 0.0), math.inf
-        if self.rules[0].rate is not None:
-            span = self._range(top, float(u.max(initial=0.0)), tol)
-            reach = span.reach
+        model, dynamics = self.model, self.model._dynamics
         if model._step is not None:
+            span = self._range(u, tol)
             curves = self._curves(self._even(model._step, span.extent, MAX_LEVELS))
-            return Refined(curves, 0.0, 1.0, span.complaint(tol)), reach
-        refined = self._refine(span, u, max(tol - span.bias, tol / 2, span.bias / 10), gauge)
-        return replace(refined, complaint=span.complaint(tol) or refined.complaint), reach
+            return Refined(curves, 0.0, 1.0, span.complaint(tol)), self._reach(span)
+        assert dynamics is not None
+        if not self.needs_even_grid and meshes.is_needed(dynamics, self.penalty, self.rules):
+            return self._refine(u, tol, gauge, on_mesh=True)
+        first = self._refine(u, tol, gauge, on_mesh=False)
+        if self.needs_even_grid or first[0].complaint is None or first[0].is_at_round_off:
+            return first
+        try:
+            second = self._refine(u, tol, gauge, on_mesh=True)
+        except GridTooLargeError:
+            return first
+        is_better = second[0].complaint is None or second[0].error < first[0].error
+        return second if is_better else first
 
     def on_mesh(
         self,
@@ -83,56 +90,48 @@ class Task:
         asked = asked if self.rules[0].rate is None else np.minimum(asked, reach)
         return np.append(asked, reach * (np.arange(OTHERS) + 0.618) / OTHERS)
 
-    def _refine(self, span: grids.Range, u: Floats, tol: float, gauge: Gauge) -> Refined:
-        """On even grids if they suit the problem and get there, and else on a mesh."""
-        model, dynamics, probes = self.model, self.model._dynamics, self.probes(u, span.reach)
+    @property
+    def _top(self) -> float:
+        return max(rule.top for rule in self.rules)
+
+    def _reach(self, span: grids.Range) -> float:
+        return math.inf if self.rules[0].rate is None else span.reach
+
+    def _refine(self, u: Floats, tol: float, gauge: Gauge, on_mesh: bool) -> tuple[Refined, float]:
+        model, dynamics = self.model, self.model._dynamics
         assert dynamics is not None
-        rough = min(span.reach, max(model._scale, span.reach / 64)) / 32 or model._scale / 1024
-        # Without shocks, cells that double in width serve above the reach.
-        extent = span.extent if dynamics.shocks or self.needs_even_grid else span.reach
-        limit, resolution = grids.FINEST_GENERAL * 2 // dynamics.phases, grids.resolution(model)
-        rough = min(rough, 16 * resolution)  # Coarser grids would never be used.
-
-        def on_even_grids() -> Refined:
-            is_plain = (
-                not self.fixed_cost and self.rules[0].rate is None and not self.rules[0].is_impulse
-            )
-            is_direct = (
-                is_plain
-                and self.worth != 0
-                and model._sketch(replace(self.penalty, amount=0.0)).is_walk
-            )
-            most = grids.FINEST_DIRECT if is_direct else limit
-            gaps = np.concatenate([rule.lows[1:] - rule.highs[:-1] for rule in self.rules])
-            top = max(rule.top for rule in self.rules)
-            return self._halving(
-                lambda step: self._even(step, span.extent, most),
-                grids.first_step(model, max(rough, span.extent / 4096), top),
-                min(resolution, gaps.min(initial=math.inf) / 8),
-                probes,
-                tol,
-                gauge,
-            )
-
-        def on_mesh() -> Refined:
-            step = 2 * max(rough, extent / 4096)  # Its first grid cuts each cell in two.
+        span = self._range(u, tol, is_cut=on_mesh)
+        probes, own = self.probes(u, span.reach), max(tol - span.bias, tol / 2, span.bias / 10)
+        limit, resolution = grids.FINEST_GENERAL // dynamics.phases, grids.resolution(model)
+        step = min(span.reach, max(model._scale, span.reach / 64)) / 32 or model._scale / 1024
+        step = min(step, 16 * resolution)  # Coarser grids would never be used.
+        if on_mesh:  # Without shocks, cells that double in width serve above the reach.
+            extent = span.extent if dynamics.shocks else span.reach
+            step = 2 * max(step, extent / 4096)  # Its first grid cuts each cell in two.
             mesh = meshes.mesh_for(
                 dynamics, self.penalty, step, extent, rules=self.rules, end=span.extent
             )
-            return self.on_mesh(mesh, probes, tol, gauge, limit // 2, resolution)
+            refined = self.on_mesh(mesh, probes, own, gauge, limit, resolution)
+        else:
+            limit = grids.FINEST_DIRECT if self._is_direct() else 2 * limit
+            gaps = np.concatenate([rule.lows[1:] - rule.highs[:-1] for rule in self.rules])
+            refined = self._halving(
+                lambda step: self._even(step, span.extent, limit),
+                grids.first_step(model, max(step, span.extent / 4096), self._top),
+                min(resolution, gaps.min(initial=math.inf) / 8),
+                probes,
+                own,
+                gauge,
+            )
+        complaint = span.complaint(tol) or refined.complaint
+        return replace(refined, complaint=complaint), self._reach(span)
 
-        if self.needs_even_grid:
-            return on_even_grids()
-        if meshes.is_needed(dynamics, self.penalty, self.rules, span.extent):
-            return on_mesh()
-        first = on_even_grids()
-        if first.complaint is None or first.is_at_round_off:
-            return first
-        try:
-            second = on_mesh()
-        except GridTooLargeError:
-            return first
-        return second if second.complaint is None or second.error < first.error else first
+    def _is_direct(self) -> bool:
+        """Whether it is the value of plain bands on a walk, which long grids give quickly."""
+        rule = self.rules[0]
+        if not self.worth or self.fixed_cost or rule.rate is not None or rule.is_impulse:
+            return False
+        return self.model._sketch(replace(self.penalty, amount=0.0)).is_walk
 
     def _halving(
         self,
@@ -191,13 +190,17 @@ class Task:
             lattice.grid, values[phase], firsts, lasts, logarithm=self.logarithm, **found
         )
 
-    def _range(self, top: float, farthest: float, tol: float) -> grids.Range:
+    def _range(self, u: Floats, tol: float, is_cut: bool = False) -> grids.Range:
+        """The range of the grids. With `is_cut`, it is that of grids which know nothing above."""
+        top, farthest = self._top, float(u.max(initial=0.0))
+        if self.rules[0].rate is None:
+            return grids.Range(top, top, 0.0)
         if self.is_local:
             reach = max(farthest, self.model._scale / 8)
             return grids.Range(reach, reach, 0.0)
 
         def compute(step: float, extent: float, u: Floats) -> Floats:
-            curves = self._curves(self._even(step, extent, MAX_LEVELS))
+            curves = self._curves(replace(self._even(step, extent, MAX_LEVELS), is_cut=is_cut))
             return np.array([curve(u) for curve in curves])
 
         # A discrete model's answers are exact, so its grid is made large enough to keep them so.

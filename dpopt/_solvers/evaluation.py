@@ -18,6 +18,9 @@ from .control import runs
 from .linear import Equations
 from .lumps import lump_equations
 
+#: Rates multiply the values, and floats end at 1e308.
+_LARGEST_MOMENT = 1e290
+
 
 def on_levels(rules: Rules, lattice: Lattice, atoms: Floats) -> Iterator[tuple[float, Rules]]:
     """Weighted rules with their edges on levels, in units of levels, that average to `rules`.
@@ -101,6 +104,8 @@ def moments(lattice: Lattice, rules: Rules, order: int) -> list[Floats]:
     found = [np.ones(lattice.shape), values(lattice, rules)]
     after = [found[0]]  # The moments of what follows a payment.
     for n in range(2, order + 1):
+        if not found[-1].max() < _LARGEST_MOMENT ** ((n - 1) / n):
+            raise OverflowError("a moment passes 1e290; use a lower order or a larger money unit")
         this = lattice.of_order(n)
         if rules[0].rate is not None and not lattice.periodic:
             found.append(_under_rates(this, rules, n * found[-1]))

@@ -155,9 +155,9 @@ def solve(equations: Equations, start: Floats | None = None) -> tuple[Floats, Fl
         if not exact:
             wanted = min(max(4 * EPS * size / change, 1e-7), 1e-2)
             flat, _ = scipy.sparse.linalg.gmres(
-                operator, correction.ravel(), rtol=wanted, atol=0.0, restart=100, maxiter=3
+                operator, correction.ravel() / change, rtol=wanted, atol=0.0, restart=100, maxiter=3
             )
-            correction = flat.reshape(lattice.shape)
+            correction = change * flat.reshape(lattice.shape)  # Scaled, as GMRES squares it.
         increments += correction
     raise GridTooLargeError(
         f"the equations of a strategy on {lattice.size:,} levels did not converge; "

@@ -8,10 +8,11 @@ from .._errors import warn_inaccurate
 from .._models.chain import MOST_LEVELS, SkipFreeChain
 from .._models.model import Model
 from .._numerics.search import first_crossing
-from .._strategies import Strategy
+from .._strategies import Barrier, Strategy
 from .._types import NumberOrFunction
 from . import arguments
 from .barrier import as_levels, barrier_value, best_barrier, maxima
+from .evaluate import ruin_probability
 from .valuer import Valuer
 
 
@@ -130,11 +131,12 @@ def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = 
         )
 
     level = max(maxima(score, 2 * max(best.level, model._scale), free), key=score)
-    if risk(level) <= 1e-290:
-        return np.inf
-    if ruin.exact is None and risk(level) < 1e-14 / free.tol:
+    is_lost = ruin.exact is None and risk(level) < 1e-14 / free.tol
+    if is_lost and ruin_probability(model, level, Barrier(level), method=method) > 0:
         warn_inaccurate(
             f"the critical penalty rests on a discounted ruin probability of {risk(level):.1g}, "
             f"too small for the lattice to give to tol={free.tol:g}; take it as very large"
         )
+    if risk(level) <= 1e-290:
+        return np.inf
     return float(np.sinh(score(level))) * model._scale

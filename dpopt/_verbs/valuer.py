@@ -19,6 +19,8 @@ from .._types import Floats
 from .arguments import tolerance
 
 Question = Callable[[ExactValuer | GridValuer, Floats], Floats]
+#: Over less than this share of the scale, the exponentials of a closed form are all but equal.
+_TINY = 1e-9
 
 
 class Valuer:
@@ -51,7 +53,8 @@ class Valuer:
         They must agree at each point if `pointwise`, and else relative to the largest value,
         among which is that at the `top` of the strategy, or else at the model's scale.
         """
-        if self.exact is None or self._twin is None:
+        is_tiny = 0 < top < _TINY * self.model._scale and self.method == "auto"
+        if self.exact is None or self._twin is None or is_tiny:
             return question(self.grid, u)
         points = u if pointwise else np.append(u, top or self.model._scale)
         try:
@@ -61,7 +64,8 @@ class Valuer:
             self._give_up(reason)
             return question(self.grid, u)
         size = np.abs(found) if pointwise else np.abs(found).max(axis=-1, keepdims=True)
-        gap = 10 * float((np.abs(found - again) / (size + 1e-290)).max(initial=0.0))
+        with np.errstate(invalid="ignore"):  # An overflow leaves the answer to the lattice.
+            gap = 10 * float((np.abs(found - again) / (size + 1e-290)).max(initial=0.0))
         if not gap <= self.tol:
             if self.method == "auto" and not gap <= 1e-11:
                 return question(self.grid, u)

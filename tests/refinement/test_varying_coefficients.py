@@ -166,3 +166,10 @@ def test_a_singular_penalty_under_an_unbounded_density():
     truth = integrate.quad(from_deficit, 0, 12, epsrel=1e-11)[0]
     found = dp.gerber_shiu(unit_rate(1.3, claims), 0, lambda x: x**-0.5)
     assert found == pytest.approx(truth, rel=1e-6)
+
+
+def test_a_mesh_is_long_enough_under_a_threshold():
+    # On an even grid a walk needs no room above its threshold. On a mesh it does.
+    model, threshold = unit_rate(1.3, delta=0.01, sigma=0.003), dp.Threshold(2, 0.1)
+    grid, exact = (dp.evaluate(model, threshold, [0.1, 3], method=m) for m in ("grid", "exact"))
+    assert grid == pytest.approx(exact, rel=2e-6)
