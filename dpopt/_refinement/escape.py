@@ -43,7 +43,8 @@ def ruin_probability(
         assert lattice.mesh is not None
         equation = _equation(dynamics, rules[0], lattice, 0.0)
         equation.walls[lattice.mesh.points[1:] > outlook.surplus[-1]] = False
-        found, doubt = marching.ruin_probability(equation, lattice.mesh)
+        floor = np.inf if dynamics.shocks else outlook.floor  # Claims come to a halt by themselves.
+        found, doubt = marching.ruin_probability(equation, lattice.mesh, floor)
         doubts.append(
             doubt / max(np.interp(reach, lattice.mesh.points, found), grids.TINY_PROBABILITY)
         )
@@ -52,6 +53,9 @@ def ruin_probability(
     widths = np.minimum(2 * outlook.lengths, dynamics.survey.lengths[: outlook.lengths.size])
     cells = float(np.diff(outlook.surplus) @ (1 / np.maximum(widths[1:], widths[:-1])))
     spots = meshes.Spots(outlook.surplus, widths * max(cells / _MOST_CELLS[not dynamics.shocks], 1))
+    if outlook.floor < np.inf:
+        floor = np.array([outlook.floor])
+        spots = meshes.Spots.join(spots, meshes.Spots(floor, 1e-7 * floor))
     end = 8 * min(
         outlook.end, _POWER_TAIL * max(reach, outlook.surplus[-1] * bool(dynamics.shocks))
     )

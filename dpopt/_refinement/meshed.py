@@ -8,7 +8,7 @@ from .._errors import GridTooLargeError
 from .._lattice.lattice import check_size
 from .._lattice.mesh import Mesh
 from .._models.continuous import lattice_on
-from .._models.far import last_promise
+from .._models.promise import last_promise
 from .._solvers.truncation import Optimum
 from .._strategies import Rules
 from . import grids, meshes

@@ -137,6 +137,8 @@ def refine(
     if best is not None:
         return best.result(tol)
     result = _Estimate(samples, gauge, lay_out(samples)).result(tol)
+    if resolution == np.inf:  # It is only that the grids are too few to trust.
+        return result
     return replace(
         result,
         complaint=(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import _limits as limits
 from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._lattice.lattice import Lattice
@@ -92,19 +93,26 @@ class GridValuer:
 
     def _ruin_far_up(self, task: Task, dynamics: Dynamics, u: Floats) -> Floats:
         """Under a rate the surplus is unbounded, so the coefficients matter all the way up."""
+        if not dynamics.shocks and not any(dynamics.creeps):
+            return np.zeros((dynamics.phases, u.size))
         outlook = far.escape(dynamics, task.rules, float(u.max(initial=0.0)))
         if outlook.returns is None:
             warn_inaccurate(
                 "whether ruin is certain cannot be told: far up, stretches of rising and of "
                 "falling drift outweigh each other in turn; give the drift a clear trend there"
             )
-        if outlook.returns and far.is_doomed(dynamics, task.rules):
+        if outlook.returns:
             return np.ones((dynamics.phases, u.size))
         if self.model._step is None and self.model._sketch().is_skip_free:
             found = escape.ruin_probability(
                 self.model, task.rules, outlook, u, self.tol, _probabilities
             )
             return _read(*found, u, logarithm=True).clip(0, 1)
+        limits.HILL.check(
+            "with regimes or a step, a stretch of falling drift above one of rising drift",
+            outlook.hill,
+            "the lattice cannot weigh so rare a passage; use one regime and no step, or simulate",
+        )
         task = replace(task, least_extent=float(outlook.surplus[-1]))
         return self._at(task, u, _probabilities).clip(0, 1)
 

@@ -56,14 +56,17 @@ def collocation_points(mesh: Mesh) -> Floats:
     return np.minimum(lows + (highs - lows) * _RADAU, np.nextafter(highs, 0))
 
 
-def ruin_probability(equation: Equation, mesh: Mesh) -> tuple[Floats, float]:
-    """By level; and how far off the part of it may be that lies above the mesh."""
-    start, rises, _ = _march(equation, mesh)
+def ruin_probability(equation: Equation, mesh: Mesh, floor: float) -> tuple[Floats, float]:
+    """By level, if none from `floor` up is ruined; and the error of what lies above the mesh."""
+    start, rises, _ = _march(equation, mesh, int(np.searchsorted(mesh.points[1:], floor, "right")))
     above = np.append(np.cumsum(rises[::-1])[::-1], 0.0)
     # h nears its limit as a sum of powers of the surplus; under a heavy tail, 1 / h has fewer.
     ends = mesh.points[-1] / _STRIDE ** np.arange(_TERMS)[::-1]
     height, share, doubt = start + above[0], 0.0, 0.0
-    if np.isin(ends, mesh.knots).all() and above[mesh.levels_of(ends[-2])] > _FAINT * height:
+    last = above[mesh.levels_of(ends[-2])] / height
+    if last > _FAINT and not np.isin(ends, mesh.knots).all():
+        doubt = last
+    elif last > _FAINT:
         left = above[mesh.levels_of(ends)]
         rest, doubt = limit_of(-left / height)
         direct = rest / (1 + rest), doubt / (1 + rest) ** 2
@@ -74,28 +77,36 @@ def ruin_probability(equation: Equation, mesh: Mesh) -> tuple[Floats, float]:
 
 def scale_function(equation: Equation, mesh: Mesh) -> Floats:
     """By level, with h(0) = 1; or, if it starts at 0, with the slope 1 there."""
-    start, rises, shrunk = _march(equation, mesh)
+    start, rises, shrunk = _march(equation, mesh, mesh.size - 1)
     values = start + np.append(0.0, np.cumsum(rises))
     if not shrunk + np.log(values[-1]) < np.log(1e280):
         raise OverflowError("the scale function passes 1e280 there; use a smaller u")
     return values * np.exp(shrunk)
 
 
-def _march(equation: Equation, mesh: Mesh) -> tuple[float, Floats, float]:
-    """h(0), the rise of h over each cell, and the logarithm of what both were divided by."""
+def _march(equation: Equation, mesh: Mesh, cells: int) -> tuple[float, Floats, float]:
+    """h(0), the rise of h over the first `cells`, and the logarithm of what divides both."""
     widths = mesh.ahead[:-1]
-    slopes = np.zeros((widths.size, 3))
-    start, shrunk = _fill_slopes(equation, widths, slopes)
-    return start, widths * (slopes @ [1, 1 / 2, 1 / 3]), shrunk
+    slopes, exponents = np.zeros((widths.size, 3)), np.zeros(widths.size)
+    start, shrunk = _fill_slopes(equation, widths, slopes[:cells], exponents)
+    rises = widths * (slopes @ [1, 1 / 2, 1 / 3])
+    exponents[rises == 0] = -np.inf
+    return start, rises * np.exp(exponents - exponents.max(initial=-1e300)), shrunk
 
 
 @kernel
-def _fill_slopes(equation: Equation, widths: Floats, slopes: Floats) -> tuple[float, float]:
-    """Row i of `slopes` gets g as a polynomial in the share of cell i."""
+def _fill_slopes(
+    equation: Equation, widths: Floats, slopes: Floats, exponents: Floats
+) -> tuple[float, float]:
+    """Row i of `slopes` gets g in cell i, divided by ``exp(exponents[i])``, as a polynomial.
+
+    The exponents are 0 unless each cell depends on the last alone. Then g may span any range.
+    """
+    has_no_memory, exponent = equation.rates.shape[0] == 0 and equation.discount == 0, 0.0
     start = height = 0.0 if equation.starts_at_zero else 1.0
     incoming, shrunk = 1.0 - start, 0.0
     system, own = np.empty((3, 4)), np.empty(3)
-    for i, width in enumerate(widths):
+    for i, width in enumerate(widths[: slopes.shape[0]]):
         for m, t in enumerate(_RADAU):
             spread = equation.spread[i, m] / width
             known = equation.discount * height - spread * _JOIN[m] * incoming
@@ -116,7 +127,10 @@ def _fill_slopes(equation: Equation, widths: Floats, slopes: Floats) -> tuple[fl
             _solve_three(system, slopes[i])
         incoming = _parabola(slopes, i, 1.0)
         height += width * (slopes[i, 0] + slopes[i, 1] / 2 + slopes[i, 2] / 3)
-        if abs(height) > _CEILING:
+        exponents[i] = exponent
+        if has_no_memory and incoming != 0:
+            exponent, incoming = exponent + np.log(abs(incoming)), np.sign(incoming)
+        elif abs(height) > _CEILING:
             slopes /= _CEILING
             start, height, incoming = start / _CEILING, height / _CEILING, incoming / _CEILING
             shrunk += np.log(_CEILING)

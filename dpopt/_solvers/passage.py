@@ -145,11 +145,30 @@ def _bounded(lattice: Lattice, rules: Rules) -> Floats:
     lattice = replace(lattice, discount=np.full((lattice.phases, 1), trace))
     equations = equations_of(lattice, rules, worth=0.0)
     is_exposed = linear.leads_to(equations, is_ruin | ((lattice.cost != 0) & (equations.drop == 0)))
-    if is_exposed.all() or not is_exposed.any():
+    # In the sketch every claim can ruin. A bounded one may be stopped by a stretch without claims.
+    is_exposed &= is_ruin.any(axis=0) | ~_above_a_floor(lattice, rules)
+    is_sure = all(
+        not isinstance(j, Table) and (j.upward or j.beyond[-1] > 0) for j in lattice.jumps
+    )
+    if (is_sure and is_exposed.all()) or not is_exposed.any():
         return is_exposed.astype(float)
     for phase, level in zip(*np.nonzero(~is_exposed), strict=True):
         equations.fix(phase, level, 0.0)
     return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1) * is_exposed
+
+
+def _above_a_floor(lattice: Lattice, rules: Rules) -> np.ndarray:
+    """The levels at or above one that no move and no dividend passes downward."""
+    levels = np.arange(lattice.size)
+    falls = np.maximum(levels_paid(rules, lattice), lattice.down > 0)
+    for jumps in lattice.jumps:
+        if isinstance(jumps, Table):
+            return np.zeros(lattice.size, dtype=bool)
+        if not jumps.upward:
+            longest = np.count_nonzero(jumps.beyond) + (jumps.beyond[-1] > 0)
+            falls = np.maximum(falls, longest * (jumps.rate > 0))
+    lowest = np.minimum.accumulate((levels - falls.max(axis=0))[::-1])[::-1]
+    return np.logical_or.accumulate((lowest >= levels) & (levels > 0))
 
 
 def _falling(lattice: Lattice) -> np.ndarray:

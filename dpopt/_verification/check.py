@@ -11,7 +11,7 @@ import numpy as np
 
 from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
-from .._models import far
+from .._models.promise import last_hump, last_promise
 from .._refinement.curves import Curve
 from .._refinement.meshes import edges_of
 from .._refinement.problem import Problem
@@ -79,7 +79,7 @@ class Checker:
         if rate is None:
             end, self.far = edges[-1], probes.above(edges[-1], dynamics)
         else:
-            promise = max(far.last_promise(dynamics, rate), far.last_hump(dynamics, rate, size))
+            promise = max(last_promise(dynamics, rate), last_hump(dynamics, rate, size))
             end, self.far = max(reach, 1.2 * promise, 1.5 * edges[-1]), np.empty(0)
         self.near = probes.up_to(end, edges, dynamics)
         self.pays_at_once = rate is None or self._is_huge(rate)

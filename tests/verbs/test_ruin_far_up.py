@@ -92,12 +92,79 @@ def test_a_drift_that_swings_about_a_trend():
     assert found == pytest.approx(expected, rel=1e-6)
 
 
+def test_a_hill_that_passes_the_range_of_a_float():
+    model = brownian(lambda u: np.where((u > 1000) & (u < 2003), -1, 1), 1)
+    # In units of 1/2, the slope's integral is 1 near 0, and exp(6) on each side of the hill.
+    expected = (np.exp(-6) + 2 * np.exp(6)) / (1 + 2 * np.exp(6))
+    assert dp.ruin_probability(model, 3) == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_hill_of_low_premium_behind_a_well():
+    model = unit_rate(lambda u: np.where((u > 200) & (u < 301), 0.5, 2))
+    # The slope exp(-u + ∫ 1/c) / c has the integrals 1 in the well, 2e on the hill and e behind it.
+    expected = (np.exp(-2.5) + 3 * np.e) / (2 + 3 * np.e)
+    assert dp.ruin_probability(model, 5) == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_premium_that_falls_towards_the_claims():
+    # With exponential claims the slope of survival is exp(-u + ∫ 1/c) / c = 64 (1 + u) / (4 + u)^4.
+    def above(u):
+        return 64 * (1 / (2 * (4 + u) ** 2) - 1 / (4 + u) ** 3)
+
+    found = dp.ruin_probability(unit_rate(lambda u: 1 + 3 / (1 + u)), [0, 3])
+    assert found == pytest.approx(above(np.array([0.0, 3])) / (1 + above(0)), rel=1e-6)
+    assert dp.ruin_probability(unit_rate(lambda u: 1 + 0.9 / (1 + u)), 3) == 1
+
+
+def test_a_drift_that_falls_towards_the_dividend_rate():
+    model = brownian(lambda u: 0.5 + 1.5 / (1 + u), 1)
+    found = dp.ruin_probability(model, [1, 3], dp.Threshold(0, 0.5))
+    assert found == pytest.approx([2.0**-2, 4.0**-2], rel=1e-6)
+
+
+def test_a_single_zero_of_sigma_is_a_floor():
+    model = brownian(lambda u: 0.5 * (3 - u), lambda u: np.abs(u - 3.0))
+    assert dp.ruin_probability(model, [1.5, 3, 10]) == pytest.approx([0.25, 0, 0], rel=1e-6)
+
+
+def test_a_stretch_without_claims_stops_bounded_ones():
+    model = dp.CramerLundberg(
+        premium=1.2,
+        claim_rate=lambda u: np.where((u > 2) & (u < 4), 0, 1),
+        claims=stats.uniform(),
+        discount_rate=0.05,
+    )
+    found = dp.ruin_probability(model, [1, 3, 5], dp.Barrier(6))
+    assert found[1:].tolist() == [0, 0]
+    # From 1, ruin must come before 2 is reached.
+    scale = dp.ruin_probability(unit_rate(1.2, stats.uniform()), [1, 2])
+    assert found[0] == pytest.approx(1 - (1 - scale[0]) / (1 - scale[1]), rel=1e-5)
+
+
+def test_a_premium_that_steps_up_and_down_for_ever():
+    edges = np.arange(400.0)
+    premium = np.where(edges % 2 < 1, 2, 0.8)
+    rate = 1 / premium - 1
+    parts = np.exp(np.cumsum(rate) - rate) * np.expm1(rate) / rate / premium
+    model = unit_rate(lambda u: np.where(u % 2 < 1, 2, 0.8))
+    assert dp.ruin_probability(model, 3) == pytest.approx(parts[3:].sum() / (1 + parts.sum()))
+
+
+def test_regimes_behind_a_hill_are_refused():
+    regime = brownian(lambda u: np.where((u > 40) & (u < 90), -1, 1), 1)
+    model = dp.RegimeSwitching(regimes=[regime, regime], generator=[[-1, 1], [1, -1]])
+    with pytest.raises(ValueError, match="falling drift above one of rising drift"):
+        dp.ruin_probability(model, 5)
+
+
 @pytest.mark.parametrize(
-    "drift", [np.sin, lambda u: np.where((u > 400) & (u < 900), -1, 1)], ids=["swings", "underflow"]
+    "model",
+    [brownian(np.sin, 1), unit_rate(lambda u: np.where((u > 2e3) & (u < 4e3), 0.5, 2))],
+    ids=["swings", "underflow"],
 )
-def test_what_cannot_be_decided_is_a_warning(drift):
+def test_what_cannot_be_decided_is_a_warning(model):
     with pytest.warns(dp.AccuracyWarning) as caught:
-        dp.ruin_probability(brownian(drift, 1), 5, tol=1e-2)
+        dp.ruin_probability(model, 5, tol=1e-2)
     assert "whether ruin is certain cannot be told" in str(caught[0].message)
 
 
