@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 
 from .._distributions.penalty import Penalty, finite_penalty
+from .._lattice.deficits import steps_of
 from .._numerics.poles import measure
 from .._numerics.quadrature import LOBATTO_NODES, LOBATTO_WEIGHTS
 from .._types import Floats, Function
@@ -26,7 +27,8 @@ def expected_penalties(penalty: Penalty, claims: Jump, unit: float) -> Floats:
         for side in (-1, 1) if place else (1,):
             offsets, masses = measure(penalty, pole, side * pole.room)
             at_poles += masses / unit @ density(place + offsets / unit)
-    cuts = np.union1d(cuts, np.ravel(holes))
+    steps = steps_of(penalty, claims.sizes) / unit
+    cuts = np.union1d(cuts, np.append(np.ravel(holes), steps[steps < last]))
     lows, widths = cuts[:-1], np.diff(cuts)
     for start, end in holes:
         outside = (lows < start) | (lows >= end)
@@ -34,7 +36,10 @@ def expected_penalties(penalty: Penalty, claims: Jump, unit: float) -> Floats:
 
     def panels(lows: Floats, widths: Floats) -> Floats:
         x = lows[:, None] + widths[:, None] * LOBATTO_NODES
-        amounts = finite_penalty(penalty(np.maximum(x * unit, 1e-300)))
+        # A panel that ends at a step reads its own side of it.
+        margin = np.minimum(32 * np.spacing(lows + widths), widths / 4)[:, None]
+        within = x.clip(x[:, :1] + margin * (x[:, :1] > 0), x[:, -1:] - margin)
+        amounts = finite_penalty(penalty(np.maximum(within * unit, 1e-300)))
         return np.einsum("pn,pns->ps", amounts * LOBATTO_WEIGHTS * widths[:, None], density(x))
 
     return at_poles + _halve_until_settled(panels, lows, widths)

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._numerics import quadrature
 from .._numerics.poles import Pole, measure
 from .._types import Floats, Function, Ints
+from .deficits import between_steps, pieces
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 #: Cells on each side of a pole's own that are too close to it for a fixed rule.
@@ -15,25 +15,64 @@ _NEAR = 4
 _LEANING, _MOST_SHARE = 16, 0.6
 
 
-def averages(function: Function, ends: Floats, step: float) -> Floats:
+def averages(function: Function, ends: Floats, step: float, steps: Floats) -> Floats:
     """Gauss's two-point averages, but adaptive ones where the function jumps or bends sharply."""
     offset = step / 12**0.5
     values = (function(ends - step / 2 - offset) + function(ends - step / 2 + offset)) / 2
-    if values.size < 5 or not np.isfinite(values).all():
+    if not np.isfinite(values).all():
         return values
-    bends = np.abs(np.pad(np.diff(values, 4), 3, mode="edge"))
-    bends = np.maximum(bends[1:-1], bends[2:])  # A step in mid-cell has no bend of its own.
-    rough = np.flatnonzero(bends > 1e-9 * np.abs(values))
-    rough = rough[np.argsort(np.abs(values[rough]) / (bends[rough] + np.abs(values[rough])))[:4096]]
+    rough = np.union1d(_rough(values), _holding(steps, ends, step))
     # The deficit 0 itself is left out: the function need not be defined there.
     starts = np.maximum(ends[rough] - step, 1e-14 * step)
     if rough.size:
-        values[rough] = quadrature.integrate(function, starts, ends[rough]) / step
+        values[rough] = between_steps(function, steps, starts, ends[rough]) / step
     return values
 
 
+def moments_of_steps(function: Function, ends: Floats, step: float, steps: Floats) -> Floats:
+    """What to add to the averages, under a density, for where in its cell each step lies.
+
+    Without it the error is irregular, and for a window within one cell it is of first order.
+    """
+    held = _holding(steps, ends, step)
+    if held.size == 0 or ends.size < 3:
+        return np.zeros(ends.size)
+    owners, lows, highs = pieces(steps, np.maximum(ends[held] - step, 0), ends[held])
+    halves = (highs - lows)[:, None] / 2
+    deficits = lows[:, None] + halves * (1 + _NODES)
+    masses = function(deficits) * _WEIGHTS * halves / step
+    t = (deficits - ends[held[owners], None]) / step + 0.5
+    first, second = (
+        np.bincount(held[owners], (masses * shape).sum(axis=1), ends.size).astype(float)
+        for shape in (t, t**2 - 1 / 12)
+    )
+    return _by_parabolas(np.zeros(ends.size), first, second)
+
+
+def _holding(steps: Floats, ends: Floats, step: float) -> Ints:
+    """The cells that hold one of `steps`."""
+    if ends.size == 0:
+        return np.empty(0, dtype=np.int64)
+    return np.unique(np.searchsorted(ends, steps[(steps > ends[0] - step) & (steps < ends[-1])]))
+
+
+def _rough(values: Floats) -> Ints:
+    """The cells in which the averages bend most."""
+    if values.size < 5:
+        return np.empty(0, dtype=np.int64)
+    bends = np.abs(np.pad(np.diff(values, 4), 3, mode="edge"))
+    bends = np.maximum(bends[1:-1], bends[2:])  # A step in mid-cell has no bend of its own.
+    rough = np.flatnonzero(bends > 1e-9 * np.abs(values))
+    return rough[np.argsort(np.abs(values[rough]) / (bends[rough] + np.abs(values[rough])))[:4096]]
+
+
 def amounts_with_poles(
-    function: Function, count: int, step: float, poles: Sequence[Pole], has_density: bool
+    function: Function,
+    count: int,
+    step: float,
+    poles: Sequence[Pole],
+    steps: Floats,
+    has_density: bool,
 ) -> Floats:
     """Amounts a for which ``step * sum(a[k] * g(middle of cell k))`` integrates `function` * g.
 
@@ -51,7 +90,7 @@ def amounts_with_poles(
             moments[:, run] = _moments_at_poles(function, run, step, poles)
         else:
             values = function((run[:, None] + (1 + _NODES) / 2) * step)
-            moments[0, run] = averages(function, (run + 1) * step, step)
+            moments[0, run] = averages(function, (run + 1) * step, step, steps)
             moments[1:, run] = [values @ (_WEIGHTS / 2 * (_NODES / 2) ** n) for n in (1, 2)]
     if has_density:
         return _by_parabolas(*moments)[:count]

@@ -5,6 +5,7 @@ import numpy as np
 from .._distributions.empirical import Atoms
 from .._distributions.penalty import Penalty, finite_penalty
 from .._types import Floats
+from .deficits import steps_of, with_best_holds
 from .tail import Tail
 
 
@@ -12,8 +13,12 @@ def expected_penalty(tail: Tail, penalty: Penalty, averaged: bool) -> Floats:
     """The expected penalty of one fall from each level."""
     if penalty.constant is not None:
         return penalty.constant * tail.padded
-    poles = penalty.poles(tail.law) if averaged else []
-    return finite_penalty(tail.overshoot(penalty, averaged, poles), penalty.injects)
+    if not averaged:
+        return finite_penalty(tail.overshoot(penalty, False), penalty.injects)
+    law = tail.law
+    expected = tail.overshoot(penalty, True, penalty.poles(law), steps_of(penalty, law))
+    finite_penalty(expected, penalty.injects)
+    return with_best_holds(expected, penalty, law, np.arange(tail.count) * tail.step)
 
 
 def largest_reward(tail: Tail, penalty: Penalty) -> float:

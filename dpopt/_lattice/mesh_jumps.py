@@ -21,13 +21,15 @@ from .._distributions.penalty import Penalty, finite_penalty
 from .._distributions.sizes import Sizes
 from .._numerics.jit import kernel
 from .._types import Floats, Function
-from .deficits import cliff_of, integrals
+from .deficits import cliff_of, held_penalty, integrals, just_above, steps_of, with_best_holds
 from .jumps import Entries
 from .mesh import Mesh
 from .tail import Tail
 
 #: Up to this many atoms, a sum over them is as quick as an FFT, and exact.
 FEW_ATOMS = 32
+#: With that few heavy atoms, the sum takes up to this many in all, down to a mass lost in any sum.
+_MOST_SUMMED, _NEGLIGIBLE = 96, 1e-18
 #: Each even grid is this many times shorter than the one above, and has this many cells or more.
 _SHORTER, _CELLS = 8, 64
 #: Below this share of the mesh, a claim that does not ruin is too rare to need a grid of its own.
@@ -102,13 +104,26 @@ class MeshJumps:
         gain += self.rate * (change + past_edges)
 
     def expected_penalty(self, penalty: Penalty) -> Floats:
-        """The expected penalty of one claim, averaged over the cell above each level."""
+        """The expected penalty of one claim: at a top, for the very deficits that it leaves."""
         if penalty.constant is not None:
             return penalty.constant * self.ruins
+        expected, law, tops = self._averaged_penalty(penalty), self.law, self.mesh.tops
+        if not isinstance(law, Atoms) or steps_of(penalty, law).size == 0 or penalty.poles(law):
+            return expected
+        if tops.size == 0:  # The strategy is yet to be found.
+            return with_best_holds(expected, penalty, law, self.mesh.points)
+        held, exact = self.mesh.levels_of(tops), held_penalty(penalty, law, tops)
+        expected[held] = finite_penalty(exact)
+        # Under a rate the surplus hovers between a top and the level above it.
+        expected[held + 1] += exact - held_penalty(penalty, law, just_above(tops, law))
+        return expected
+
+    def _averaged_penalty(self, penalty: Penalty) -> Floats:
+        """The expected penalty of one claim, averaged over the cell above each level."""
         lows, widths = self.mesh.points, self.mesh.ahead
         expected = np.zeros(lows.size)
         if self._atoms is not None:
-            for size, mass in self._atoms:
+            for size, mass in self._atoms + self._rare_but_costly(penalty):
                 ruined = slice(np.searchsorted(lows + _ON_LEVEL * widths, size))
                 deepest, cells = size - lows[ruined], widths[ruined]
                 shallowest = np.maximum(deepest - cells, 0)
@@ -119,11 +134,23 @@ class MeshJumps:
         cliff, poles = cliff_of(penalty, self.law._typical), penalty.poles(self.law)
         is_steep = [pole.at for pole in poles] == [0]
         for tail, levels in self._tiers if is_steep else [(self._tiers[0].tail, slice(None))]:
-            whole = finite_penalty(tail.overshoot(penalty, True, poles), penalty.injects)
+            whole = tail.overshoot(penalty, True, poles, steps_of(penalty, self.law))
+            finite_penalty(whole, penalty.injects)
             rest = whole - cliff * tail.padded
             rest = np.append(2 * rest[0] - rest[1], rest)
             expected[levels] = np.interp(lows[levels], _centres(tail), rest)
         return expected + cliff * self.ruins
+
+    def _rare_but_costly(self, penalty: Penalty) -> list[tuple[float, float]]:
+        """The atoms of negligible mass for which a steep penalty makes up."""
+        assert isinstance(self.law, Atoms)
+        sizes, masses = self.law._points, self.law._masses
+        if self._atoms is None or len(self._atoms) == sizes.size:
+            return []
+        sizes, masses = sizes[sizes > 0], masses[sizes > 0]
+        costs = np.nan_to_num(masses * np.abs(penalty.unchecked(sizes)), posinf=0.0)
+        kept = (masses <= _NEGLIGIBLE) & (costs > 1e-14 * costs.sum())
+        return list(zip(sizes[kept].tolist(), masses[kept].tolist(), strict=True))
 
     def past_the_top(self, function: Function) -> Floats:
         tail, points = self._tiers[0].tail, self.mesh.points
@@ -211,9 +238,12 @@ class MeshJumps:
     @cached_property
     def _atoms(self) -> list[tuple[float, float]] | None:
         law = self.law
-        if isinstance(law, Atoms) and law._points.size <= FEW_ATOMS:
-            return list(zip(law._points.tolist(), law._masses.tolist(), strict=True))
-        return None
+        if not isinstance(law, Atoms) or not law._is_listed or law._atoms.size > FEW_ATOMS:
+            return None
+        kept = (law._masses > _NEGLIGIBLE) | (law._points.size <= FEW_ATOMS)
+        if kept.sum() > _MOST_SUMMED:
+            return None
+        return list(zip(law._points[kept].tolist(), law._masses[kept].tolist(), strict=True))
 
     @cached_property
     def _tiers(self) -> list[_Tier]:

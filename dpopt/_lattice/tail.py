@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,9 +14,16 @@ from .._numerics.poles import Pole
 from .._numerics.series import Series, trimmed
 from .._types import Floats, Function
 from . import cells
+from .deficits import inside
 
 #: The most cells between the grid and the farthest pole of a penalty, which bounds the memory.
 _MOST_TO_A_POLE = 10_000_000
+#: Atoms under a penalty with steps are rounded to this many cells, or grids, if that takes all.
+_CELLS_FOR_ATOMS, _GRIDS_FOR_ATOMS = 2**17, 16
+#: Five points give what lies past the last step, if it is at most this many times what is
+#: negligible, or begins this many grids away.
+_SLIGHT, _FAR = 1e4, 16
+_NO_STEPS = np.empty(0)
 
 
 class Tail:
@@ -66,22 +73,34 @@ class Tail:
         parts = np.diff(np.array([first[ends], second[ends]]), prepend=0.0).T
         return [(a * a / (a + b), b / (a + b)) for a, b in parts.tolist() if a > 0]
 
-    def overshoot(self, function: Function, averaged: bool, poles: Sequence[Pole] = ()) -> Floats:
+    def overshoot(
+        self,
+        function: Function,
+        averaged: bool,
+        poles: Sequence[Pole] = (),
+        steps: Floats = _NO_STEPS,
+    ) -> Floats:
         """``E[function(jump - j levels); jump > j levels]`` for j below `count`.
 
         With `averaged`, the function is averaged over the cell that the overshoot ends in, as
         suits a continuous law: a step in the function then moves smoothly with the grid. Only
-        then may the function have `poles`.
+        then may the function have `poles`, and are its `steps` followed.
         """
         step, cut = self.step, max(2 * self.count, self._past(poles))
+        has_density = not isinstance(self.law, Atoms)
+        if steps.size and not has_density:  # Past the cut, no average would smooth their steps.
+            most = max(_CELLS_FOR_ATOMS, _GRIDS_FOR_ATOMS * self.count)
+            needed = self.law._reach / step + 2
+            cut = max(cut, int(needed)) if needed <= most else cut
         far = float(self.law._survival(np.array([cut * step]))[0])
         masses = trimmed(-np.diff(np.append(self.law._cells(step, cut), far)))
         ends = np.arange(1, masses.size + 1) * step
         if poles:
-            has_density = not isinstance(self.law, Atoms)
-            amounts = cells.amounts_with_poles(function, ends.size, step, poles, has_density)
+            amounts = cells.amounts_with_poles(function, ends.size, step, poles, steps, has_density)
         else:
-            amounts = cells.averages(function, ends, step) if averaged else function(ends)
+            amounts = cells.averages(function, ends, step, steps) if averaged else function(ends)
+            if steps.size and has_density:
+                amounts = amounts + cells.moments_of_steps(function, ends, step, steps)
         expected = np.zeros(self.count)
         if not np.isfinite(amounts).all():
             return expected + np.inf
@@ -99,12 +118,37 @@ class Tail:
             shifts = (np.arange(self.count) + averaged / 2) * step
             if not np.isfinite(self.law._beyond(function, cut * step, shifts[:1])[0]):
                 return expected + np.inf
-            expected += quadrature.tabulate(
-                lambda points: self.law._beyond(function, cut * step, points),
-                shifts,
-                1e-14 * np.abs(expected).max(),
-            )
+            negligible = 1e-14 * np.abs(expected).max()
+            expected += self._beyond(function, cut * step, shifts, steps, negligible)
         return expected
+
+    def _beyond(
+        self, function: Function, cut: float, shifts: Floats, steps: Floats, negligible: float
+    ) -> Floats:
+        """``E[function(size - shift); size > cut]``, with the `steps` on the edges of panels."""
+        law = self.law
+        if steps.size == 0 or isinstance(law, Atoms):
+            return quadrature.tabulate(partial(law._beyond, function, cut), shifts, negligible)
+        end = max(cut, (steps[-1] + shifts[-1]) * (1 + 1e-9))
+        marks = np.concatenate([[0.0, end], steps, cut * 2.0 ** np.arange(np.log2(end / cut))])
+
+        def up_to_the_end(shift: float) -> float:
+            edges = np.unique(marks.clip(cut - shift, end - shift))
+            panels = inside(edges[:-1], edges[1:])
+            return quadrature.stieltjes(
+                lambda x: function(x)[None], lambda x: law._survival(x + shift), *panels
+            ).sum()
+
+        near: Floats = np.zeros(shifts.size)
+        if end > cut:
+            near = quadrature.tabulate(np.vectorize(up_to_the_end), shifts, negligible)
+        # A staircase goes on past the steps that are known, and is slow to integrate there.
+        few = shifts[-1] * (1 - np.cos(np.linspace(0, np.pi, 5))) / 2
+        rest = law._beyond(function, end, few)
+        is_slight = np.abs(rest).max() <= _SLIGHT * max(negligible, 1e-14 * np.abs(near).max())
+        if is_slight or min(steps[-1], law._reach) > _FAR * shifts[-1]:
+            return near + np.polynomial.Polynomial.fit(few, rest, few.size - 1)(shifts)
+        return near + quadrature.tabulate(partial(law._beyond, function, end), shifts, negligible)
 
     def _past(self, poles: Sequence[Pole]) -> int:
         """The levels past which a jump from anywhere on the grid ends well clear of the poles."""

@@ -5,6 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._distributions.empirical import Atoms
+from .._distributions.penalty import Penalty
+from .._lattice.deficits import HAIR, cliffs_of, held_penalty, just_above
 from .._lattice.mesh import Mesh
 from .._models.model import Model
 from .._strategies import Rule, Rules
@@ -21,6 +24,7 @@ LEAST_SURPLUS = 1e-100
 #: Values that are off by this many times `tol` still place the edges well enough to improve them.
 _LEEWAY = 100.0
 _CRUMB = 1e-6
+_NO_PENALTY = Penalty()
 
 
 def predicted(history: list[Rules]) -> Rules | None:
@@ -35,7 +39,9 @@ def predicted(history: list[Rules]) -> Rules | None:
     )
 
 
-def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> Layout:
+def lay_out(
+    samples: list[Sample], model: Model, tol: float, patience: int, penalty: Penalty = _NO_PENALTY
+) -> Layout:
     """The extrapolated rules.
 
     A value is flat around its best edges, so they are wanted to the square root of `tol` only,
@@ -44,7 +50,7 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
     """
     finest = samples[-1]
     wanted = math.sqrt(tol) / 20 * max(finest.span, model._scale / 10)
-    curves, worst = [], 0.0
+    curves, worst, is_on_a_step = [], 0.0, False
     for phase, curve in enumerate(finest.curves):
         rules = [sample.curves[phase].rule for sample in samples]
         while any(rule.lows.size != curve.rule.lows.size for rule in rules):
@@ -54,7 +60,8 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
             edges = np.array([_edges(each) for each in rules])
             weights, error = extrapolate(edges, 1.0)
             rule = _with_edges(rule, np.tensordot(weights, edges, 1))
-        rule = _past_the_layer(_onto_cliffs(rule, curve, model), curve)
+        rule, is_moved = _onto_steps(_onto_cliffs(rule, curve, model), curve, model, penalty)
+        rule, is_on_a_step = _past_the_layer(rule, curve), is_on_a_step or is_moved
         curves.append(replace(curve, rule=rule, breaks=rule.lows))
         worst = max(worst, error if len(rules) >= 4 else math.inf)
     settled = worst <= wanted or finest.levels > 4 * patience
@@ -62,7 +69,7 @@ def lay_out(samples: list[Sample], model: Model, tol: float, patience: int) -> L
         probes_for(curves, model, finest.span),
         max(map(_cost_of_rounding, finest.curves)),
     )
-    if rests_on_atoms(curves, model, finest.step):
+    if is_on_a_step or rests_on_atoms(curves, model, finest.step):
         return Layout(tuple(curves), probes, settled and finest.levels > 4096, leeway=_LEEWAY)
     return Layout(
         tuple(curves), probes, settled, hidden, _LEEWAY if finest.levels > patience else 1
@@ -180,6 +187,33 @@ def _onto_cliffs(rule: Rule, curve: Curve, model: Model) -> Rule:
         beside = np.where(own >= cliff, cliff, np.nextafter(cliff, 0))
         edges[1] = np.where(np.abs(edges[1] - cliff) <= widths, beside, edges[1])
     return _with_edges(rule, edges)
+
+
+def _onto_steps(rule: Rule, curve: Curve, model: Model, penalty: Penalty) -> tuple[Rule, bool]:
+    """`rule` with its tops at the cliffs that they are next to, and whether any is.
+
+    There an atom leaves a deficit on a step of the penalty. A top takes the side that the finest
+    grid has. A level on the cliff stands for the cheaper of the cliff itself and its upper side.
+    """
+    assert model._dynamics is not None
+    if rule.is_impulse or all(model._dynamics.creeps):
+        return rule, False
+    edges, own, is_moved = _edges(rule), curve.rule.highs, False
+    widths = curve.terms[0][1].grid.width_at(own)
+    for law in (shocks.law for shocks in model._dynamics.shocks if not shocks.upward):
+        cliffs = cliffs_of(penalty, law)
+        if not isinstance(law, Atoms) or cliffs.size == 0 or penalty.poles(law):
+            continue
+        at = cliffs[np.abs(cliffs - edges[1][:, None]).argmin(axis=1)]
+        above = just_above(at, law)
+        on_it, past_it = held_penalty(penalty, law, at), held_penalty(penalty, law, above)
+        upper = np.where(on_it <= past_it + _CRUMB * np.abs(past_it), at, above)
+        beside = np.where(own >= at - 1e-6 * widths, upper, at * (1 - HAIR))
+        is_near = np.abs(at - edges[1]) <= 2.5 * widths
+        edges[1] = np.where(is_near, beside, edges[1])
+        is_moved |= bool(is_near.any())
+    edges[0] = np.minimum(edges[0], edges[1])
+    return _with_edges(rule, edges), is_moved
 
 
 def _past_the_layer(rule: Rule, curve: Curve) -> Rule:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._errors import GridTooLargeError
-from .._lattice.deficits import steps_of
+from .._lattice.deficits import cliffs_of
 from .._lattice.mesh import Mesh
 from .._lattice.mesh_jumps import FEW_ATOMS
 from .._models.coefficients import by_phase
@@ -24,6 +24,8 @@ _GRADING = 3.0
 #: are the fewest and the most halvings; the square of a smaller surplus would underflow.
 _DEPTHS = 30, 400
 _MOST_CELLS = 20_000
+#: The most surpluses that get a knot because an atom leaves a deficit on a step of the penalty.
+_MOST_CLIFFS = 1024
 #: The narrowest cell at a cusp, as a share of a typical claim. Away from 0, round-off limits it.
 _AT_ZERO, _AT_A_POLE = 1e-8, 1e-5
 #: An even grid gives way to a mesh where a feature is narrower than this share of the range.
@@ -113,7 +115,7 @@ def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bo
         not (dynamics.is_homogeneous or _is_gentle(dynamics, extent, end))
         or (around(lumpy).widths < _NARROW * extent / 2).any()
         or layers(dynamics, np.empty(0), ()).widths.min() < _THIN * extent
-        or any(steps_of(penalty, law).size for law in dynamics.laws if law._atoms.size <= FEW_ATOMS)
+        or any(cliffs_of(penalty, law).size for law in dynamics.laws)
         or (any(map(penalty.poles, dynamics.laws)) and _cusps(dynamics, penalty).places.size > 0)
     )
 
@@ -181,16 +183,22 @@ def _kinks(dynamics: Dynamics, penalty: Penalty, tops: Floats, end: float) -> Fl
         atoms = shocks.law._atoms
         if shocks.upward or atoms.size == 0:
             continue
+        cliffs = cliffs_of(penalty, shocks.law)
         if atoms.size > FEW_ATOMS:  # Only those beside a top matter one by one.
-            beside = np.add.outer(np.searchsorted(atoms, tops), [-1, 0]).clip(0, atoms.size - 1)
-            atoms = atoms[beside.ravel()]
+            atoms, cliffs = _next_to(tops, atoms), _next_to(tops, cliffs)
         else:
             poles = [pole.at for pole in penalty.poles(shocks.law)]
-            deficits = np.append(steps_of(penalty, shocks.law)[:FEW_ATOMS], poles)
-            kinks.append(np.subtract.outer(atoms, deficits).ravel())
+            kinks.append(np.subtract.outer(atoms, poles).ravel())
+        kinks += [cliffs[:_MOST_CLIFFS], _next_to(tops, cliffs)]
         kinks.append(atoms)
     found = np.unique(np.concatenate(kinks))
     return found[(found > 0) & (found < end)]
+
+
+def _next_to(tops: Floats, places: Floats) -> Floats:
+    """Of the ascending `places`, the one on each side of each top."""
+    beside = np.add.outer(np.searchsorted(places, tops), [-1, 0]).ravel()
+    return places[beside[(beside >= 0) & (beside < places.size)]]
 
 
 def _apart(kinks: Floats, edges: Floats) -> Floats:

@@ -15,11 +15,12 @@ import numpy as np
 from .._distributions.empirical import Atoms
 from .._distributions.penalty import Penalty
 from .._distributions.sizes import Sizes
-from .._lattice.deficits import integrals
+from .._lattice.deficits import held_penalty, integrals, steps_of
 from .._models.coefficients import by_phase
 from .._models.dynamics import Dynamics, Shocks
 from .._numerics.jit import kernel
 from .._types import Floats
+from . import probes
 
 #: Up to this many atoms, the expected penalty is a plain sum.
 _MOST_ATOMS = 4096
@@ -117,16 +118,16 @@ def _romberg(estimate: Callable[[int], Floats]) -> tuple[Floats, Floats]:
 def _expected_penalty(law: Sizes, penalty: Penalty, u: Floats) -> tuple[Floats, Floats]:
     """``E[penalty(Y - u); Y > u]``, and its error."""
     if isinstance(law, Atoms) and law._is_listed and law._points.size <= _MOST_ATOMS:
-        deficits = law._points - u[:, None]
-        amounts = np.zeros(deficits.shape)
-        if (deficits > 0).any():
-            amounts[deficits > 0] = penalty(deficits[deficits > 0])
-        return amounts @ law._masses, np.zeros(u.size)
+        return held_penalty(penalty, law, u), np.zeros(u.size)
     # Past the last cell, u is as nothing against the claim.
     last = np.log2(max(u.max() / law._typical, 1)) + 20
-    ends = law._typical * 2 ** (np.arange(-16 * _DENSITY, last * _DENSITY) / _DENSITY)
+    ends: Floats = law._typical * 2 ** (np.arange(-16 * _DENSITY, last * _DENSITY) / _DENSITY)
     count = min(int((law._survival(ends) > 1e-100).sum()) + 4, ends.size - 1) // 4 * 4
     ends = np.append(0.0, ends[1 : count + 1])
+    steps = steps_of(penalty, law)
+    if steps.size:  # Romberg's method needs them on the edges of its widest cells.
+        edges = np.union1d(ends[:: probes.PARTS], steps[steps < ends[-1]])
+        ends = probes.table(edges[np.diff(edges, prepend=-1.0) > 1e-9 * edges])
     areas = np.append(0.0, np.cumsum(integrals(penalty, law, ends[:-1], ends[1:])))
     tails = law._survival(u[:, None] + ends)
 
