@@ -9,6 +9,7 @@ import numpy as np
 from .._distributions.penalty import Penalty
 from .._exact.system import NoClosedFormError
 from .._lattice.mesh_jumps import FEW_ATOMS
+from .._models.far import last_promise
 from .._models.model import Model, PeriodicModel
 from .._numerics.search import polish, scan
 from .._refinement import barriers, grids
@@ -22,6 +23,8 @@ from .valuer import Valuer
 
 #: A jump is a local optimum if it beats the levels that lie this share of it away.
 _BESIDE = 1e-3
+#: Each landmark of a scan costs a valuation, so only so many peaks of the drift become one.
+_MOST_PEAKS = 16
 
 
 @dataclass(frozen=True, repr=False)
@@ -207,8 +210,9 @@ def barrier_value(
 
 
 def search_range(valuer: Valuer) -> tuple[float, Floats]:
-    """How far to scan at least, and the tops of the optimal bands, near which peaks are likely.
+    """How far to scan at least, and the levels near which peaks are likely.
 
+    Those are the tops of the optimal bands, and the peaks of the drift that lie above them all.
     The range also passes all but the rarest claims, which can each make a peak.
     """
     model = valuer.model
@@ -225,8 +229,18 @@ def search_range(valuer: Valuer) -> tuple[float, Floats]:
         pass
     else:
         tops = rough_tops(Problem(model, valuer.penalty, Lumps()))
+        peaks = drift_peaks(model, None)  # The coarse grid may end below a far band.
+        tops = np.append(tops, peaks[peaks > tops.max()][-_MOST_PEAKS:])
     farthest = max(2 * model._scale, min(1.5 * largest, 20 * model._scale), *(1.5 * tops))
     return farthest, tops
+
+
+def drift_peaks(model: Model, rate: float | None) -> Floats:
+    """The peaks of the drift less the interest that may be worth waiting at, paying at `rate`."""
+    dynamics = model._dynamics
+    if model._step is not None or dynamics is None or dynamics.is_homogeneous:
+        return np.empty(0)
+    return dynamics.peaks[dynamics.peaks <= last_promise(dynamics, rate)]
 
 
 def telling_surplus(model: Model, u: float) -> float:

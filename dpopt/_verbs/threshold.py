@@ -1,25 +1,33 @@
 """The best threshold, by mean or by coefficient of variation."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .. import _checks as checks
 from .._distributions.penalty import Penalty
-from .._models.model import Model
-from .._numerics.search import first_crossing
+from .._models.model import Model, PeriodicModel
+from .._numerics.search import first_crossing, polish, scan
 from .._report import Report, amount, listing
 from .._strategies import Rules, Threshold, never_paying
-from .._types import NumberOrFunction
+from .._types import Floats, NumberOrFunction
 from . import arguments
-from .barrier import as_levels, first_best, maxima, search_range, telling_surplus
+from .barrier import as_levels, drift_peaks, first_best, maxima, search_range, telling_surplus
 from .moments import Moments, from_phases
 from .valuer import Question, Valuer
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+#: Each viewpoint costs a scan and each landmark a valuation, so those nearest to u are taken.
+_MOST_VIEWS, _MOST_LANDMARKS = 4, 24
+#: Distances from a viewpoint, in units of the scale, at which thresholds are tried.
+_RUNGS = np.array([-16, -4, -1, -1 / 4, 0, 1 / 4, 1, 4, 16])
+#: The points of such a scan that cover the rest of the range.
+_SPREAD = 6
 
 
 @dataclass(frozen=True)
@@ -147,16 +155,22 @@ def best_threshold(
     family = Thresholds(valuer, rate, surplus)
     telling = Thresholds(valuer, rate, telling_surplus(model, surplus), quickly=True)
     upper, tops = search_range(valuer)
+    marks = np.union1d(tops, drift_peaks(model, rate))
+    marks = marks[np.argsort(np.abs(marks - surplus))][:_MOST_LANDMARKS]
     if criterion == "cv":
         score = telling.steadiness
         near = telling.u * np.array([0.9, 0.95, 0.98, 1, 1.02, 1.05, 1.1])  # A kink lies at u.
         optima = maxima(score, max(upper, 2 * telling.u), valuer, near)
+        if _varies(model):
+            optima = _with_optima_near(telling.u, score, valuer, optima, marks)
     else:
         # With one phase the optima are the same for every surplus, and sharpest for a low one.
         score = telling.value
         low = telling_surplus(model, min(surplus, model._on_levels(model._scale / 4)))
         sharp = Thresholds(valuer, rate, low, quickly=True) if model._start.size == 1 else telling
-        optima = maxima(sharp.value, upper, valuer, tops)
+        reach = _in_sight(sharp, upper)
+        optima = maxima(sharp.value, reach, valuer, tops[tops < reach])
+        optima = _with_far_optima(telling, optima, marks)
     allowed, limit = optima, None
     if max_ruin_probability is not None:
         limit = checks.fraction("max_ruin_probability", max_ruin_probability)
@@ -166,6 +180,81 @@ def best_threshold(
     return BestThreshold(
         as_levels(model, [level])[0], family.value(level), as_levels(model, optima), family, limit
     )
+
+
+def _varies(model: Model) -> bool:
+    """Whether the model moves differently at different surpluses."""
+    if isinstance(model, PeriodicModel):
+        return not model._is_homogeneous
+    return model._dynamics is not None and not model._dynamics.is_homogeneous
+
+
+def _in_sight(family: Thresholds, upper: float) -> float:
+    """The level, at most `upper`, past which the value no longer tells thresholds apart."""
+    model, value = family.valuer.model, cache(family.value)
+    reach = 2 * max(model._scale, family.u)
+    if model._step is not None or not _varies(model) or model._start.size > 1:
+        return upper
+    with family.valuer.roughly():
+        while 2 * reach < upper:
+            size = max(abs(value(0.0)), abs(value(family.u)))
+            if abs(value(reach) - value(2 * reach)) <= family.valuer.noise * size:
+                return reach
+            reach *= 2
+    return upper
+
+
+def _with_far_optima(family: Thresholds, optima: Floats, marks: Floats) -> Floats:
+    """The `optima`, and those seen from each viewpoint that has neither one nor another nearby."""
+    model, views = family.valuer.model, list[float]()
+    for view in _viewpoints(model, family.u, marks):
+        is_new = np.abs(np.append(optima, views) - view).min() > model._scale / 2
+        if is_new and len(views) < _MOST_VIEWS:
+            views.append(view)
+            seen = replace(family, u=view) if model._start.size == 1 else family
+            optima = _with_optima_near(view, seen.value, family.valuer, optima, marks)
+    return optima
+
+
+def _viewpoints(model: Model, u: float, marks: Floats) -> list[float]:
+    """The surpluses from which to look for more optima: `u` and `marks`, unless they are low.
+
+    What a threshold changes fades exponentially with its distance from the surplus, so from a low
+    surplus a far optimum is lost in the noise.
+    """
+    if not (_varies(model) or (marks.size > 1 and marks.max() > 2 * model._scale)):
+        return []
+    places = model._on_levels(np.append(u, marks))
+    return [float(place) for place in places if place > model._scale / 4]
+
+
+def _with_optima_near(
+    view: float, score: Callable[[float], float], valuer: Valuer, known: Floats, marks: Floats
+) -> Floats:
+    """The `known` optima, and the others that a scan of `score` around `view` shows."""
+    step = valuer.model._step
+    levels = np.concatenate([view + valuer.model._scale * _RUNGS, known, marks]).clip(0).tolist()
+    with valuer.roughly():
+        each = np.vectorize(cache(score), [float])
+        points, values, found = scan(each, 2 * max(levels), _SPREAD, valuer.noise, step, levels)
+        noise = valuer.noise * np.abs(values).max()
+    for peak in found:
+        is_as_good = values >= values[peak] - noise
+        first = peak - int(np.argmin(np.append(is_as_good[peak::-1], False))) + 1
+        end = peak + int(np.argmin(np.append(is_as_good[peak:], False)))
+        if first == 0 or np.isin(points[first:end], known).any():
+            continue  # It cannot be told from the threshold 0, or from an optimum that is known.
+        # Counted from the point below, the accuracy of the place does not depend on its height.
+        start, bracket = points[peak - 1], points[peak - 1 : peak + 2]
+        above = polish(partial(_shifted, score, start), bracket - start, 1, valuer.noise, step)
+        level = max(start + above, points[peak], key=score)  # A corner fits no polynomial.
+        is_same = (bracket[0] < known) & (known < bracket[-1])
+        known = np.union1d(known[~is_same], [max([*known[is_same], level], key=score)])
+    return known
+
+
+def _shifted(score: Callable[[float], float], start: float, distance: float) -> float:
+    return score(start + distance)
 
 
 def _lowest_safe_level(family: Thresholds, limit: float, guess: float) -> float:
