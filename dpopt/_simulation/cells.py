@@ -15,7 +15,7 @@ import numpy as np
 
 from .._models.dynamics import Dynamics
 from .._strategies import Rule
-from .._types import Floats
+from .._types import Floats, Mask
 from . import knots, vanishing
 
 CELL = np.dtype(
@@ -103,7 +103,7 @@ def lay_out(
             inside = np.abs(cells.start - place) < 2 * knots.CLOSEST * place
             cells.speed[inside & (cells.paid == rate) & (cells.sigma == 0)] = 0.0
     _at_zero(layout, cushion, is_fatal, injects)
-    layout = _without_crossed_points(layout)
+    layout = _without_crossed_points(layout, _sticky_tops(layout.cells, rule))
     _hold_at_tops(layout.cells, rule)
     return layout
 
@@ -162,15 +162,28 @@ def _at_zero(
         zero.speed, zero.paid, zero.injected = 0.0, max(drift, 0), max(-drift, 0) * injects
 
 
-def _without_crossed_points(layout: Layout) -> Layout:
-    """A diffusion spends no time at one point, so such a cell goes to the cell below it."""
+def _sticky_tops(cells: Cells, rule: Rule) -> Mask:
+    """The tops that the surplus does not get past, as sigma is 0 at that very float."""
+    is_top = np.isin(cells.start, rule.highs[rule.targets == rule.highs])
+    if rule.rate is not None:
+        is_top &= cells.speed + cells.paid <= rule.rate
+    return is_top & (cells.sigma == 0)
+
+
+def _without_crossed_points(layout: Layout, sticky: Mask) -> Layout:
+    """A diffusion spends no time at one point, so such a cell goes to the cell below it.
+
+    A `sticky` point stays as it is.
+    """
     cells = layout.cells
     is_point = np.append(cells.last[:-1] - cells.start[:-1] < knots.NARROWEST * cells.last[:-1], 0)
     diffuses, waits = cells.sigma > 0, cells.target < 0
-    inside = is_point.astype(bool) & waits & np.append(False, waits[:-1])
+    inside = is_point.astype(bool) & waits & ~sticky & np.append(False, (waits & ~sticky)[:-1])
     crossed = inside & (np.roll(diffuses & ~inside, 1) | np.roll(diffuses, -1))
     for k in np.flatnonzero(inside):  # Several points may follow each other.
         crossed[k] |= crossed[k - 1]
+        if diffuses[k] and not crossed[k]:  # All the time there is spent just below it.
+            cells.speed[k] = cells.speed[k - 1] + cells.paid[k - 1] - cells.paid[k]
     cells.sigma[inside & ~crossed] = 0.0
     kept = cells[~crossed]
     kept.last[:-1] = np.nextafter(kept.start[1:], 0)
@@ -189,3 +202,5 @@ def _hold_at_tops(cells: Cells, rule: Rule) -> None:
         turns_back = cells[k + 1].speed < 0 and cells[k + 1].sigma == 0
         if drift >= 0 and not cell.injected and (drift <= most or turns_back):
             cell.speed, cell.paid = 0.0, min(drift, most)
+        elif drift < 0 and not cell.injected:  # Nothing comes in, so nothing is paid.
+            cell.speed, cell.paid = drift, 0.0

@@ -170,3 +170,29 @@ def test_a_drift_that_fades_out_at_the_trigger():
     discount = (1e-4 / 2) ** 0.2  # over the time from 0 to the trigger
     run = dp.simulate(model, dp.Impulse(2 - 1e-4, 0), 0, paths=2)
     assert run.mean == pytest.approx((2 - 1e-4) * discount / (1 - discount), rel=5e-4)
+
+
+@pytest.mark.parametrize("level", [np.nextafter(2, 3), 2 + 1e-12])
+@pytest.mark.parametrize("rate", [None, 4])
+def test_the_surplus_sticks_at_a_level_just_past_the_end_of_the_diffusion(level, rate):
+    model = brownian(1, lambda u: np.where(u > 2, 0.0, 3.0), 0.05)
+    low, high = np.sort(np.roots([4.5, 1, -0.05]))
+    h = np.exp(high * np.array([1, 2])) - np.exp(low * np.array([1, 2]))
+    strategy = dp.Barrier(level) if rate is None else dp.Threshold(level, rate)
+    agrees(20 * h[0] / h[1], model, strategy, 1, 2000)
+
+
+def test_the_surplus_sticks_at_a_threshold_just_short_of_the_diffusion():
+    model = brownian(1, lambda u: np.where(u > 2, 3.0, 0.0), 0.05)
+    agrees(20 * np.exp(-0.05), model, dp.Threshold(2, 4), 1, 200)
+
+
+def test_a_barrier_where_the_diffusion_starts_pays_the_drift_below_it():
+    model = brownian(lambda u: np.where(u > 2, 0.5, 1), lambda u: np.where(u > 2, 3.0, 0.0), 0.05)
+    agrees(20 * np.exp(-0.05), model, dp.Barrier(np.nextafter(2, 3)), 1, 200)
+
+
+@pytest.mark.parametrize("strategy", [dp.Barrier, lambda level: dp.Threshold(level, 4)])
+def test_nothing_is_paid_at_a_level_where_the_surplus_only_falls(strategy):
+    model = brownian(lambda u: np.where(u > 2, -1.0, 1), lambda u: np.where(u > 2, 0.0, 3.0))
+    assert dp.simulate(model, strategy(np.nextafter(2, 3)), 1, paths=200, seed=1).mean == 0
