@@ -3,7 +3,8 @@
 Levels are marched through exactly (`ladder`). Under dividends the surplus cannot rise past the
 strategy or its own start, and that is all. Without them, the chance of failing above the last
 level N is ``1 - H(N) / H(∞)``, and H is summed along the survey of far levels. That is done from
-N and from N / 2, and N is raised until the two agree.
+N and from N / 2, and N is raised until the two agree and every abrupt change of the steps that
+matters lies below N.
 """
 
 from itertools import pairwise
@@ -108,7 +109,12 @@ def _with_far_levels(outcomes: Floats, far: Survey, u: Floats) -> tuple[Floats, 
     levels = np.minimum(u, size).astype(np.int64)
     found = np.exp(np.where(u > size, sums.ruin(u), near[levels])).clip(max=1)
     if sums.is_sure:
-        return found, np.zeros(u.size)
+        # Across a bend, the sum has d right only up to a factor. What rests on that is the share
+        # of H above the first bend, which is the ruin probability there.
+        bends = [level for level in far.bends if level >= size - 1]
+        if not bends or sums.height == np.inf:
+            return found, np.zeros(u.size)
+        return found, np.minimum(found, 1 - found).clip(max=np.exp(sums.ruin(np.array(bends[:1]))))
     if not is_complete(far):  # Anything may happen where there are no steps.
         return found, np.exp(ladder.ruin(outcomes, 0.0)[levels]) - found
     # The sign of each exponent is right, so only a far share between 0 and 1 is in doubt.

@@ -8,6 +8,7 @@ closer wherever it changes abruptly.
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,6 +61,8 @@ class Survey:
     sites: list[Site]
     #: Whether the drift changes its sign too often to be followed.
     is_erratic: bool
+    #: Ascending, the levels just above which the exponent changes abruptly.
+    bends: list[float]
 
 
 def survey(chain: SkipFreeChain) -> Survey:
@@ -99,9 +102,16 @@ class _Surveyor:
                 sites.append(site)
         turns = np.count_nonzero(np.diff([site.exponent >= 0 for site in sites]))
         is_erratic = turns > (1 if self.is_rough else _MOST_TURNS)
+        planned = {site.level for site in sites}
         if not (is_erratic or self.is_rough):
             sites = self._closer(sites)
-        return Survey(self.period, _without_repeats(_without_noise(sites)), bool(is_erratic))
+        bends = [
+            low.level
+            for low, high in pairwise(sites)
+            if _kind(low) != _kind(high) and not {low.level, high.level} <= planned
+        ]
+        sites = _without_repeats(_without_noise(sites))
+        return Survey(self.period, sites, bool(is_erratic), bends)
 
     def _read(self, first: int, count: int) -> Moves:
         return Moves.read(self.chain.steps, np.arange(first, first + count), strict=False)

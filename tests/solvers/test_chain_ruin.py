@@ -174,3 +174,17 @@ def test_what_cannot_be_decided_warns(monkeypatch):
     model = chain(lambda u: FAIR if u < 10**5 else {1: 0.9999, -5000: 0.0001})
     with pytest.warns(dp.AccuracyWarning, match="can only be sampled"):
         dp.ruin_probability(model, 1000)
+
+
+@pytest.mark.parametrize(("low", "high"), [(30000, 60003), (20000, 40010)])
+def test_a_far_stretch_that_just_undoes_the_climb_to_it(low, high):
+    k = np.arange(high + 1000)
+    odds = np.exp(np.log(1.5) * np.cumsum(np.where((low <= k) & (k < high), 1, -1)))
+    model = simple(lambda u: 0.4 if low <= u < high else 0.6)
+    assert dp.ruin_probability(model, 5) == pytest.approx(odds[5:].sum() / (1 + odds.sum()))
+
+
+def test_such_a_stretch_that_is_too_far_to_march_through_warns(monkeypatch):
+    monkeypatch.setattr("dpopt._refinement.chain_ruin.MOST_LEVELS", 2**14)
+    with pytest.warns(dp.AccuracyWarning, match="can only be sampled"):
+        dp.ruin_probability(simple(lambda u: 0.4 if 30000 <= u < 60003 else 0.6), 5)
