@@ -9,8 +9,8 @@ import numpy as np
 from .._distributions.penalty import Penalty
 from .._exact.system import NoClosedFormError
 from .._lattice.mesh_jumps import FEW_ATOMS
-from .._models.far import last_promise
 from .._models.model import Model, PeriodicModel
+from .._models.promise import last_promise
 from .._numerics.search import polish, scan
 from .._refinement import barriers, grids
 from .._refinement.problem import Problem, rough_tops
