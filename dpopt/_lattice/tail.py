@@ -14,15 +14,18 @@ from .._numerics.poles import Pole
 from .._numerics.series import Series, trimmed
 from .._types import Floats, Function
 from . import cells
-from .deficits import inside
+from .deficits import ROUND_OFF, inside
 
 #: The most cells between the grid and the farthest pole of a penalty, which bounds the memory.
 _MOST_TO_A_POLE = 10_000_000
 #: Atoms under a penalty with steps are rounded to this many cells, or grids, if that takes all.
 _CELLS_FOR_ATOMS, _GRIDS_FOR_ATOMS = 2**17, 16
-#: Five points give what lies past the last step, if it is at most this many times what is
-#: negligible, or begins this many grids away.
-_SLIGHT, _FAR = 1e4, 16
+#: Shares of the expected penalty: what is lost in round-off, and the same in a sum over a thousand
+#: narrow panels.
+_LOST, _NOISE = 1e-14, 1e-10
+#: Five points give what lies past the last step, if that step is this many grids away, or so deep
+#: that hardly a size passes it.
+_FAR = 16
 _NO_STEPS = np.empty(0)
 
 
@@ -95,12 +98,17 @@ class Tail:
         far = float(self.law._survival(np.array([cut * step]))[0])
         masses = trimmed(-np.diff(np.append(self.law._cells(step, cut), far)))
         ends = np.arange(1, masses.size + 1) * step
+        # Steps past `depth` are left to `_deeper`. A cut in the sizes would kink at each of them.
+        depth = max(cut - self.count - 1, 1)
+        is_split = has_density and bool((steps > depth * step).any())
         if poles:
             amounts = cells.amounts_with_poles(function, ends.size, step, poles, steps, has_density)
         else:
             amounts = cells.averages(function, ends, step, steps) if averaged else function(ends)
-            if steps.size and has_density:
-                amounts = amounts + cells.moments_of_steps(function, ends, step, steps)
+        if is_split:
+            amounts[depth:] = 0.0
+        if steps.size and has_density and not poles:
+            amounts += cells.moments_of_steps(function, ends, step, steps[steps < depth * step])
         expected = np.zeros(self.count)
         if not np.isfinite(amounts).all():
             return expected + np.inf
@@ -114,41 +122,18 @@ class Tail:
             block = Series(amounts[start:end]).ahead(masses[start:])[: self.count]
             expected[: block.size] += block
             end = start
-        if far > 0:
-            shifts = (np.arange(self.count) + averaged / 2) * step
-            if not np.isfinite(self.law._beyond(function, cut * step, shifts[:1])[0]):
-                return expected + np.inf
-            negligible = 1e-14 * np.abs(expected).max()
-            expected += self._beyond(function, cut * step, shifts, steps, negligible)
-        return expected
-
-    def _beyond(
-        self, function: Function, cut: float, shifts: Floats, steps: Floats, negligible: float
-    ) -> Floats:
-        """``E[function(size - shift); size > cut]``, with the `steps` on the edges of panels."""
-        law = self.law
-        if steps.size == 0 or isinstance(law, Atoms):
-            return quadrature.tabulate(partial(law._beyond, function, cut), shifts, negligible)
-        end = max(cut, (steps[-1] + shifts[-1]) * (1 + 1e-9))
-        marks = np.concatenate([[0.0, end], steps, cut * 2.0 ** np.arange(np.log2(end / cut))])
-
-        def up_to_the_end(shift: float) -> float:
-            edges = np.unique(marks.clip(cut - shift, end - shift))
-            panels = inside(edges[:-1], edges[1:])
-            return quadrature.stieltjes(
-                lambda x: function(x)[None], lambda x: law._survival(x + shift), *panels
-            ).sum()
-
-        near: Floats = np.zeros(shifts.size)
-        if end > cut:
-            near = quadrature.tabulate(np.vectorize(up_to_the_end), shifts, negligible)
-        # A staircase goes on past the steps that are known, and is slow to integrate there.
-        few = shifts[-1] * (1 - np.cos(np.linspace(0, np.pi, 5))) / 2
-        rest = law._beyond(function, end, few)
-        is_slight = np.abs(rest).max() <= _SLIGHT * max(negligible, 1e-14 * np.abs(near).max())
-        if is_slight or min(steps[-1], law._reach) > _FAR * shifts[-1]:
-            return near + np.polynomial.Polynomial.fit(few, rest, few.size - 1)(shifts)
-        return near + quadrature.tabulate(partial(law._beyond, function, end), shifts, negligible)
+        if far == 0 and not is_split:
+            return expected
+        shifts, negligible = (
+            (np.arange(self.count) + averaged / 2) * step,
+            _LOST * np.abs(expected).max(),
+        )
+        if is_split:
+            return expected + _deeper(self.law, function, depth * step, shifts, steps, negligible)
+        beyond = partial(self.law._beyond, function, cut * step)
+        if not np.isfinite(beyond(shifts[:1])[0]):
+            return expected + np.inf
+        return expected + quadrature.tabulate(beyond, shifts, negligible)
 
     def _past(self, poles: Sequence[Pole]) -> int:
         """The levels past which a jump from anywhere on the grid ends well clear of the poles."""
@@ -163,3 +148,39 @@ class Tail:
                 f"limit of {_MOST_TO_A_POLE:,} cells; cap it there, or use a larger step"
             )
         return self.count + math.ceil(clear)
+
+
+def _deeper(
+    law: Sizes, function: Function, depth: float, shifts: Floats, steps: Floats, negligible: float
+) -> Floats:
+    """``E[function(size - shift); size - shift > depth]``, with `steps` on the edges of panels."""
+    end = steps[-1]
+    edges = np.union1d(steps[steps > depth], depth * 2.0 ** np.arange(np.log2(end / depth)))
+    lows, highs = inside(edges[:-1], edges[1:])
+    amounts = function(lows[:, None] + np.outer(highs - lows, quadrature.LOBATTO_NODES))
+    is_level = np.ptp(amounts, axis=1) == 0
+
+    def past_the_end(shift: float) -> float:
+        return float(law._beyond(function, (end + shift) * (1 + ROUND_OFF), np.array([shift]))[0])
+
+    def up_to_the_end(shift: float) -> float:
+        total = (amounts[:, 0] * is_level) @ -np.diff(law._survival(edges + shift))
+        if not is_level.all():
+            total += quadrature.stieltjes(
+                lambda x: function(x)[None],
+                lambda x: law._survival(x + shift),
+                lows[~is_level],
+                highs[~is_level],
+            ).sum()
+        return float(total)
+
+    few = shifts[-1] * (1 - np.cos(np.linspace(0, np.pi, 5))) / 2
+    rest = np.array([past_the_end(shift) for shift in few])
+    if not np.isfinite(rest).all():
+        return np.full(shifts.size, np.inf)
+    negligible += _NOISE * max(abs(up_to_the_end(shift)) for shift in shifts[[0, -1]])
+    near = quadrature.tabulate(np.vectorize(up_to_the_end), shifts, negligible)
+    # A staircase goes on past the steps that are known, and is slow to integrate there.
+    if np.abs(rest).max() <= negligible or end > min(_FAR * shifts[-1], law._reach / 2):
+        return near + np.polynomial.Polynomial.fit(few, rest, few.size - 1)(shifts)
+    return near + quadrature.tabulate(np.vectorize(past_the_end), shifts, negligible)

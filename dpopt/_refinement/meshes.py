@@ -115,9 +115,19 @@ def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bo
         not (dynamics.is_homogeneous or _is_gentle(dynamics, extent, end))
         or (around(lumpy).widths < _NARROW * extent / 2).any()
         or layers(dynamics, np.empty(0), ()).widths.min() < _THIN * extent
-        or any(cliffs_of(penalty, law).size for law in dynamics.laws)
+        or _has_cliffs(dynamics, penalty, rules, _THIN * extent)
         or (any(map(penalty.poles, dynamics.laws)) and _cusps(dynamics, penalty).places.size > 0)
     )
+
+
+def _has_cliffs(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule], near: float) -> bool:
+    """Whether an atom can leave a deficit on a step; if they are many, from `near` a top."""
+    tops = np.concatenate([rule.highs for rule in rules])
+    for law in dynamics.laws:
+        distances = np.abs(cliffs_of(penalty, law)[:, None] - tops)
+        if (distances <= (np.inf if law._atoms.size <= FEW_ATOMS else near)).any():
+            return True
+    return False
 
 
 def _is_gentle(dynamics: Dynamics, extent: float, end: float) -> bool:

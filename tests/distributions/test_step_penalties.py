@@ -77,3 +77,10 @@ def test_a_narrow_window_has_its_share_of_an_exponential_deficit(method, strateg
     )
     whole = dp.gerber_shiu(exponential, 2, 1.0, strategy)
     assert found == pytest.approx((math.exp(-low) - math.exp(-high)) * whole, rel=2e-6)
+
+
+def test_a_staircase_under_a_heavy_tail():
+    # The mean of a ceiling is the sum of the survival function over the whole numbers.
+    claims = stats.lomax(3, scale=4)
+    found = dp.gerber_shiu(model(3, claims, 0.1), 0, np.ceil, dp.Barrier(0))
+    assert found == pytest.approx(claims.sf(np.arange(1e6)).sum() / 1.1, rel=2e-6)
