@@ -15,6 +15,7 @@ from .._types import Floats
 from . import grids
 from .curves import Curve
 from .features import Layer
+from .meshes import has_heavy_cliffs
 from .richardson import Layout, Sample, extrapolate
 
 #: Where values are compared, as shares of the span: off the nodes, and ever closer to 0.
@@ -203,6 +204,8 @@ def _onto_steps(rule: Rule, curve: Curve, model: Model, penalty: Penalty) -> tup
     for law in (shocks.law for shocks in model._dynamics.shocks if not shocks.upward):
         cliffs = cliffs_of(penalty, law)
         if not isinstance(law, Atoms) or cliffs.size == 0 or penalty.poles(law):
+            continue
+        if not has_heavy_cliffs(law):
             continue
         at = cliffs[np.abs(cliffs - edges[1][:, None]).argmin(axis=1)]
         above = just_above(at, law)

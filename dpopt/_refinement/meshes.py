@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distributions.penalty import Penalty
+from .._distributions.sizes import Sizes
 from .._errors import GridTooLargeError
 from .._lattice.deficits import cliffs_of
 from .._lattice.mesh import Mesh
@@ -115,15 +116,21 @@ def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bo
         not (dynamics.is_homogeneous or _is_gentle(dynamics, extent, end))
         or (around(lumpy).widths < _NARROW * extent / 2).any()
         or layers(dynamics, np.empty(0), ()).widths.min() < _THIN * extent
-        or _has_cliffs(dynamics, penalty, rules, _THIN * extent)
+        or _has_cliffs(dynamics, penalty, rules)
         or (any(map(penalty.poles, dynamics.laws)) and _cusps(dynamics, penalty).places.size > 0)
     )
 
 
-def _has_cliffs(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule], near: float) -> bool:
-    """Whether an atom can leave a deficit on a step; if they are many, from `near` a top."""
+def has_heavy_cliffs(law: Sizes) -> bool:
+    """Whether the atoms are few, or round amounts. Even grids do better on a large sample."""
+    return law._atoms.size <= FEW_ATOMS or law._unit is not None
+
+
+def _has_cliffs(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bool:
+    """Whether an atom can leave a deficit on a step; if they are many, from a top or near it."""
     tops = np.concatenate([rule.highs for rule in rules])
     for law in dynamics.laws:
+        near = (_THIN if has_heavy_cliffs(law) else SLIVER) * np.maximum(tops, law._typical)
         distances = np.abs(cliffs_of(penalty, law)[:, None] - tops)
         if (distances <= (np.inf if law._atoms.size <= FEW_ATOMS else near)).any():
             return True
