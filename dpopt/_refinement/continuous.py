@@ -16,12 +16,13 @@ from .sequence import Sequence
 def optimise(sequence: Sequence, tol: float, effort: int = 1) -> Answer:
     """The limit of `sequence`, not verified yet. More `effort` waits longer for it to settle."""
     problem, model = sequence.problem, sequence.problem.model
+    patience = effort * sequence.patience
     refined = refine(
         sequence.sample,
         sequence.first_step,
         min(grids.resolution(model), sequence.first_step / 16),
         tol,
-        partial(lay_out, model=model, tol=tol, patience=effort * sequence.patience),
+        partial(lay_out, model=model, tol=tol, patience=patience, penalty=problem.penalty),
     )
     assert refined.convergence is not None
     step = refined.convergence.step[-1]

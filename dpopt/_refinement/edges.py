@@ -25,7 +25,6 @@ LEAST_SURPLUS = 1e-100
 #: Values that are off by this many times `tol` still place the edges well enough to improve them.
 _LEEWAY = 100.0
 _CRUMB = 1e-6
-_NO_PENALTY = Penalty()
 
 
 def predicted(history: list[Rules]) -> Rules | None:
@@ -41,7 +40,7 @@ def predicted(history: list[Rules]) -> Rules | None:
 
 
 def lay_out(
-    samples: list[Sample], model: Model, tol: float, patience: int, penalty: Penalty = _NO_PENALTY
+    samples: list[Sample], model: Model, tol: float, patience: int, penalty: Penalty
 ) -> Layout:
     """The extrapolated rules.
 

@@ -59,6 +59,15 @@ def test_a_staircase_puts_the_best_barrier_on_an_atom():
     assert abs(solution.value(6) - paths.values.mean()) < 4 * paths.values.std() / 4000**0.5
 
 
+def test_the_best_tops_may_lie_just_past_the_steps():
+    poisson = model(3, stats.poisson(2), 0.1)
+    solution = dp.solve(poisson, penalty=np.floor)
+    assert solution.verification.passed
+    paths = dp.simulate(poisson, solution.strategy, 6, penalty=np.floor, paths=4000, seed=1)
+    assert abs(solution.value(6) - paths.values.mean()) < 4 * paths.values.std() / 4000**0.5
+    assert solution.value(6) > dp.evaluate(poisson, dp.Barrier(6), 6, penalty=np.floor) + 0.1
+
+
 def test_under_exponential_claims_a_staircase_is_worth_its_mean():
     # The deficit is exponential too, so its ceiling is geometric.
     exponential = model(3, stats.expon(scale=2), 0.1)
