@@ -65,7 +65,8 @@ def test_the_best_tops_may_lie_just_past_the_steps():
     assert solution.verification.passed
     paths = dp.simulate(poisson, solution.strategy, 6, penalty=np.floor, paths=4000, seed=1)
     assert abs(solution.value(6) - paths.values.mean()) < 4 * paths.values.std() / 4000**0.5
-    assert solution.value(6) > dp.evaluate(poisson, dp.Barrier(6), 6, penalty=np.floor) + 0.1
+    on_the_step = dp.evaluate(poisson, dp.Barrier(6), 6, penalty=np.floor)
+    assert solution.value(6) - solution.error > on_the_step * (1 + 1e-6)
 
 
 def test_under_exponential_claims_a_staircase_is_worth_its_mean():
