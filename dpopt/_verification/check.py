@@ -31,7 +31,7 @@ _ROUND_OFF = 2e-13
 #: A closed form is trusted if it gives the same in another unit of money, to this share of tol.
 _AGREEMENT = 0.1
 #: Grids whose estimate of their error is this many times tol are, as a rule, well within tol.
-_HASTE = 5.0
+_HASTE = 8.0
 #: A cap this many times the pace of the surplus pays as good as at once.
 _HUGE_CAP = 1e4
 
