@@ -2,7 +2,8 @@
 
     python experiments/benchmark.py [danish.csv]
 
-One FFT is the time of ``scipy.fft.rfft`` on 2,000,000 doubles. A time is the best of its repeats.
+One FFT is the time of ``scipy.fft.rfft`` on 2,000,000 doubles. It is timed again for each row,
+because a machine's speed drifts. A time is the best of its repeats.
 Models are built outside the timed call, for the peers as for dpopt.
 """
 
@@ -52,6 +53,10 @@ def seconds(call: Callable[[], Any], most: int = 2000) -> float:
     """The best time of as many calls as fit in about a second, and of three at least."""
     first = timeit.timeit(call, number=1)
     return min(timeit.repeat(call, number=1, repeat=int(np.clip(1 / first, 3, most))))
+
+
+def one_fft() -> float:
+    return seconds(partial(scipy.fft.rfft, np.random.default_rng(0).random(2_000_000)), most=8)
 
 
 def python(*arguments: str, **environment: str) -> None:
@@ -115,7 +120,7 @@ def beside_peers() -> None:
     )
 
 
-def in_ffts(fft: float, danish: str | None) -> None:
+def in_ffts(danish: str | None) -> None:
     erlang = dp.MixedErlang([(1, 2, 2)])
     brownian = dp.Brownian(drift=1, sigma=15**0.5, discount_rate=0.05)
     poisson = dp.CramerLundberg(
@@ -140,11 +145,12 @@ def in_ffts(fft: float, danish: str | None) -> None:
             dp.CramerLundberg(loading=0.1, claim_rate=197, claims=claims, discount_rate=0.05),
         )
     for name, call in work.items():
-        report(name, f"{seconds(call) / fft:.2g} FFTs")
+        report(name, f"{seconds(call) / one_fft():.2g} FFTs")
     frictions: dict[str, Any] = {"max_rate": 0.8, "fixed_cost": 0.3, "injection_cost": 1.3}
     for name, amount in frictions.items():
         times = [
-            seconds(partial(dp.solve, m, **{name: amount})) / fft for m in (brownian, poisson, A)
+            seconds(partial(dp.solve, m, **{name: amount})) / one_fft()
+            for m in (brownian, poisson, A)
         ]
         report(
             f"`{name}`: Brownian, exponential claims, case A",
@@ -152,7 +158,9 @@ def in_ffts(fft: float, danish: str | None) -> None:
         )
 
     million, ten = (seconds(partial(dp.solve, A, step=16 / levels)) for levels in (1e6, 1e7))
-    report("Case A, 10⁶ levels", f"{million / fft:.2g} FFTs, {megabytes(HEAVY['case A']):.0f} MB")
+    report(
+        "Case A, 10⁶ levels", f"{million / one_fft():.2g} FFTs, {megabytes(HEAVY['case A']):.0f} MB"
+    )
     report("Case A, 10⁷ levels", f"{ten / million:.1f} times the time of 10⁶")
     small, large = (seconds(partial(dp.solve, renewal, step=3 / levels)) for levels in (1e4, 1e5))
     report("Sparre Andersen, 10⁵ levels", f"{large / small:.1f} times the time of 10⁴")
@@ -161,11 +169,11 @@ def in_ffts(fft: float, danish: str | None) -> None:
     levels = vars(names["solution"])["convergence"].levels[0]
     report(
         f"Walk with 2,000 steps on {levels:,} levels",
-        f"{walk / fft:.2g} FFTs, {megabytes(HEAVY['walk']):.0f} MB",
+        f"{walk / one_fft():.2g} FFTs, {megabytes(HEAVY['walk']):.0f} MB",
     )
 
 
-def from_the_outside(fft: float, folder: Path) -> None:
+def from_the_outside(folder: Path) -> None:
     path = folder / "synthetic.csv"
     amounts = np.random.default_rng(0).lognormal(7, 1.2, 10**6)
     np.savetxt(
@@ -183,7 +191,8 @@ def from_the_outside(fft: float, folder: Path) -> None:
         )
 
     report(
-        "Read a million synthetic claims, solve and compare", f"{seconds(decide) / fft:.0f} FFTs"
+        "Read a million synthetic claims, solve and compare",
+        f"{seconds(decide) / one_fft():.0f} FFTs",
     )
     command = partial(
         python, *FIRST_COMMAND, "--plot", str(folder / "bands.png"), NUMBA_CACHE_DIR=str(folder)
@@ -260,12 +269,11 @@ def error_against_time() -> None:
 
 
 if __name__ == "__main__":
-    unit = seconds(partial(scipy.fft.rfft, np.random.default_rng(0).random(2_000_000)))
-    print(f"{platform.machine()}, {os.cpu_count()} cores; one FFT takes {unit * 1e3:.0f} ms\n")
+    print(f"{platform.machine()}, {os.cpu_count()} cores; one FFT takes {one_fft() * 1e3:.0f} ms\n")
     print("| Work | Measured |\n|---|---|")
     beside_peers()
-    in_ffts(unit, sys.argv[1] if len(sys.argv) > 1 else None)
+    in_ffts(sys.argv[1] if len(sys.argv) > 1 else None)
     with tempfile.TemporaryDirectory() as scratch:
-        from_the_outside(unit, Path(scratch))
+        from_the_outside(Path(scratch))
     simulation()
     error_against_time()
