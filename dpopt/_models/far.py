@@ -90,8 +90,12 @@ def escape(dynamics: Dynamics, rules: Rules, farthest: float) -> Escape:
     return Escape(returns, u[: last + 1], lengths[: last + 1], float(end), floor, float(hill))
 
 
+def _dividend_rates(rules: Rules, u: Floats) -> Floats:
+    return np.array([rule.dividend(u, False) for rule in rules])
+
+
 def _net_moments(dynamics: Dynamics, rules: Rules, u: Floats) -> tuple[Floats, Floats]:
-    paid = dynamics.stationary @ np.array([rule.dividend(u, False) for rule in rules])
+    paid = dynamics.stationary @ _dividend_rates(rules, u)
     drift, variance = dynamics.moments(u)
     if any(law.mean() == np.inf for law in dynamics.laws):
         drift = dynamics.stationary @ dynamics.mean_drift(u)
@@ -107,7 +111,7 @@ def _share_resisting(
     """
     if not dynamics.shocks or any(shocks.upward for shocks in dynamics.shocks):
         return np.ones(u.size)
-    paid = np.array([rule.dividend(u, False) for rule in rules])
+    paid = _dividend_rates(rules, u)
     income = (by_phase(dynamics.drift, u) - paid).max(axis=0).clip(0)
     diffusion = by_phase(dynamics.sigma, u).max(axis=0) ** 2 / variance.clip(1e-300)
     return np.maximum(income / (income + np.abs(drift)).clip(1e-300), diffusion).clip(0, 1)

@@ -9,6 +9,7 @@ import numpy as np
 from .._distributions.penalty import Penalty
 from .._exact.system import NoClosedFormError
 from .._lattice.mesh_jumps import FEW_ATOMS
+from .._models.dynamics import Dynamics
 from .._models.model import Model, PeriodicModel
 from .._models.promise import last_promise
 from .._numerics.search import polish, scan
@@ -156,10 +157,18 @@ def maxima(function: Any, upper: float, valuer: Valuer, landmarks: Any = ()) -> 
     return np.unique([narrowed(peak) for peak in found])
 
 
-def _cliffs(model: Model, upper: float) -> Floats:
-    """Both sides of the first jumps of the coefficients, and under them a few atoms."""
+def _varying_dynamics(model: Model) -> Dynamics | None:
+    """The dynamics of a model without a step, if its coefficients depend on the surplus."""
     dynamics = model._dynamics
     if model._step is not None or dynamics is None or dynamics.is_homogeneous:
+        return None
+    return dynamics
+
+
+def _cliffs(model: Model, upper: float) -> Floats:
+    """Both sides of the first jumps of the coefficients, and under them a few atoms."""
+    dynamics = _varying_dynamics(model)
+    if dynamics is None:
         return np.empty(0)
     breaks, atoms = dynamics.breaks[:FEW_ATOMS], grids.atoms(model)
     cliffs = np.concatenate([breaks, np.nextafter(breaks, 0), atoms * (atoms.size <= FEW_ATOMS)])
@@ -237,8 +246,8 @@ def search_range(valuer: Valuer) -> tuple[float, Floats]:
 
 def drift_peaks(model: Model, rate: float | None) -> Floats:
     """The peaks of the drift less the interest that may be worth waiting at, paying at `rate`."""
-    dynamics = model._dynamics
-    if model._step is not None or dynamics is None or dynamics.is_homogeneous:
+    dynamics = _varying_dynamics(model)
+    if dynamics is None:
         return np.empty(0)
     return dynamics.peaks[dynamics.peaks <= last_promise(dynamics, rate)]
 
