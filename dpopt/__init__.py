@@ -18,22 +18,25 @@ from ._models.brownian import Brownian
 from ._models.chain import SkipFreeChain
 from ._models.cramer_lundberg import CramerLundberg
 from ._models.dual import Dual
+from ._models.model import Model
 from ._models.regime_switching import RegimeSwitching
 from ._models.sparre_andersen import SparreAndersen
 from ._models.walks import CompoundBinomial, RandomWalk
-from ._strategies import Bands, Barrier, ByPhase, Impulse, Schedule, Threshold
-from ._verbs.barrier import best_barrier
+from ._refinement.convergence import Convergence
+from ._strategies import Bands, Barrier, ByPhase, Impulse, Schedule, Strategy, Threshold
+from ._verbs.barrier import BestBarrier, best_barrier
 from ._verbs.bellman import bellman_iterates, bellman_step
-from ._verbs.compare import compare
+from ._verbs.compare import Comparison, compare
 from ._verbs.evaluate import evaluate, gerber_shiu, ruin_probability, scale_function
 from ._verbs.inverse import barrier_for_value, critical_penalty, required_surplus
-from ._verbs.moments import moments
+from ._verbs.moments import Moments, moments
 from ._verbs.roots import ladder_weights, lundberg_roots
-from ._verbs.simulate import simulate
+from ._verbs.simulate import Simulation, simulate
 from ._verbs.solution import Solution
 from ._verbs.solve import solve
 from ._verbs.sweep import sweep
-from ._verbs.threshold import best_threshold
+from ._verbs.threshold import BestThreshold, best_threshold
+from ._verification.report import Verification
 
 __version__ = "0.1.0"
 
@@ -41,22 +44,31 @@ __all__ = [
     "AccuracyWarning",
     "Bands",
     "Barrier",
+    "BestBarrier",
+    "BestThreshold",
     "Brownian",
     "ByPhase",
+    "Comparison",
     "CompoundBinomial",
+    "Convergence",
     "CramerLundberg",
     "Dual",
     "Empirical",
     "Impulse",
     "MixedErlang",
+    "Model",
+    "Moments",
     "PhaseType",
     "RandomWalk",
     "RegimeSwitching",
     "Schedule",
+    "Simulation",
     "SkipFreeChain",
     "Solution",
     "SparreAndersen",
+    "Strategy",
     "Threshold",
+    "Verification",
     "barrier_for_value",
     "bellman_iterates",
     "bellman_step",

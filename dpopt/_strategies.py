@@ -1,109 +1,23 @@
-"""Dividend strategies.
-
-Each is a case of one normal form, the `Rule`, which is all that the rest of the library sees.
-"""
+"""Dividend strategies. Each is a case of one normal form, the `Rule`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from . import _checks as checks
-from ._types import Floats, Ints
-
-#: In a discrete model, an amount this close to an edge, relatively, is on it: 3 * 0.1 is not 0.3.
-_ROUND_OFF = 1e-13
-
-
-class Rule(NamedTuple):
-    """Pay nothing in ``[lows[j], highs[j]]``; above, pay down to ``targets[j]`` or at `rate`."""
-
-    lows: Floats
-    highs: Floats
-    targets: Floats
-    rate: float | None = None
-    #: Dividends at the first multiples of `unit`, which overrule the rest.
-    table: Floats | None = None
-    unit: float = 1.0
-    #: The surpluses from which an impulse is due, if `highs` are the floats just below them.
-    triggers: Floats | None = None
-
-    @property
-    def is_impulse(self) -> bool:
-        return bool((self.targets < self.highs).any())
-
-    @property
-    def top(self) -> float:
-        """The surplus above which the rule stays the same."""
-        return float(self.highs[-1])
-
-    def band(self, u: Floats) -> Ints:
-        """The last band that starts at or below each surplus."""
-        return np.searchsorted(self.lows, u, side="right") - 1
-
-    def after_lump(self, u: Floats) -> Floats:
-        """The surplus that is left after the dividend due at once, in continuous time."""
-        if self.rate is not None:
-            return u
-        band = self.band(u)
-        return np.where(u > self.highs[band], self.targets[band], u)
-
-    def onto_edges(self, u: Floats) -> Floats:
-        """`u`, or the edge that it misses by round-off alone; for models with levels."""
-        tops = self.highs if self.triggers is None else self.triggers
-        edges = np.union1d(self.lows, tops)
-        nearest = edges[np.searchsorted(edges[:-1] + np.diff(edges) / 2, u)]
-        return np.where(np.abs(u - nearest) <= _ROUND_OFF * nearest, nearest, u)
-
-    def dividend(self, u: Floats, periodic: bool) -> Floats:
-        """The amount paid at once or, for a rate in continuous time, that rate."""
-        if periodic:
-            u = self.onto_edges(u)
-        if self.rate is None:
-            return u - self.after_lump(u)
-        excess = u - self.highs[self.band(u)]
-        if not periodic:
-            return self.rate * (excess >= 0)
-        paid = np.clip(excess, 0, self.rate)
-        if self.table is not None:
-            levels = u / self.unit + 1e-9
-            listed = levels < self.table.size
-            paid[listed] = self.table[levels[listed].astype(int)]
-        return paid
-
-    def in_units(self, unit: float) -> "Rule":
-        """The rule in levels of a discrete model, whose edges must lie on levels."""
-        strict = self.targets < self.highs  # An impulse is paid at its trigger, not only above.
-        edges = np.array([self.lows, self.highs, self.targets]) / unit
-        amounts = np.append(
-            edges, [(self.rate or 0) / unit, self.unit / unit * (self.table is not None)]
-        )
-        if not np.allclose(amounts, amounts.round(), rtol=1e-9, atol=0) or amounts[-1] > 1.5:
-            raise ValueError(
-                f"the levels and the rate of strategy must be whole multiples of {unit:g} in this "
-                "discrete model; round them"
-            )
-        lows, highs, targets = edges.round()
-        rate = self.rate and round(self.rate / unit)
-        table = None if self.table is None else (self.table / unit).round()
-        return Rule(lows, highs - strict, targets, rate, table)
-
-
-#: One rule for each phase.
-Rules: TypeAlias = tuple[Rule, ...]
+from ._rules import Rule, Rules
+from ._terms import Clock
 
 
 class Strategy(ABC):
-    """A rule for paying dividends."""
+    """The base of all strategies, for annotations and `isinstance`."""
 
     @abstractmethod
-    def _rule(self) -> Rule: ...
-
-    def _rules(self, phases: int) -> Rules:
-        return (self._rule(),) * phases
+    def _rules(self, phases: int) -> Rules: ...
 
 
 def rules_of(strategy: Any, phases: int) -> Rules:
@@ -116,24 +30,10 @@ def rules_of(strategy: Any, phases: int) -> Rules:
     return strategy._rules(phases)
 
 
-def never_paying() -> Rule:
-    """A threshold at 0 with no dividends."""
-    return Rule(np.zeros(1), np.zeros(1), np.zeros(1), 0.0)
-
-
 def _amount(name: str, value: Any) -> float:
     """A checked level, left as an int if it is given as one."""
     result = checks.non_negative(name, value)
     return int(value) if isinstance(value, int | np.integer) else result
-
-
-def _one_band(high: float, target: float, rate: float | None = None) -> Rule:
-    return Rule(np.zeros(1), np.array([float(high)]), np.array([float(target)]), rate)
-
-
-def _impulses(lows: Floats, triggers: Floats, targets: Sequence[float]) -> Rule:
-    highs = np.nextafter(triggers, 0)
-    return Rule(lows, highs, np.array(targets, dtype=float), triggers=triggers)
 
 
 @dataclass(frozen=True)
@@ -145,8 +45,8 @@ class Barrier(Strategy):
     def __post_init__(self) -> None:
         vars(self)["level"] = _amount("level", self.level)
 
-    def _rule(self) -> Rule:
-        return _one_band(self.level, self.level)
+    def _rules(self, phases: int) -> Rules:
+        return (Rule.of([0], [self.level]),) * phases
 
 
 @dataclass(frozen=True)
@@ -163,8 +63,8 @@ class Threshold(Strategy):
         checks.positive("rate", self.rate)
         vars(self).update(level=_amount("level", self.level), rate=_amount("rate", self.rate))
 
-    def _rule(self) -> Rule:
-        return _one_band(self.level, self.level, self.rate)
+    def _rules(self, phases: int) -> Rules:
+        return (Rule.of([0], [self.level], clock=Clock.FLOW, rate=self.rate),) * phases
 
 
 @dataclass(frozen=True)
@@ -183,8 +83,8 @@ class Impulse(Strategy):
             )
         vars(self).update(trigger=trigger, target=target)
 
-    def _rule(self) -> Rule:
-        return _impulses(np.zeros(1), np.array([float(self.trigger)]), [self.target])
+    def _rules(self, phases: int) -> Rules:
+        return (Rule.of([0], [self.trigger], [self.target]),) * phases
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -240,11 +140,10 @@ class Bands(Strategy):
         options = (("rate", self.rate), ("targets", self.targets))
         return f"Bands({list(self.bands)}{''.join(f', {k}={v}' for k, v in options if v)})"
 
-    def _rule(self) -> Rule:
-        lows, highs = np.array(self.bands, dtype=float).T
-        if self.targets is None:
-            return Rule(lows, highs, highs, self.rate)
-        return _impulses(lows, highs, self.targets)
+    def _rules(self, phases: int) -> Rules:
+        lows, highs = np.transpose(self.bands)
+        rule = Rule.of(lows, highs, self.targets)
+        return (replace(rule, clock=Clock.FLOW, rate=self.rate) if self.rate else rule,) * phases
 
 
 @dataclass(frozen=True)
@@ -266,10 +165,11 @@ class Schedule(Strategy):
             raise ValueError("dividends[k] must be a whole number of steps, from 0 to k")
         vars(self)["dividends"] = tuple(int(level) * self.step for level in levels)
 
-    def _rule(self) -> Rule:
+    def _rules(self, phases: int) -> Rules:
         table = np.array(self.dividends, dtype=float)
         level = (table.size - 1) * self.step - table[-1]
-        return _one_band(level, level, table[-1])._replace(table=table, unit=self.step)
+        rule = Rule.of([0], [level], clock=Clock.EACH_PERIOD, rate=table[-1])
+        return (replace(rule, table=table, unit=self.step),) * phases
 
 
 @dataclass(frozen=True)
@@ -282,11 +182,8 @@ class ByPhase(Strategy):
         if not isinstance(self.strategies, Iterable):
             raise TypeError("strategies must be a list with one strategy for each phase")
         vars(self)["strategies"] = tuple(self.strategies)
-        if len({rules_of(each, 1)[0].rate is None for each in self.strategies}) != 1:
+        if len({rules_of(each, 1)[0].at_once for each in self.strategies}) != 1:
             raise ValueError("strategies must all pay lump sums, or all pay at rates")
-
-    def _rule(self) -> Rule:
-        return self._rules(1)[0]
 
     def _rules(self, phases: int) -> Rules:
         if len(self.strategies) != phases:
@@ -294,20 +191,18 @@ class ByPhase(Strategy):
                 f"strategy has {len(self.strategies)} phases and the model has {phases}; "
                 "give one strategy for each"
             )
-        return tuple(each._rule() for each in self.strategies)
+        return tuple(rules_of(each, 1)[0] for each in self.strategies)
 
 
 def strategy_of(rule: Rule, whole: bool) -> Strategy:
-    """The plainest strategy with this rule. An impulse's `highs` are taken as its triggers."""
+    """The plainest strategy with this rule; in integers, if `whole`."""
     kind = int if whole else float
-    bands = [(kind(low), kind(high)) for low, high in zip(rule.lows, rule.highs, strict=True)]
+    bands = [(kind(low), kind(high)) for low, high in zip(rule.lows, rule.triggers, strict=True)]
+    targets = [kind(target) for target in rule.targets] if rule.is_impulse else None
     if rule.table is not None:
         return Schedule(tuple(rule.table), step=kind(rule.unit))
-    if rule.is_impulse:
-        targets = [kind(target) for target in rule.targets]
-        return (
-            Impulse(bands[0][1], targets[0]) if len(bands) == 1 else Bands(bands, targets=targets)
-        )
     if len(bands) > 1:
-        return Bands(bands, rate=rule.rate)
-    return Barrier(bands[0][1]) if rule.rate is None else Threshold(bands[0][1], kind(rule.rate))
+        return Bands(bands, rate=None if rule.at_once else rule.rate, targets=targets)
+    if targets:
+        return Impulse(bands[0][1], targets[0])
+    return Barrier(bands[0][1]) if rule.at_once else Threshold(bands[0][1], kind(rule.rate))

@@ -17,3 +17,5 @@ NumberOrFunction: TypeAlias = float | Callable[[Any], Any]
 Shaped: TypeAlias = Any
 
 EPS = float(np.finfo(float).eps)
+#: Stands in for 0 in a divisor or a logarithm, with room to spare before an underflow.
+TINY = 1e-300

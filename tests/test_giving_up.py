@@ -10,6 +10,7 @@ from scipy import stats
 import dpopt as dp
 from dpopt._distributions.penalty import Penalty
 from dpopt._errors import GridTooLargeError
+from dpopt._models.model import process_of
 from dpopt._numerics.search import first_crossing, scan
 from dpopt._refinement import far_values
 from dpopt._refinement.grids import settle_range
@@ -36,7 +37,7 @@ def test_a_target_that_is_only_approached_is_not_reached():
 
 def test_a_range_is_not_settled_without_one_pilot_grid():
     with pytest.raises(GridTooLargeError, match="past the limit on levels"):
-        settle_range(BROWNIAN, too_large, least=1.0, most=1.0, tol=1e-6)
+        settle_range(process_of(BROWNIAN), too_large, least=1.0, most=1.0, tol=1e-6)
 
 
 def test_two_grids_are_too_few_to_estimate_an_error():
@@ -49,7 +50,7 @@ def test_two_grids_are_too_few_to_estimate_an_error():
 
 def test_equations_that_do_not_converge_give_no_value(monkeypatch):
     model = dp.CramerLundberg(premium=2, claim_rate=1, claims=stats.lognorm(1), discount_rate=0.05)
-    equations = linear.Equations.waiting(model._lattice(0.1, 200, Penalty(1.0)))
+    equations = linear.Equations.waiting(process_of(model).lattice(0.1, 200, Penalty(1.0)))
     monkeypatch.setattr(scipy.sparse.linalg, "gmres", lambda _, side, **__: (0 * side, 1))
     with pytest.raises(GridTooLargeError, match="on 200 levels did not converge"):
         linear.solve(equations)
@@ -58,7 +59,7 @@ def test_equations_that_do_not_converge_give_no_value(monkeypatch):
 def test_a_failure_without_a_tilt_keeps_its_own_message(monkeypatch):
     monkeypatch.setattr(linear, "solve", too_large)
     with pytest.raises(GridTooLargeError, match="past the limit on levels"):
-        passage.Tilt(10.0).solve(WALK._lattice(1.0, 20, Penalty()), 1.0, (0, 19))
+        passage.Tilt(10.0).solve(process_of(WALK).lattice(1.0, 20, Penalty()), 1.0, (0, 19))
 
 
 def test_a_tilt_that_never_settles_gives_no_value(monkeypatch):
@@ -67,7 +68,7 @@ def test_a_tilt_that_never_settles_gives_no_value(monkeypatch):
     answers = itertools.cycle([falling, rising])
     monkeypatch.setattr(linear, "solve", lambda _: (next(answers), None))
     with pytest.raises(GridTooLargeError, match="spans too many orders of magnitude"):
-        passage.Tilt(10.0).solve(WALK._lattice(1.0, 20, Penalty()), 1.0, (0, 19))
+        passage.Tilt(10.0).solve(process_of(WALK).lattice(1.0, 20, Penalty()), 1.0, (0, 19))
 
 
 def test_a_grid_does_not_pass_the_listed_atoms_of_a_heavy_tail():

@@ -10,13 +10,14 @@ from scipy import integrate, stats
 import dpopt as dp
 from dpopt._distributions.penalty import Penalty
 from dpopt._lattice.mesh import Even
+from dpopt._models.model import process_of
 from dpopt._refinement import edges
 from dpopt._refinement.curves import Curve, Profile
 from dpopt._refinement.features import Layer
+from dpopt._rules import Rule
 from dpopt._solvers import passage
-from dpopt._solvers.lumps import Lumps
 from dpopt._solvers.truncation import solve_on
-from dpopt._strategies import Rule
+from dpopt._terms import Terms
 
 
 def test_a_closed_form_that_round_off_spoils_is_not_trusted():
@@ -52,7 +53,13 @@ def test_it_can_pay_to_wait_far_up_for_a_cheaper_ruin():
 def test_the_bound_above_a_grid_counts_the_fixed_cost_that_a_fall_saves():
     steps, v, cost, size = {1: 0.95, -9: 0.05}, 0.95, 6.0, 18
     model = dp.CompoundBinomial(steps, discount_factor=v)
-    optimum = solve_on(model._lattice(1.0, size, Penalty()), Lumps(cost), "auto", 1e-10, None)
+    optimum = solve_on(
+        process_of(model).lattice(1.0, size, Penalty()),
+        Terms().with_dividends(fee=cost),
+        "auto",
+        1e-10,
+        None,
+    )
     values = brute_force.optimum(model, 60, fixed_cost=cost)
     gain = (
         sum(chance * values[size + change] for change, chance in steps.items()) - values[size] / v
@@ -66,7 +73,7 @@ def curve_of(values, step, firsts, lasts, lows, highs, **features):
         Even(step), values, np.array(firsts), np.array(lasts), pasted=True, **features
     )
     lows, highs = np.array(lows, dtype=float), np.array(highs, dtype=float)
-    return Curve(((1.0, profile),), Rule(lows, highs, highs), lows)
+    return Curve(((1.0, profile),), Rule(lows, highs, highs), lows, Terms())
 
 
 def test_the_error_counts_a_top_that_every_grid_rounds_alike():
@@ -106,6 +113,6 @@ def test_ruin_by_one_huge_claim_slows_as_the_premium_grows():
     drift = 1 + 0.1 * size
     slowed = integrate.quad(lambda u: claims.sf(u) * drift / (1 + 0.1 * u), size, np.inf)[0]
     steady = integrate.quad(claims.sf, size, np.inf)[0]
-    lattice = model._lattice(step, size, Penalty(-1.0))
+    lattice = process_of(model).lattice(step, size, Penalty(-1.0))
     share = passage._share_of_far_ruin(lattice, np.ones(1), drift)
     assert share == pytest.approx(slowed / steady, rel=0.05)

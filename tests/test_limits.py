@@ -8,6 +8,7 @@ from cases import EXAMPLE_3, brownian, case_a, unit_rate
 
 import dpopt as dp
 from dpopt._distributions.penalty import Penalty
+from dpopt._models.model import process_of
 from dpopt._refinement import meshed
 from dpopt._solvers import policy_iteration
 
@@ -51,7 +52,7 @@ def test_the_pilots_of_a_mesh_have_a_limit(monkeypatch):
 
 
 def test_a_discount_that_depends_on_the_level_is_no_walk():
-    lattice = EXAMPLE_3._lattice(1.0, 8, Penalty())
+    lattice = process_of(EXAMPLE_3).lattice(1.0, 8, Penalty())
     assert lattice.is_walk
     assert not dataclasses.replace(lattice, discount=np.linspace(0.1, 0.2, 8)[None]).is_walk
 

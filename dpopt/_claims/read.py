@@ -13,7 +13,7 @@ from .._distributions.empirical import Empirical
 from .._types import Floats
 from .amounts import CellError, read_column
 from .layout import find_layout
-from .rows import MAX_BYTES, SAMPLE, Cell, Row, check_size
+from .rows import MAX_BYTES, SAMPLE, Cell, Row, check_levels
 from .text import text_rows
 from .workbook import workbook_rows
 
@@ -79,10 +79,10 @@ def read_claims(
 def _open(
     path: Path, column: str | int | None, decimal: str | None, sheet: str | None
 ) -> tuple[Iterator[Row], str]:
-    check_size(path.stat().st_size)
+    check_levels(path.stat().st_size)
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
-    check_size(len(data))
+    check_levels(len(data))
     if data.startswith(b"PK\x03\x04"):
         return workbook_rows(data, column, sheet), ""
     if data.startswith(b"\xd0\xcf\x11\xe0"):

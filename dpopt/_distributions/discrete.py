@@ -126,36 +126,36 @@ def _past_the_list(
 class LongTail(Atoms):
     """A discrete law too long to list. Past the atom at `end`, quadrature nodes stand for atoms."""
 
-    _is_listed = False
+    is_listed = False
 
     def __init__(self, points: Floats, masses: Floats, end: float) -> None:
         super().__init__(points, masses)
-        self._end = float(end)
+        self.end = float(end)
 
     @property
-    def _is_whole(self) -> bool:
-        return self._end == round(self._end)
+    def is_whole(self) -> bool:
+        return self.end == round(self.end)
 
     @property
-    def _unit(self) -> float | None:
-        return 1.0 if self._is_whole else None
+    def unit(self) -> float | None:
+        return 1.0 if self.is_whole else None
 
-    def _less_one(self) -> "LongTail":
-        return LongTail(np.maximum(self._points - 1, 0), self._masses, self._end - 1)
+    def less_one(self) -> "LongTail":
+        return LongTail(np.maximum(self.points - 1, 0), self.masses, self.end - 1)
 
-    def _cells(self, step: float, count: int) -> Floats:
-        if step <= 1 and step * count > self._end:
+    def cells(self, step: float, count: int) -> Floats:
+        if step <= 1 and step * count > self.end:
             raise GridTooLargeError(
-                f"a heavy-tailed discrete distribution is listed up to {self._end:,.0f} only, "
+                f"a heavy-tailed discrete distribution is listed up to {self.end:,.0f} only, "
                 "and the grid passes that; choose a larger money unit"
             )
-        return super()._cells(step, count)
+        return super().cells(step, count)
 
-    def _beyond(self, function: Function, cut: float, shifts: Floats) -> Floats:
+    def beyond(self, function: Function, cut: float, shifts: Floats) -> Floats:
         """Past the last node, the doublings go on as a geometric series."""
-        if self._points[-1] < _LISTED * 2.0 ** (_DOUBLINGS - 1):  # The support has ended.
-            return super()._beyond(function, cut, shifts)
-        points, masses = self._points[-2 * _NODES.size :], self._masses[-2 * _NODES.size :]
+        if self.points[-1] < _LISTED * 2.0 ** (_DOUBLINGS - 1):  # The support has ended.
+            return super().beyond(function, cut, shifts)
+        points, masses = self.points[-2 * _NODES.size :], self.masses[-2 * _NODES.size :]
         terms = np.zeros(points.size)
         alive = masses > 2 * _UNDERFLOW
         terms[alive] = masses[alive] * function(points[alive])
@@ -163,4 +163,4 @@ class LongTail(Atoms):
         ratio = last / before if before else 0.0
         if not abs(ratio) < 0.9999:
             return np.full(shifts.size, np.inf)
-        return super()._beyond(function, cut, shifts) + last * ratio / (1 - ratio)
+        return super().beyond(function, cut, shifts) + last * ratio / (1 - ratio)

@@ -17,72 +17,72 @@ from .sizes import Sizes
 class Atoms(Sizes):
     """Ascending amounts and their probabilities."""
 
-    _rough = True
-    #: Whether `_points` holds every atom.
-    _is_listed = True
-    _points: Floats
-    _masses: Floats
+    is_rough = True
+    #: Whether `points` holds every atom.
+    is_listed = True
+    points: Floats
+    masses: Floats
 
     def __init__(self, points: Floats, masses: Floats) -> None:
         kept = masses > 0
         points, place = np.unique(points[kept], return_inverse=True)
-        vars(self).update(_points=points, _masses=np.bincount(place, masses[kept]))
+        vars(self).update(points=points, masses=np.bincount(place, masses[kept]))
 
     @cached_property
-    def _tails(self) -> Floats:
-        return np.append(np.cumsum(self._masses[::-1])[::-1], 0.0)
+    def tails(self) -> Floats:
+        return np.append(np.cumsum(self.masses[::-1])[::-1], 0.0)
 
     @cached_property
     def _partial_means(self) -> Floats:
-        return np.append(0.0, np.cumsum(self._masses * self._points))
+        return np.append(0.0, np.cumsum(self.masses * self.points))
 
     @property
-    def _anchor(self) -> float:
-        above = np.flatnonzero(self._points > 0)
+    def anchor(self) -> float:
+        above = np.flatnonzero(self.points > 0)
         if above.size == 0:
             return 1.0
-        return float(self._points[above[self._tails[above] >= self._tails[above[0]] / 2][-1]])
+        return float(self.points[above[self.tails[above] >= self.tails[above[0]] / 2][-1]])
 
     @cached_property
-    def _atoms(self) -> Floats:
-        return self._points[(self._masses > 1e-5) & (self._points > 0)]
+    def atoms(self) -> Floats:
+        return self.points[(self.masses > 1e-5) & (self.points > 0)]
 
     @cached_property
-    def _unit(self) -> float | None:
-        ratios = self._points / self._anchor
+    def unit(self) -> float | None:
+        ratios = self.points / self.anchor
         parts = 1
         for ratio in ratios[:32]:
             parts = math.lcm(parts, Fraction(ratio).limit_denominator(1000).denominator)
         multiples = ratios * min(parts, 1000)
-        return self._anchor / parts if np.allclose(multiples, multiples.round(), 1e-13, 0) else None
+        return self.anchor / parts if np.allclose(multiples, multiples.round(), 1e-13, 0) else None
 
     @property
-    def _is_whole(self) -> bool:
-        return bool((self._points == self._points.round()).all())
+    def is_whole(self) -> bool:
+        return bool((self.points == self.points.round()).all())
 
-    def _less_one(self) -> "Atoms":
+    def less_one(self) -> "Atoms":
         """The law of ``max(size - 1, 0)``."""
-        return Atoms(np.maximum(self._points - 1, 0), self._masses)
+        return Atoms(np.maximum(self.points - 1, 0), self.masses)
 
-    def _survival(self, x: Floats) -> Floats:
-        return self._tails[np.searchsorted(self._points, x, side="right")]
+    def survival(self, x: Floats) -> Floats:
+        return self.tails[np.searchsorted(self.points, x, side="right")]
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return self._points[np.searchsorted(-self._tails[1:], -rng.random(count) * self._tails[0])]
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.points[np.searchsorted(-self.tails[1:], -rng.random(count) * self.tails[0])]
 
-    def _cells(self, step: float, count: int) -> Floats:
+    def cells(self, step: float, count: int) -> Floats:
         cells = np.zeros(count)
-        _split_between_cells(self._points, self._masses, self._tails, step, cells)
+        _split_between_cells(self.points, self.masses, self.tails, step, cells)
         return cells
 
-    def _areas(self, lows: Floats, highs: Floats) -> Floats:
-        first, end = (np.searchsorted(self._points, x, side="right") for x in (lows, highs))
+    def areas(self, lows: Floats, highs: Floats) -> Floats:
+        first, end = (np.searchsorted(self.points, x, side="right") for x in (lows, highs))
         inside = self._partial_means[end] - self._partial_means[first]
-        return inside + highs * self._tails[end] - lows * self._tails[first]
+        return inside + highs * self.tails[end] - lows * self.tails[first]
 
-    def _beyond(self, function: Function, cut: float, shifts: Floats) -> Floats:
-        first = np.searchsorted(self._points, cut, side="right")
-        points, masses = self._points[first:], self._masses[first:]
+    def beyond(self, function: Function, cut: float, shifts: Floats) -> Floats:
+        first = np.searchsorted(self.points, cut, side="right")
+        points, masses = self.points[first:], self.masses[first:]
         if points.size == 0:
             return np.zeros(shifts.size)
         return np.array([masses @ function(points - shift) for shift in shifts])

@@ -87,7 +87,7 @@ class _Continuous(Sizes):
     SciPy's own `mean` and `expect` are not used: they miss narrow densities and infinite means.
     """
 
-    _rough = True  # Its density may be unbounded, or crowded into a fraction of a cell.
+    is_rough = True  # Its density may be unbounded, or crowded into a fraction of a cell.
 
     def __init__(self, name: str, law: Any) -> None:
         self._name, self._law = name, law
@@ -95,19 +95,19 @@ class _Continuous(Sizes):
         self._source = Integrated.of(name, law) or law
 
     @cached_property
-    def _anchor(self) -> float:
+    def anchor(self) -> float:
         median = quantile(self._source, 0.5)
         return max(median, 1e-3 * quantile(self._source, 0.99)) or 1.0
 
-    def _survival(self, x: Floats) -> Floats:
+    def survival(self, x: Floats) -> Floats:
         tail = survival(self._source, x)
         broken = np.isnan(tail)
-        if broken.any() and x[broken].min() < 100 * self._anchor:
+        if broken.any() and x[broken].min() < 100 * self.anchor:
             raise ValueError(
                 f"the survival function of {self._name} is NaN at {x[broken].min():g}; "
                 "check its parameters"
             )
         return np.clip(np.where(broken, 0.0, tail), 0.0, 1.0)
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return draw(self._law, rng, count)

@@ -89,7 +89,7 @@ class MixedErlang(Sizes):
         return sum(weight * shape / rate for weight, shape, rate in self.components)
 
     @property
-    def _anchor(self) -> float:
+    def anchor(self) -> float:
         return self._mean
 
     @property
@@ -97,7 +97,7 @@ class MixedErlang(Sizes):
         return sum(weights.size for weights in self._chains.values())
 
     @property
-    def _rational(self) -> Rational | None:
+    def rational(self) -> Rational | None:
         return self._chained if self._stages <= limits.CLOSED_FORM_STAGES.most else None
 
     @cached_property
@@ -107,7 +107,7 @@ class MixedErlang(Sizes):
         onward = np.where(rates[1:] == rates[:-1], rates[1:], 0.0)
         return Rational(initial, np.diag(-rates) + np.diag(onward, 1), np.ones(rates.size))
 
-    def _phase_type(self) -> PhaseType | None:
+    def phase_type(self) -> PhaseType | None:
         """The same law with true phases, if the stages can be arranged so."""
         limits.PHASES.check("waits", self._stages, "use smaller shapes")
         initial, matrix, ones = self._chained
@@ -123,11 +123,11 @@ class MixedErlang(Sizes):
             return None
         return PhaseType(np.maximum(shares, 0), PhaseType.generalized_erlang(rates).generator)
 
-    def _survival(self, x: Floats) -> Floats:
+    def survival(self, x: Floats) -> Floats:
         parts = (_poisson_sum(_from_top(w), r * x.ravel()) for r, w in self._chains.items())
         return np.maximum(sum(parts), 0.0).reshape(x.shape)
 
-    def _cells(self, step: float, count: int) -> Floats:
+    def cells(self, step: float, count: int) -> Floats:
         cells = np.zeros(count)
         for rate, weights in self._chains.items():
             width = rate * step
@@ -136,7 +136,7 @@ class MixedErlang(Sizes):
             cells += _poisson_sum(factors, np.arange(count) * width)
         return cells
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
         if len(self.components) == 1:
             _, shape, rate = self.components[0]
             draws = rng.standard_exponential(count) if shape == 1 else rng.gamma(shape, size=count)

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -15,38 +14,14 @@ from .sizes import Sizes
 
 @dataclass(frozen=True)
 class Penalty:
-    """The cost of a deficit: a penalty that ends the business, or an injection that does not."""
+    """What ruin costs: a number, or a function of the deficit."""
 
     amount: NumberOrFunction = 0.0
-    injection_cost: float | None = None
-
-    @classmethod
-    def of(cls, penalty: Any, injection_cost: Any = None) -> "Penalty":
-        """Check the two public arguments."""
-        amount = 0.0 if penalty is None else penalty
-        amount = amount if callable(amount) else checks.number("penalty", amount)
-        if injection_cost is None:
-            return cls(amount)
-        if callable(amount) or amount != 0:
-            raise ValueError(
-                "penalty cannot be combined with injection_cost: with injections there is no "
-                "ruin, so leave penalty out"
-            )
-        cost = checks.number("injection_cost", injection_cost)
-        if cost <= 1:
-            raise ValueError(
-                f"injection_cost is the cost of each unit injected and must be above 1, not {cost}"
-            )
-        return cls(0.0, cost)
 
     @property
     def constant(self) -> float | None:
         """The penalty, if it does not depend on the deficit."""
-        return None if callable(self.amount) or self.injects else self.amount
-
-    @property
-    def injects(self) -> bool:
-        return self.injection_cost is not None
+        return None if callable(self.amount) else self.amount
 
     @property
     def at_zero(self) -> float:
@@ -69,9 +44,9 @@ class Penalty:
         """Where the penalty is unbounded, among the deficits that `law` can leave."""
         if not callable(self.amount):
             return []
-        key = law._anchor, law._reach
+        key = law.anchor, law.reach
         if key not in self._poles:
-            found = find_poles(self._probe, *key)
+            found = find_poles(self.probe, *key)
             for pole in found:
                 if not is_integrable(self, pole):
                     raise ValueError(
@@ -86,7 +61,7 @@ class Penalty:
     def _poles(self) -> dict[tuple[float, float], list[Pole]]:
         return {}
 
-    def _probe(self, deficits: Floats) -> Floats:
+    def probe(self, deficits: Floats) -> Floats:
         """The penalty for a search, which may stray a little past where it is defined."""
         try:
             return self.unchecked(deficits)
@@ -94,22 +69,18 @@ class Penalty:
             if deficits.size == 1:
                 return np.full(deficits.shape, np.nan)
             halves = np.array_split(deficits.ravel(), 2)
-            return np.concatenate([self._probe(half) for half in halves]).reshape(deficits.shape)
+            return np.concatenate([self.probe(half) for half in halves]).reshape(deficits.shape)
 
     def __call__(self, deficits: Floats) -> Floats:
-        if self.injection_cost is not None:
-            return self.injection_cost * deficits
         if callable(self.amount):
             return checks.call("penalty", self.amount, deficits)
         return np.full(deficits.shape, self.amount)
 
 
-def finite_penalty(expected: Floats, injects: bool = False) -> Floats:
+def finite_penalty(expected: Floats) -> Floats:
     """Pass expected penalties through, unless one is infinite."""
     if np.isfinite(expected).all():
         return expected
-    if injects:
-        raise ValueError("injection_cost needs claims with a finite mean; cap the claims")
     raise ValueError(
         "the expected penalty at ruin is infinite: penalty is infinite at a deficit that can "
         "occur, or grows faster than the tail of the claims falls; cap it, as in "

@@ -68,7 +68,7 @@ class PhaseType(Sizes):
         return f"PhaseType({self.initial.tolist()}, {self.generator.tolist()})"
 
     @property
-    def _exits(self) -> Floats:
+    def exits(self) -> Floats:
         return np.maximum(-self.generator.sum(axis=1), 0.0)
 
     @cached_property
@@ -76,14 +76,14 @@ class PhaseType(Sizes):
         return float(np.linalg.solve(-self.generator.T, self.initial).sum())
 
     @property
-    def _anchor(self) -> float:
+    def anchor(self) -> float:
         return self._mean
 
     @property
-    def _rational(self) -> Rational:
+    def rational(self) -> Rational:
         return Rational(self.initial, self.generator, np.ones(self.initial.size))
 
-    def _survival(self, x: Floats) -> Floats:
+    def survival(self, x: Floats) -> Floats:
         # A Taylor series for the remainder and binary powers for the rest keep small tails exact.
         unit = 0.125 / -self.generator.diagonal().min()
         whole, rest = np.divmod(x.ravel(), unit)
@@ -98,7 +98,7 @@ class PhaseType(Sizes):
             power = power @ power
         return np.where(whole > 0, 0.0, rows.sum(axis=1)).reshape(x.shape)
 
-    def _cells(self, step: float, count: int) -> Floats:
+    def cells(self, step: float, count: int) -> Floats:
         size = self.initial.size
         bordered = np.zeros((size + 1, size + 1))
         bordered[:size] = np.column_stack([self.generator * step, np.ones(size)])
@@ -107,7 +107,7 @@ class PhaseType(Sizes):
         far = _orbit(self.initial, self.generator * (step * width), width)
         return (far @ near.T).ravel()[:count]
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
         leaving = -self.generator.diagonal()
         moves = np.cumsum((self.generator + np.diag(leaving)) / leaving[:, None], axis=1)
         sizes = np.zeros(count)

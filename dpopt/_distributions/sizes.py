@@ -32,14 +32,14 @@ class Sizes(ABC):
     """A law of claim or gain sizes."""
 
     #: Whether the law may have atoms or an unbounded density, which put kinks in value functions.
-    _rough = False
+    is_rough = False
     #: Whether the support is known to end, so that a tail which looks like a power does not go on.
     _bounded = False
 
     def sf(self, x: Any) -> Shaped:
         """The probability that a size is above `x`."""
         points = checks.array("x", x)
-        tail = self._survival(np.maximum(points, 0).ravel())
+        tail = self.survival(np.maximum(points, 0).ravel())
         return checks.shaped(np.where(points.ravel() < 0, 1.0, tail), points)
 
     def mean(self) -> float:
@@ -47,99 +47,97 @@ class Sizes(ABC):
         return self._mean
 
     @abstractmethod
-    def _survival(self, x: Floats) -> Floats: ...
+    def survival(self, x: Floats) -> Floats: ...
 
     @abstractmethod
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats: ...
+    def draw(self, rng: np.random.Generator, count: int) -> Floats: ...
 
     @property
     @abstractmethod
-    def _anchor(self) -> float:
+    def anchor(self) -> float:
         """Any positive amount in the body of the law."""
 
     @property
-    def _rational(self) -> Rational | None:
+    def rational(self) -> Rational | None:
         return None
 
     @property
-    def _atoms(self) -> Floats:
+    def atoms(self) -> Floats:
         """Ascending, the amounts that carry atoms heavy enough to matter."""
         return np.empty(0)
 
     @property
-    def _unit(self) -> float | None:
+    def unit(self) -> float | None:
         """An amount of which every size is a multiple."""
         return None
 
     @cached_property
     def _mean(self) -> float:
-        return self._stop_loss(0.0)
+        return self.stop_loss(0.0)
 
     @cached_property
-    def _outline(self) -> tuple[float, float, float]:
+    def outline(self) -> tuple[float, float, float]:
         """Roughly: the 99.9% quantile, and the mean and mean square of sizes capped there."""
-        limits.MAGNITUDE.check("a typical claim or gain", self._anchor, "use a larger money unit")
-        x = self._anchor * 2 ** (np.arange(-120, 241) / 6)
-        tail = self._survival(x)
+        limits.MAGNITUDE.check("a typical claim or gain", self.anchor, "use a larger money unit")
+        x = self.anchor * 2 ** (np.arange(-120, 241) / 6)
+        tail = self.survival(x)
         end = int(np.argmax(tail <= 1e-3 * tail[0])) or x.size - 1
         areas = np.diff(x[: end + 1], prepend=0.0) * tail[: end + 1]
         return float(x[end]), float(areas.sum()), float(2 * areas @ x[: end + 1])
 
     @cached_property
-    def _reach(self) -> float:
+    def reach(self) -> float:
         """Roughly, the amount that only a negligible share of the sizes pass."""
-        x = self._anchor * 2 ** (np.arange(_FARTHEST) / 4)
-        ended = self._survival(x) < _NEGLIGIBLE
+        x = self.anchor * 2 ** (np.arange(_FARTHEST) / 4)
+        ended = self.survival(x) < _NEGLIGIBLE
         return float(x[ended.argmax() if ended.any() else -1])
 
     @property
-    def _typical(self) -> float:
+    def typical(self) -> float:
         """The amount that a grid must resolve: the mean, for an exponential law."""
-        _, first, second = self._outline
-        return second / first / 2 if first > 0 else self._anchor
+        _, first, second = self.outline
+        return second / first / 2 if first > 0 else self.anchor
 
-    def _cells(self, step: float, count: int) -> Floats:
+    def cells(self, step: float, count: int) -> Floats:
         """The average of the survival function over each of the first `count` cells.
 
         This is the tail ``P(size > j steps)`` of the law rounded so that its mean is kept.
         """
         count += 1
-        tail = self._survival(np.arange(2 * count + 3) * (step / 2))
+        tail = self.survival(np.arange(2 * count + 3) * (step / 2))
         cells = (tail[:-4:2] + 4 * tail[1:-3:2] + tail[2:-2:2]) / 6
         rough = np.flatnonzero(np.abs(np.diff(tail, 4)[::2]) > 1e-11 * cells + 1e-15)
         for part in np.array_split(rough, rough.size // 50_000 + 1) if rough.size else ():
-            cells[part] = (
-                quadrature.integrate(self._survival, part * step, (part + 1) * step) / step
-            )
+            cells[part] = quadrature.integrate(self.survival, part * step, (part + 1) * step) / step
         return cells[:-1]
 
-    def _areas(self, lows: Floats, highs: Floats) -> Floats:
+    def areas(self, lows: Floats, highs: Floats) -> Floats:
         """The integral of the survival function over each interval."""
-        return quadrature.integrate(self._survival, lows, highs)
+        return quadrature.integrate(self.survival, lows, highs)
 
-    def _stop_loss(self, retention: float) -> float:
-        return float(self._beyond(lambda x: x, retention, np.array([retention]))[0])
+    def stop_loss(self, retention: float) -> float:
+        return float(self.beyond(lambda x: x, retention, np.array([retention]))[0])
 
-    def _beyond(self, function: Function, cut: float, shifts: Floats) -> Floats:
+    def beyond(self, function: Function, cut: float, shifts: Floats) -> Floats:
         """``E[function(size - shift); size > cut]`` for each shift; infinite where it diverges."""
-        start = cut or self._anchor
+        start = cut or self.anchor
         edges = np.concatenate([[cut] if cut == 0 else [], start * 2.0 ** np.arange(_FARTHEST)])
         parts = np.empty((shifts.size, 0))
         for first in range(0, edges.size - _PANELS, _PANELS):
             ends = edges[first : first + _PANELS + 1]
             new = quadrature.stieltjes(
-                lambda x: function(x - shifts[:, None, None]), self._survival, ends[:-1], ends[1:]
+                lambda x: function(x - shifts[:, None, None]), self.survival, ends[:-1], ends[1:]
             )
             parts = np.hstack([parts, new])
             sizes = np.abs(parts).max(axis=0)
             if not np.isfinite(sizes).all():
                 return np.full(shifts.size, np.inf)
-            left = self._survival(ends[-1:])[0]
+            left = self.survival(ends[-1:])[0]
             if left == 0 or (left < 1e-30 and sizes[-1] < _NEGLIGIBLE * sizes.sum()):
                 break
         if self._bounded:
             return parts.sum(axis=1)
-        return _sum_with_power_tail(parts, self._survival(edges[1 : parts.shape[1] + 1]))
+        return _sum_with_power_tail(parts, self.survival(edges[1 : parts.shape[1] + 1]))
 
 
 def _sum_with_power_tail(parts: Floats, tails: Floats) -> Floats:

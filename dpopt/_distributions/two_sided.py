@@ -26,7 +26,7 @@ def rounded_changes(results: Any, step: float) -> dict[int, float]:
         amounts, masses = _discrete(results, step)
     else:
         from_scipy.support("results", results)
-        (gains, up), (losses, down) = (_Side(results, sign).atoms(step) for sign in (1, -1))
+        (gains, up), (losses, down) = (_Side(results, sign).rounded(step) for sign in (1, -1))
         amounts = np.concatenate([gains, -losses, [0.0]])
         masses = np.concatenate([up, down, [max(1 - up.sum() - down.sum(), 0)]])
     if float(np.abs(amounts).max()) / step == np.inf:
@@ -43,13 +43,13 @@ def _discrete(law: Any, step: float) -> tuple[Floats, Floats]:
     """Amounts and their masses. A far tail of gains is one atom at its own mean."""
     atoms = atoms_of("results", law)
     if hasattr(getattr(law, "dist", law), "xk"):  # The user listed every value.
-        return atoms._points, atoms._masses
-    seen = np.cumsum(atoms._masses) > _NEGLIGIBLE**2
-    amounts, masses, above = atoms._points[seen], atoms._masses[seen], atoms._tails[1:][seen]
+        return atoms.points, atoms.masses
+    seen = np.cumsum(atoms.masses) > _NEGLIGIBLE**2
+    amounts, masses, above = atoms.points[seen], atoms.masses[seen], atoms.tails[1:][seen]
     far = amounts > max(amounts[0], 0) + step * _MOST_CELLS
     last = int(np.argmax((above < _NEGLIGIBLE) | (far & (above < _RARE))))
     span = (amounts[last] - amounts[np.argmax(np.cumsum(masses) > _NEGLIGIBLE)]) / max(step, 1)
-    excess = atoms._stop_loss(amounts[last])
+    excess = atoms.stop_loss(amounts[last])
     if excess == np.inf:
         raise ValueError("results must have a finite mean; use a law with lighter tails")
     limits.RESULT_LEVELS.check("results", span, "use a larger step, or a continuous law")
@@ -65,26 +65,26 @@ class _Side(Sizes):
         self._bounded = bool(np.isfinite(from_scipy.support("results", law)[sign > 0]))
 
     @property
-    def _anchor(self) -> float:
+    def anchor(self) -> float:
         return max(abs(from_scipy.quantile(self._law, p)) for p in (0.1, 0.9))
 
-    def _survival(self, x: Floats) -> Floats:
+    def survival(self, x: Floats) -> Floats:
         if self._sign > 0:
             return from_scipy.survival(self._law, x)
         with np.errstate(all="ignore"):
             return np.asarray(self._law.cdf(-x), dtype=float)
 
-    def _draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return np.maximum(self._sign * from_scipy.draw(self._law, rng, count), 0.0)
 
-    def atoms(self, step: float) -> tuple[Floats, Floats]:
+    def rounded(self, step: float) -> tuple[Floats, Floats]:
         """Amounts above 0 and their masses. A far tail is one atom at its own mean."""
-        if self._anchor > step * _MOST_CELLS / 10:
-            raise ValueError(f"step is too fine for results; use {self._anchor / 1e4:.2g} or more")
+        if self.anchor > step * _MOST_CELLS / 10:
+            raise ValueError(f"step is too fine for results; use {self.anchor / 1e4:.2g} or more")
         counts = 2 ** np.arange(19).clip(max=17.6)
-        ended = self._survival(counts * step) < _NEGLIGIBLE
+        ended = self.survival(counts * step) < _NEGLIGIBLE
         count = int(counts[ended.argmax() if ended.any() else -1]) + 1
-        tail, excess = self._cells(step, count), self._stop_loss(count * step)
+        tail, excess = self.cells(step, count), self.stop_loss(count * step)
         if excess == np.inf:
             raise ValueError("results must have a finite mean; use a law with lighter tails")
         amounts = np.arange(1.0, count + 1) * step

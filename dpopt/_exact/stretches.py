@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._strategies import Rules
+from .._rules import Rules
 from .._types import Floats
 from .system import NoClosedFormError, System
 
@@ -25,7 +25,7 @@ class Ending:
     at_zero: float
     memories: tuple[Floats, ...]
     #: The cost of each unit injected, if the surplus is kept from ruin instead.
-    injection_cost: float | None = None
+    capital_price: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +65,9 @@ class Stretches:
         rules: Rules,
         unit: float,
         ending: Ending,
-        fixed_cost: float = 0.0,
+        fee: float = 0.0,
     ) -> None:
-        self.rules, self.unit, self.fixed_cost = rules, unit, fixed_cost
+        self.rules, self.unit, self.fee = rules, unit, fee
         self.stretches: list[_Stretch] = []
         self.total = 0
         for start, end, rates in _partition(rules):
@@ -119,28 +119,28 @@ class Stretches:
     def _at_zero(self, ending: Ending) -> None:
         system = self.stretches[0].system
         states = self.stretches[0].states(0.0, self.total)
-        if system.worth:
+        if system.price:
             self._require(system.one @ states, 1.0)
         for phase in np.flatnonzero(system.diffuses | (system.drift < 0)):
             if not system.diffuses[phase] and system.rates[phase]:
                 raise NoClosedFormError("a dividend rate must not carry the surplus down to 0")
-            if ending.injection_cost is None:
+            if ending.capital_price is None:
                 self._require(system.value[:, phase] @ states, ending.at_zero)
                 self._ruined[int(phase)] = ending.at_zero
             else:
-                self._require(system.slope[:, phase] @ states, ending.injection_cost)
+                self._require(system.slope[:, phase] @ states, ending.capital_price)
         falls = [
             (j, m) for j, m in zip(system.process.jumps, system.memory, strict=True) if not j.upward
         ]
         for (jump, memory), remembered in zip(falls, ending.memories, strict=True):
-            if ending.injection_cost is None:
+            if ending.capital_price is None:
                 memory = memory + jump.law.ones[:, None] * (jump.landing @ system.value)[:, None]
             self._require(memory @ states, remembered)
 
     def _join(self, below: _Stretch, above: _Stretch) -> None:
         x, left, right = below.end, below.system, above.system
         lower, upper = below.states(x, self.total), above.states(x, self.total)
-        if left.worth:
+        if left.price:
             self._require(left.one @ lower - right.one @ upper)
         gaps = left.value @ lower - right.value @ upper
         for jump, before, after in zip(left.process.jumps, left.memory, right.memory, strict=True):
@@ -170,7 +170,7 @@ class Stretches:
             s for s in self.stretches if s.start <= target <= s.end and s.system.flows[phase]
         )
         states, system = home.states(target, self.total), home.system
-        paid = (system.worth * (above.start - target) - self.fixed_cost) / self.unit
+        paid = (system.price * (above.start - target) - self.fee) / self.unit
         rest = [system.one @ states, *(system.value[:, phase] @ states)]
         for n in range(1, len(rest)):
             shifted = sum(math.comb(n, k) * paid**k * rest[n - k] for k in range(n + 1))
@@ -192,7 +192,13 @@ def _partition(rules: Rules) -> list[tuple[float, float, tuple[float | None, ...
         rates = []
         for rule in rules:
             high = rule.highs[rule.band(np.array(start))]
-            rates.append(0.0 if start < high or (start == high and not after_top) else rule.rate)
-        if end > start or rules[0].rate is None:
+            rates.append(
+                0.0
+                if start < high or (start == high and not after_top)
+                else None
+                if rule.at_once
+                else rule.rate
+            )
+        if end > start or rules[0].at_once:
             found.append((start, end, tuple(rates)))
     return found

@@ -33,7 +33,7 @@ class Jump(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Process:
+class Scaled:
     """The dynamics with money in units of `unit`, so that every scale behaves alike."""
 
     unit: float
@@ -44,12 +44,12 @@ class Process:
     jumps: tuple[Jump, ...]
 
     @classmethod
-    def of(cls, dynamics: Dynamics | None, unit: float) -> "Process":
+    def of(cls, dynamics: Dynamics | None, unit: float) -> "Scaled":
         if dynamics is None or not dynamics.is_homogeneous:
             raise NoClosedFormError("the model's coefficients must not depend on the surplus")
         zero, jumps = np.zeros(1), []
         for shocks in dynamics.shocks:
-            law = shocks.law._rational
+            law = shocks.law.rational
             if law is None:
                 raise NoClosedFormError(
                     "sizes must have a rational transform: MixedErlang, PhaseType, or SciPy's "
@@ -77,18 +77,18 @@ class System:
     """The equations on a stretch of surplus where each phase waits, pays a rate, or pays lumps.
 
     ``rates[i]`` is the dividend rate of phase i, or None for lump sums. `orders` lists the moments:
-    order n is discounted n times. With a `worth` other than 0, entry 0 of the state is the
+    order n is discounted n times. With a `price` other than 0, entry 0 of the state is the
     constant 1, which is the moment of order 0.
     """
 
     def __init__(
         self,
-        process: Process,
+        process: Scaled,
         rates: tuple[float | None, ...],
         orders: tuple[int, ...],
-        worth: float,
+        price: float,
     ) -> None:
-        self.process, self.rates, self.orders, self.worth = process, rates, orders, worth
+        self.process, self.rates, self.orders, self.price = process, rates, orders, price
         self.drift = process.drift - np.array([rate or 0.0 for rate in rates])
         self.flows = np.array([rate is not None for rate in rates])
         self.diffuses = self.flows & (process.variance > 0)
@@ -96,10 +96,10 @@ class System:
             raise NoClosedFormError("the surplus must not stand still between jumps")
         lengths = [process.phases, int(self.diffuses.sum())]
         lengths += [jump.law.initial.size for jump in process.jumps]
-        self.size = bool(worth) + len(orders) * sum(lengths)
+        self.size = bool(price) + len(orders) * sum(lengths)
         rows = np.eye(self.size)
-        self.one = rows[0] * bool(worth)
-        blocks = rows[bool(worth) :].reshape(len(orders), -1, self.size)
+        self.one = rows[0] * bool(price)
+        blocks = rows[bool(price) :].reshape(len(orders), -1, self.size)
         #: Each of these maps the state to a quantity, by order.
         self.value, self._derivative, *self.memory = np.split(blocks, np.cumsum(lengths)[:-1], 1)
         self.slope = np.zeros(self.value.shape)
@@ -110,7 +110,7 @@ class System:
     def payout(self, k: int) -> Floats:
         """The slope that a dividend gives the moment at position k, by phase."""
         below = self.value[k - 1] if k else np.tile(self.one, (self.process.phases, 1))
-        return self.orders[k] * self.worth * below
+        return self.orders[k] * self.price * below
 
     def _add_order(self, k: int) -> None:
         process, value, slope = self.process, self.value[k], self.slope[k]

@@ -5,14 +5,19 @@ from functools import cached_property
 
 import numpy as np
 
-from .._distributions.penalty import Penalty
-from .._models.dynamics import stationary_law
-from .._models.model import Model
-from .._strategies import Rules, never_paying
+from .._numerics.markov import stationary_law
+from .._problem import Problem
+from .._rules import Rules, never_paying
 from .._types import Floats, Function
 from .penalties import expected_penalties
 from .stretches import Ending, Stretches
-from .system import NoClosedFormError, Process, Rational, System
+from .system import NoClosedFormError, Rational, Scaled, System
+
+#: The terms that the closed forms take. A rule keeps to the clock and the cap by itself.
+_TAKES = frozenset(
+    {"penalty.amount", "capital.price"}
+    | {f"dividends.{n}" for n in ("price", "fee", "clock", "rate")}
+)
 
 
 class ExactValuer:
@@ -21,15 +26,17 @@ class ExactValuer:
     The answers do not depend on `unit`, but their round-off does, which gives a measure of it.
     """
 
-    def __init__(self, model: Model, penalty: Penalty, unit: float = 1.0) -> None:
-        self.penalty, self.unit = penalty, model._scale * unit
-        self.process = Process.of(model._dynamics, self.unit)
+    def __init__(self, problem: Problem, unit: float = 1.0) -> None:
+        if unknown := problem.terms.in_use - _TAKES:
+            raise NoClosedFormError(f"the terms must not set {', '.join(sorted(unknown))}")
+        self.terms, self.unit = problem.terms, problem.model.scale * unit
+        self.process = Scaled.of(problem.model.dynamics, self.unit)
         self._systems: dict[tuple[object, ...], System] = {}
 
-    def value(self, rules: Rules, u: Floats, worth: float = 1.0, fixed_cost: float = 0.0) -> Floats:
-        solved = self._solve(rules, (1,), worth, self._ending, fixed_cost)
-        paid = np.array([u - rule.after_lump(u) for rule in rules])
-        return solved.at(u)[0] * self.unit + worth * paid - fixed_cost * (paid > 0)
+    def value(self, rules: Rules, u: Floats) -> Floats:
+        dividends = self.terms.dividends
+        solved = self._solve(rules, (1,), dividends.price, self._ending, dividends.fee)
+        return solved.at(u)[0] * self.unit + [rule.settle(u, self.terms)[1] for rule in rules]
 
     def moments(self, rules: Rules, u: Floats, order: int) -> Floats:
         """The moments of what follows the lump sum due at `u`, by order, phase and surplus."""
@@ -48,7 +55,7 @@ class ExactValuer:
         if not falls.any() or not links.all():
             raise NoClosedFormError("every phase must be able to lead to every other, and to ruin")
         weights = stationary_law(process.generator)
-        if rules[0].rate is not None:
+        if not rules[0].at_once:
             rates = np.array([rule.rate for rule in rules], dtype=float) / self.unit
             if weights @ (process.mean_drift() - rates) > 1e-13 * weights @ np.abs(process.drift):
                 return self._solve(rules, (0,), 0.0, self._constant(1.0)).at(u)[0].clip(0, 1)
@@ -109,36 +116,34 @@ class ExactValuer:
         self,
         rules: Rules,
         orders: tuple[int, ...],
-        worth: float,
+        price: float,
         ending: Ending,
-        fixed_cost: float = 0.0,
+        fee: float = 0.0,
     ) -> Stretches:
         return Stretches(
-            lambda rates: self._system(rates, orders, worth), rules, self.unit, ending, fixed_cost
+            lambda rates: self._system(rates, orders, price), rules, self.unit, ending, fee
         )
 
     def _system(
-        self, rates: tuple[float | None, ...], orders: tuple[int, ...], worth: float
+        self, rates: tuple[float | None, ...], orders: tuple[int, ...], price: float
     ) -> System:
-        key = rates, orders, worth
+        key = rates, orders, price
         if key not in self._systems:
             self._systems[key] = System(self.process, *key)
         return self._systems[key]
 
-    def _constant(self, worth: float) -> Ending:
-        return Ending(worth, tuple(worth * j.law.ones for j in self.process.jumps if not j.upward))
+    def _constant(self, price: float) -> Ending:
+        return Ending(price, tuple(price * j.law.ones for j in self.process.jumps if not j.upward))
 
     @cached_property
     def _ending(self) -> Ending:
-        penalty, process = self.penalty, self.process
-        if penalty.constant is not None:
+        penalty, capital, process = self.terms.penalty, self.terms.capital, self.process
+        if penalty.constant is not None and capital is None:
             return self._constant(-penalty.constant / self.unit)
         claims = [jump for jump in process.jumps if not jump.upward]
-        if penalty.injection_cost is not None:
+        if capital is not None:
             means = tuple(np.linalg.solve(jump.law.matrix, jump.law.ones) for jump in claims)
-            return Ending(
-                0.0, tuple(penalty.injection_cost * m for m in means), penalty.injection_cost
-            )
+            return Ending(0.0, tuple(capital.price * m for m in means), capital.price)
         creeps = (process.variance > 0).any() or (process.drift < 0).any()
         return Ending(
             -penalty.at_zero / self.unit if creeps else 0.0,

@@ -8,7 +8,7 @@ from .._distributions.sizes import Sizes
 from .._numerics import quadrature
 from .._numerics.poles import measure
 from .._numerics.roughness import outline
-from .._types import Floats, Function, Ints
+from .._types import EPS, Floats, Function, Ints
 
 #: Amounts that differ by less than this share were typed as the same.
 ROUND_OFF = 1e-13
@@ -23,6 +23,8 @@ _BESIDE_A_POLE = 1e-3
 _MOST_STEPS, _MOST_PAIRS = 1024, 100_000
 #: A smaller share of the expected penalty is what a smooth penalty changes by over a `HAIR`.
 _SLIGHT = 1e-6
+#: Simpson's rule serves where a tail bends within a cell by less than this share of its fall.
+_BENT = 1e-2
 
 
 def cliff_of(penalty: Penalty, scale: float) -> float:
@@ -45,16 +47,16 @@ def steps_of(penalty: Penalty, law: Sizes) -> Floats:
 
 def _scan(penalty: Penalty, law: Sizes) -> Floats:
     def amounts(deficits: Floats) -> Floats:
-        return np.nan_to_num(penalty._probe(deficits), nan=0.0, posinf=0.0, neginf=0.0)
+        return np.nan_to_num(penalty.probe(deficits), nan=0.0, posinf=0.0, neginf=0.0)
 
-    first, last = law._anchor / _SPAN, min(law._reach, law._anchor * _SPAN)
-    last = max(last, law._atoms.max(initial=0.0)) * (1 + 1e-9)  # A step may lie on the last atom.
+    first, last = law.anchor / _SPAN, min(law.reach, law.anchor * _SPAN)
+    last = max(last, law.atoms.max(initial=0.0)) * (1 + 1e-9)  # A step may lie on the last atom.
     dense = np.geomspace(first, last, int(_CELLS * np.log2(last / first)))
     knots = np.append(np.geomspace(first / _SPAN, first, _CELLS, endpoint=False), dense)
     poles = np.array([pole.at for pole in penalty.poles(law)])
     knots = knots[(np.abs(knots[:, None] - poles) > _BESIDE_A_POLE * poles).all(axis=1)]
     few = knots[::16]
-    size = 1e-3 * float(np.abs(amounts(few) * law._survival(few)).max())
+    size = 1e-3 * float(np.abs(amounts(few) * law.survival(few)).max())
     runs = [run for run in np.split(knots, np.searchsorted(knots, poles)) if run.size > 1]
     with np.errstate(all="ignore"):
         jumps = np.concatenate([outline(amounts, run, size).jumps for run in runs])
@@ -66,7 +68,7 @@ def _scan(penalty: Penalty, law: Sizes) -> Floats:
 
 def cliffs_of(penalty: Penalty, law: Sizes) -> Floats:
     """Ascending, the surpluses from which an atom of `law` leaves a deficit right on a step."""
-    atoms = law._atoms[:, None]
+    atoms = law.atoms[:, None]
     if atoms.size == 0:
         return np.empty(0)
     places = atoms - steps_of(penalty, law)[: max(_MOST_PAIRS // atoms.size, 1)]
@@ -77,7 +79,7 @@ def cliffs_of(penalty: Penalty, law: Sizes) -> Floats:
 
 def held_penalty(penalty: Penalty, law: Atoms, u: Floats) -> Floats:
     """``E[penalty(Y - u); Y > u]``. A deficit within round-off of a step, or of 0, is on it."""
-    deficits, slack = law._points - u[:, None], ROUND_OFF * law._points
+    deficits, slack = law.points - u[:, None], ROUND_OFF * law.points
     ruins, steps = deficits > slack, steps_of(penalty, law)
     if steps.size:
         nearest = steps[np.searchsorted((steps[1:] + steps[:-1]) / 2, deficits)]
@@ -87,7 +89,7 @@ def held_penalty(penalty: Penalty, law: Atoms, u: Floats) -> Floats:
     amounts = np.zeros(deficits.shape)
     if ruins.any():
         amounts[ruins] = penalty(deficits[ruins])
-    return amounts @ law._masses
+    return amounts @ law.masses
 
 
 def with_best_holds(expected: Floats, penalty: Penalty, law: Sizes, points: Floats) -> Floats:
@@ -111,7 +113,7 @@ def with_best_holds(expected: Floats, penalty: Penalty, law: Sizes, points: Floa
 
 def just_above(cliffs: Floats, law: Sizes) -> Floats:
     """The upper side of each cliff: too near to lose value, but clear of a mesh's slivers."""
-    return cliffs + HAIR * np.maximum(cliffs, law._typical)
+    return cliffs + HAIR * np.maximum(cliffs, law.typical)
 
 
 def pieces(steps: Floats, lows: Floats, highs: Floats) -> tuple[Ints, Floats, Floats]:
@@ -154,3 +156,38 @@ def integrals(penalty: Penalty, law: Sizes, lows: Floats, highs: Floats) -> Floa
         steps = steps_of(penalty, law)
         found[is_plain] = between_steps(penalty, steps, starts[is_plain], highs[is_plain])
     return found
+
+
+def within(
+    law: Sizes, points: Floats, beyond: Floats, low: float, high: float, averaged: bool
+) -> tuple[Floats, Floats]:
+    """``P(low < D <= high)`` and ``E[D; low < D <= high]`` for the deficit D of one claim Y.
+
+    There is one of each for the cell between each two `points`, over which ``P(Y > u)`` averages
+    to `beyond`. With S(x) = P(D > x), the second is ``low S(low) - high S(high) + ∫ S``.
+    """
+    widths, top = np.diff(points), points[-1:]
+    first = beyond if low == 0 else _mean_tails(law, points + low)
+    if high == np.inf:
+        chance, ends, rest = first, low * first, law.stop_loss(top[0] + low) if first[-1] else 0.0
+    else:
+        last = _mean_tails(law, points + high)
+        chance, ends, rest = (
+            first - last,
+            low * first - high * last,
+            float(law.areas(top + low, top + high)[0]),
+        )
+    areas = chance * widths
+    return chance, ends + rest + np.cumsum(areas[::-1])[::-1] - averaged * areas / 2
+
+
+def _mean_tails(law: Sizes, points: Floats) -> Floats:
+    """The average survival probability between each two points: by Simpson where it is smooth."""
+    lows, highs = points[:-1], points[1:]
+    ends, middle = law.survival(points), law.survival((lows + highs) / 2)
+    bend = (ends[:-1] + ends[1:]) / 2 - middle
+    means = middle + bend / 3
+    rough = np.flatnonzero(np.abs(bend) > _BENT * (ends[:-1] - ends[1:]) + EPS * middle)
+    exact = law.areas(lows[rough], highs[rough]) / (highs - lows)[rough]
+    means[rough] = exact.clip(ends[rough + 1], ends[rough])
+    return means

@@ -1,30 +1,23 @@
 """The moves of a lattice that can span many levels.
 
-Each kind acts on increments exactly (`add_gain`), and also offers a sparse matrix on values
+Each kind acts on increments exactly (`add_wait_gain`), and also offers a sparse matrix on values
 (`entries`), which may be a sketch that only serves as a preconditioner.
 """
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._distributions.sizes import Sizes
 from .._numerics.jit import kernel
 from .._numerics.series import trimmed
+from .._rules import ON_LEVEL
 from .._types import Floats, Function, Ints
+from .deficits import within
+from .entries import Entries, Recursion, landings, sketch
 from .tail import Tail
-
-
-class Entries(NamedTuple):
-    """Matrix entries from (slot, levels) to (slot, levels). The first slots are the phases."""
-
-    row_slot: int
-    rows: Ints
-    column_slot: int
-    columns: Ints
-    values: Floats | float
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +46,7 @@ class Jumps:
     @property
     def has_cusps(self) -> bool:
         """Whether the law may put kinks in the value between levels."""
-        return self.law._rough
+        return self.law.is_rough
 
     @cached_property
     def _sums(self) -> Floats:
@@ -71,18 +64,29 @@ class Jumps:
         tail = self.tail.values
         return self.rate[:, -1] * (0.0 if self.upward or levels >= tail.size else tail[levels])
 
-    def add_gain(self, gain: Floats, increments: Floats, slope: float, injects: bool) -> None:
+    def add_wait_gain(
+        self, wait_gain: Floats, increments: Floats, slope: float, is_rescued: bool
+    ) -> None:
         landed = increments[0] if self.landing.size == 1 else self.landing @ increments
         excess = landed[1:] - slope
         if self.upward:
             change = np.append(self.tail.series.ahead(excess), 0.0)
-            gain += self.rate * (change + (slope and slope * self.mean(whole=True)))
+            wait_gain += self.rate * (change + (slope and slope * self.mean(whole=True)))
         else:
             lost = self.tail.series.times(trimmed(excess), excess.size)
-            first = 0.0 if injects else landed[0]
-            _subtract_falls(gain, self.rate, lost, self.tail.values, self._sums, first, slope)
+            first = 0.0 if is_rescued else landed[0]
+            _subtract_falls(wait_gain, self.rate, lost, self.tail.values, self._sums, first, slope)
         if self.leak:
-            gain -= self.rate * self.leak * np.cumsum(landed)
+            wait_gain -= self.rate * self.leak * np.cumsum(landed)
+
+    def deficits_within(self, low: float, high: float, in_periods: bool) -> tuple[Floats, Floats]:
+        """The rate of falls whose deficit is above `low` and at most `high`, and of its amount."""
+        step = self.tail.step
+        if in_periods:
+            low, high = np.floor(np.array([low, high]) / step + ON_LEVEL) * step
+        points = np.arange(self.tail.count + 1) * step
+        chance, amount = within(self.law, points, self.beyond, low, high, not in_periods)
+        return self.rate * chance, self.rate * amount
 
     def past_the_top(self, function: Function) -> Floats:
         """By level, the mean of `function` of how far a rise passes the top of the grid."""
@@ -95,44 +99,22 @@ class Jumps:
         """Entries per row of the exact matrix."""
         return int(np.count_nonzero(self.tail.masses))
 
-    def entries(self, injects: bool, spare: int | None) -> list[Entries]:
-        """The exact matrix, or a sketch that uses the slots from `spare` on.
-
-        The sketch has a few geometric laws in place of the true one. A recursion in a slot of its
-        own applies each, so the matrix stays banded.
-        """
-        size, tail = self.tail.count, self.tail
-        levels = np.arange(size)
-        sign, ends_in_ruin = (1, False) if self.upward else (-1, not injects)
-        landing = {phase: share for phase, share in enumerate(self.landing) if share}
-        moves: list[tuple[dict[int, float], Ints, float]] = []
-        found: list[Entries] = []
-        if spare is None:
-            masses = np.append(tail.masses, tail.last)
-            moves = [(landing, levels + sign * (k + 1), masses[k]) for k in np.flatnonzero(masses)]
-            total = float(masses.sum())
-        else:
-            total = tail.last * ends_in_ruin
-            inside = levels[:-1] if self.upward else levels[1:]
-            edge = np.array([] if ends_in_ruin else [size - 1 if self.upward else 0], dtype=int)
-            for slot, (mass, stay) in enumerate(tail.geometric(not ends_in_ruin), spare):
-                moves.append(({slot: 1.0}, levels, mass))
-                total += mass
-                found.append(Entries(slot, levels, slot, levels, -1.0))
-                found.append(Entries(slot, inside, slot, inside + sign, stay))
-                for phase, share in landing.items():
-                    found.append(Entries(slot, inside, phase, inside + sign, share * (1 - stay)))
-                    found.append(Entries(slot, edge, phase, edge, share))
-        moves.append((landing, levels, -total - self.leak))
-        for source in np.flatnonzero(self.rate.any(axis=1)).tolist():
-            rate = np.broadcast_to(self.rate[source], size)
-            for shares, columns, mass in moves:
-                kept = columns >= 0 if ends_in_ruin else slice(None)
-                rows, ends = levels[kept], columns[kept].clip(0, size - 1)
-                found += [
-                    Entries(source, rows, slot, ends, rate[kept] * (mass * share))
-                    for slot, share in shares.items()
-                ]
+    def entries(self, is_rescued: bool, spare: int | None) -> list[Entries]:
+        """The exact matrix, or a sketch that uses the slots from `spare` on."""
+        stops_at_edge = self.upward or is_rescued  # Or else a jump past the edge is ruin.
+        if spare is not None:
+            laws = [
+                Recursion(mass, stay, 1 - stay, 0.0)
+                for mass, stay in self.tail.geometric(stops_at_edge)
+            ]
+            lost = self.leak + self.tail.last * (not stops_at_edge)
+            return sketch(self, self.tail.count, laws, spare, lost, stops_at_edge)
+        levels, masses = np.arange(self.tail.count), np.append(self.tail.masses, self.tail.last)
+        found = landings(self, levels, levels, -masses.sum() - self.leak)
+        for length in np.flatnonzero(masses) + 1:
+            ends = levels + (length if self.upward else -length)
+            rows = levels if stops_at_edge else levels[length:]
+            found += landings(self, rows, ends[rows].clip(0, levels[-1]), masses[length - 1])
         return found
 
     def tilted(self, angle: float) -> "Jumps":
@@ -148,25 +130,39 @@ class Jumps:
 class Table:
     """Falls of a one-phase lattice that are listed level by level."""
 
-    size: int
+    n_levels: int
     levels: Ints
+    #: Any fall past the grid is ruin, and is cut to its length here.
     falls: Ints
     rates: Floats
+    #: How far below 0 each fall ends, uncut.
+    deficits: Floats
+
+    upward = False
+    landing = np.ones(1)
 
     def falls_past(self, levels: int) -> Floats:
-        return self.rates[(self.levels == self.size - 1) & (self.falls > levels)].sum(keepdims=True)
+        return self.rates[(self.levels == self.n_levels - 1) & (self.falls > levels)].sum(
+            keepdims=True
+        )
 
-    def add_gain(self, gain: Floats, increments: Floats, slope: float, injects: bool) -> None:
+    def add_wait_gain(
+        self, wait_gain: Floats, increments: Floats, slope: float, is_rescued: bool
+    ) -> None:
         rise = np.append(0.0, np.cumsum(increments[0, 1:]))
         ends = self.levels - self.falls
         change = rise[np.maximum(ends, 0)] - rise[self.levels]
-        if not injects:
+        if not is_rescued:
             change -= increments[0, 0] * (ends < 0)
-        gain[0] += self.by_level(change)
+        wait_gain[0] += self.by_level(change)
 
-    def by_level(self, amounts: Floats | float) -> Floats:
+    def deficits_within(self, low: float, high: float, in_periods: bool) -> tuple[Floats, Floats]:
+        inside = (low + ON_LEVEL < self.deficits) & (self.deficits <= high + ON_LEVEL)
+        return self.by_level(inside)[None], self.by_level(inside * self.deficits)[None]
+
+    def by_level(self, amounts: Any) -> Floats:
         """The rate-weighted sum at each level of one amount per fall."""
-        return np.bincount(self.levels, self.rates * amounts, self.size).astype(float)
+        return np.bincount(self.levels, self.rates * amounts, self.n_levels).astype(float)
 
     def outflow(self) -> Floats:
         return self.by_level(1.0)[None]
@@ -174,9 +170,9 @@ class Table:
     def width(self) -> int:
         return 0  # A table is always used as it stands.
 
-    def entries(self, injects: bool, spare: int | None) -> list[Entries]:
+    def entries(self, is_rescued: bool, spare: int | None) -> list[Entries]:
         ends = self.levels - self.falls
-        kept = slice(None) if injects else ends >= 0
+        kept = slice(None) if is_rescued else ends >= 0
         return [
             Entries(0, self.levels[kept], 0, np.maximum(ends[kept], 0), self.rates[kept]),
             Entries(0, self.levels, 0, self.levels, -self.rates),
@@ -185,14 +181,20 @@ class Table:
 
 @kernel
 def _subtract_falls(
-    gain: Floats, rate: Floats, lost: Floats, tail: Floats, sums: Floats, first: float, slope: float
+    wait_gain: Floats,
+    rate: Floats,
+    lost: Floats,
+    tail: Floats,
+    sums: Floats,
+    first: float,
+    slope: float,
 ) -> None:
     """Complete ``sum(tail[j] * increments[u - j])`` from the part `lost` that exceeds `slope`."""
     if tail.size == 0:
         return
-    for phase in range(gain.shape[0]):
-        for u in range(gain.shape[1]):
+    for phase in range(wait_gain.shape[0]):
+        for u in range(wait_gain.shape[1]):
             total = first * tail[u] if u < tail.size else 0.0
             if u > 0:
                 total += lost[u - 1] + slope * sums[min(u, sums.size) - 1]
-            gain[phase, u] -= rate[phase, min(u, rate.shape[1] - 1)] * total
+            wait_gain[phase, u] -= rate[phase, min(u, rate.shape[1] - 1)] * total

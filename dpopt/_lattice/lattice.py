@@ -1,6 +1,6 @@
 """A Markov chain on levels and phases, with a discount and a cost of ruin.
 
-For a value function W, the *gain* from waiting in a state is
+For a value function W, the *gain from waiting* in a state is
 
     sum of rate * (W(next) - W)  -  discount * W  -  cost,
 
@@ -13,18 +13,21 @@ grid the rates are huge and the gain is small; differences of values would lose 
 Above the grid, W goes on with a given slope per level.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
+from .._distributions.penalty import Penalty
 from .._errors import GridTooLargeError
 from .._limits import plain
 from .._numerics.jit import kernel
+from .._terms import Capital
 from .._types import Floats, Ints
-from .jumps import Entries, Jumps, Table
+from .entries import Entries
+from .jumps import Jumps, Table
 from .mesh import Even, Mesh
 from .mesh_jumps import MeshJumps
 
@@ -42,10 +45,13 @@ class Outlook(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Rates have one row per phase, and one column per level or a single one for all."""
+    """Rates have one row per phase, and one column per level or a single one for all.
+
+    Approximating a control problem by such chains is the method of Kushner and Dupuis.
+    """
 
     step: float
-    size: int
+    n_levels: int
     up: Floats
     down: Floats
     discount: Floats
@@ -53,9 +59,10 @@ class Lattice:
     jumps: tuple[Jumps | Table | MeshJumps, ...]
     switch: Floats | None = None  #: the generator of the phases
     floor: dict[int, float] | None = None  #: the value at level 0 of phases for which it is ruin
-    injects: bool = False  #: whether a deficit is made good, so that the chain goes on from 0
+    penalty: Penalty = field(default_factory=Penalty)
+    capital: Capital | None = None  #: given if deficits are made good
     reward: float = 0.0  #: the most that a negative penalty pays for ruin from above the grid
-    periodic: bool = False  #: whether time is discrete
+    in_periods: bool = False  #: whether time is discrete
     far: Outlook | None = None  #: given if the rates of an even grid depend on the level
     is_cut: bool = False  #: whether no solver may use that the moves go on alike above the grid
     mesh: Mesh | None = None  #: given if the levels are not the multiples of `step`
@@ -66,7 +73,7 @@ class Lattice:
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.phases, self.size
+        return self.phases, self.n_levels
 
     @cached_property
     def grid(self) -> Even | Mesh:
@@ -82,13 +89,16 @@ class Lattice:
         """The money that each state pays out by its `drop` in levels."""
         if self.mesh is None:
             return drop * self.step
-        return self.mesh.points - self.mesh.points[(np.arange(self.size) - drop).clip(0)]
+        return self.mesh.points - self.mesh.points[(np.arange(self.n_levels) - drop).clip(0)]
+
+    @property
+    def falls(self) -> list[Jumps | Table | MeshJumps]:
+        return [jumps for jumps in self.jumps if not jumps.upward]
 
     @property
     def is_skip_free(self) -> bool:
         """Whether there is one phase, and it rises one level at a time."""
-        rises = any(not isinstance(j, Table) and j.upward for j in self.jumps)
-        return self.phases == 1 and not rises and not self.injects
+        return self.phases == 1 and len(self.falls) == len(self.jumps) and not self.capital
 
     @cached_property
     def is_walk(self) -> bool:
@@ -104,7 +114,7 @@ class Lattice:
     @cached_property
     def paces(self) -> Floats:
         """The rate at which anything happens in each state; or in one column, in all."""
-        if self.periodic:
+        if self.in_periods:
             return 1 + self.discount
         total = self.up + self.down + self.discount
         for jumps in self.jumps:
@@ -118,15 +128,23 @@ class Lattice:
         """The rate of a clock that ticks at least as often as anything happens."""
         return float(self.paces.max())
 
-    def gain(self, increments: Floats, slope: float, costly: bool = True) -> Floats:
+    def wait_gain(self, increments: Floats, slope: float, costly: bool = True) -> Floats:
         """The gain from waiting in each state; without the cost of ruin unless `costly`."""
-        gain = np.empty(self.shape)
-        _local_gain(increments, self.up, self.down, self.discount, self.cost, costly, slope, gain)
+        wait_gain = np.empty(self.shape)
+        _local_wait_gain(
+            increments, self.up, self.down, self.discount, self.cost, costly, slope, wait_gain
+        )
         for jumps in self.jumps:
-            jumps.add_gain(gain, increments, slope, self.injects)
+            jumps.add_wait_gain(wait_gain, increments, slope, bool(self.capital))
         if self.switch is not None:
-            gain += self.switch @ np.cumsum(increments - increments[0], axis=1)
-        return gain
+            wait_gain += self.switch @ np.cumsum(increments - increments[0], axis=1)
+        return wait_gain
+
+    def at_floor(self, defect: Floats, increments: Floats) -> Floats:
+        """`defect`, with what the value misses the fixed ones at level 0 by."""
+        for phase, value in (self.floor or {}).items():
+            defect[phase, 0] = value - increments[phase, 0]
+        return defect
 
     def drift(self, whole: bool = False) -> Floats:
         """The mean change in money at the top, by phase. See `Jumps.mean` for `whole`."""
@@ -146,19 +164,19 @@ class Lattice:
     def outlook(self) -> Outlook:
         if self.far is not None:
             return self.far
-        ruin = self.falls_past(self.size - 1)
-        return Outlook(np.array([float(self.size)]), self.drift()[:, None], ruin[:, None])
+        ruin = self.falls_past(self.n_levels - 1)
+        return Outlook(np.array([float(self.n_levels)]), self.drift()[:, None], ruin[:, None])
 
     def matrix(self, widest: int) -> tuple[Any, int]:
-        """The linear part of `gain` as a sparse matrix on values, and its slots per level.
+        """The linear part of `wait_gain` as a sparse matrix on values, and its slots per level.
 
         State (level, slot) has index ``level * slots + slot``. Jumps with more than `widest`
         lengths are sketched, in more slots.
         """
-        levels = np.arange(self.size)
+        levels = np.arange(self.n_levels)
         found = []
         for i in range(self.phases):
-            up, down = (np.broadcast_to(r[i], self.size) for r in (self.up, self.down))
+            up, down = (np.broadcast_to(r[i], self.n_levels) for r in (self.up, self.down))
             leaving = self.discount[i] + up * (levels < levels[-1]) + down * (levels > 0)
             found += [
                 Entries(i, levels, i, levels, -leaving),
@@ -171,12 +189,12 @@ class Lattice:
                 ]
         slots = self.phases
         for jumps in self.jumps:
-            found += jumps.entries(self.injects, slots if jumps.width() > widest else None)
+            found += jumps.entries(bool(self.capital), slots if jumps.width() > widest else None)
             slots = max(slots, 1 + max(entries.row_slot for entries in found))
         rows = np.concatenate([e.rows * slots + e.row_slot for e in found])
         columns = np.concatenate([e.columns * slots + e.column_slot for e in found])
         values = np.concatenate([np.broadcast_to(e.values, e.rows.shape) for e in found])
-        shape = (self.size * slots,) * 2
+        shape = (self.n_levels * slots,) * 2
         return scipy.sparse.csr_array((values, (rows, columns)), shape=shape), slots
 
     def drained(self, rates: Floats) -> tuple["Lattice", Floats]:
@@ -195,7 +213,7 @@ class Lattice:
 
     def of_order(self, order: int) -> "Lattice":
         """The lattice for a moment of discounted dividends; order 0 has no discount."""
-        if self.periodic:
+        if self.in_periods:
             return replace(self, discount=np.expm1(order * np.log1p(self.discount)))
         return replace(self, discount=order * self.discount)
 
@@ -218,7 +236,7 @@ class Lattice:
             up=self.up * np.exp(-angle),
             down=self.down * np.exp(angle),
             discount=discount,
-            cost=self.cost * np.exp(angle * np.arange(self.size)),
+            cost=self.cost * np.exp(angle * np.arange(self.n_levels)),
             jumps=tuple(tilted),
         )
 
@@ -228,17 +246,17 @@ class Lattice:
         return [jumps for jumps in self.jumps if not isinstance(jumps, MeshJumps)]
 
 
-def check_size(size: float, limit: int = MAX_LEVELS) -> None:
+def check_levels(n_levels: float, limit: int = MAX_LEVELS) -> None:
     """Refuse a grid before it is allocated."""
-    if size > limit:
+    if n_levels > limit:
         raise GridTooLargeError(
-            f"the grid would need {plain(size)} levels or more, past the limit of {limit:,}; "
+            f"the grid would need {plain(n_levels)} levels or more, past the limit of {limit:,}; "
             "use a larger step or money unit, or a smaller max_surplus"
         )
 
 
 @kernel
-def _local_gain(
+def _local_wait_gain(
     increments: Floats,
     up: Floats,
     down: Floats,
@@ -246,17 +264,17 @@ def _local_gain(
     cost: Floats,
     costly: bool,
     slope: float,
-    gain: Floats,
+    wait_gain: Floats,
 ) -> None:
-    phases, size = increments.shape
+    phases, n_levels = increments.shape
     for i in range(phases):
         rise = 0.0
-        for u in range(size):
+        for u in range(n_levels):
             total = up[i, min(u, up.shape[1] - 1)] * (
-                increments[i, u + 1] if u + 1 < size else slope
+                increments[i, u + 1] if u + 1 < n_levels else slope
             )
             if u > 0:
                 rise += increments[i, u]
                 total -= down[i, min(u, down.shape[1] - 1)] * increments[i, u]
             total -= discount[i, min(u, discount.shape[1] - 1)] * (increments[i, 0] + rise)
-            gain[i, u] = total - costly * cost[i, min(u, cost.shape[1] - 1)]
+            wait_gain[i, u] = total - costly * cost[i, min(u, cost.shape[1] - 1)]

@@ -61,7 +61,7 @@ class Mesh:
         return replace(self, step=step, parts=round(self.parts * self.step / step))
 
     @cached_property
-    def size(self) -> int:
+    def n_levels(self) -> int:
         cut = int((~self.slivers).sum())
         return self.knots.size + cut * (self.parts - 1)
 
@@ -96,7 +96,7 @@ class Mesh:
         """The first and last level of each run over which the value is smooth."""
         corners = self.levels_of(self.corners[self.corners > 0])
         lasts = corners - np.isin(corners, self.levels_of(self.breaks))
-        return np.append(0, corners), np.append(lasts, self.size - 1)
+        return np.append(0, corners), np.append(lasts, self.n_levels - 1)
 
     def levels_of(self, knots: Floats) -> Ints:
         return np.searchsorted(self.points, knots)
@@ -108,7 +108,7 @@ class Mesh:
 
     def surplus(self, position: Any) -> Floats:
         """The inverse of `position`."""
-        below = np.clip(position, 0, self.size - 1).astype(np.int64)
+        below = np.clip(position, 0, self.n_levels - 1).astype(np.int64)
         return self.points[below] + (position - below) * self.ahead[below]
 
     def width_at(self, surplus: Floats) -> Floats:

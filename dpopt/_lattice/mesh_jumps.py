@@ -21,8 +21,16 @@ from .._distributions.penalty import Penalty, finite_penalty
 from .._distributions.sizes import Sizes
 from .._numerics.jit import kernel
 from .._types import Floats, Function
-from .deficits import cliff_of, held_penalty, integrals, just_above, steps_of, with_best_holds
-from .jumps import Entries
+from .deficits import (
+    cliff_of,
+    held_penalty,
+    integrals,
+    just_above,
+    steps_of,
+    with_best_holds,
+    within,
+)
+from .entries import Entries, Recursion, sketch
 from .mesh import Mesh
 from .tail import Tail
 
@@ -64,7 +72,7 @@ class MeshJumps:
         most, least = self._at_ends
         average = (most + least) / 2
         uneven = np.flatnonzero(most - least > 1e-9 * most)
-        areas = self.law._areas(lows[uneven], (lows + widths)[uneven])
+        areas = self.law.areas(lows[uneven], (lows + widths)[uneven])
         average[uneven] = np.clip(areas / widths[uneven], least[uneven], most[uneven])
         held = self.mesh.levels_of(self.mesh.tops)
         average[held] = least[held]  # An atom within round-off of a top counts as on it.
@@ -88,7 +96,9 @@ class MeshJumps:
         """Few atoms are knots of the mesh, and it is graded where a density is unbounded."""
         return isinstance(self.law, Atoms) and self._atoms is None
 
-    def add_gain(self, gain: Floats, increments: Floats, slope: float, injects: bool) -> None:
+    def add_wait_gain(
+        self, wait_gain: Floats, increments: Floats, slope: float, is_rescued: bool
+    ) -> None:
         landed = self.landing @ increments
         first, points, past_edges = landed[0], self.mesh.points, np.zeros(1)
         if self._atoms is None and self.mesh.lows.size:
@@ -100,8 +110,8 @@ class MeshJumps:
             rest = rise - rise[-1] - steepness * (points - points[-1])
             change = self._after_gain(rest) - rest + (steepness and steepness * self.law.mean())
         else:
-            change = self._after_claim(rise) - rise - (not injects) * first * self.ruins
-        gain += self.rate * (change + past_edges)
+            change = self._after_claim(rise) - rise - (not is_rescued) * first * self.ruins
+        wait_gain += self.rate * (change + past_edges)
 
     def expected_penalty(self, penalty: Penalty) -> Floats:
         """The expected penalty of one claim: at a top, for the very deficits that it leaves."""
@@ -129,13 +139,13 @@ class MeshJumps:
                 shallowest = np.maximum(deepest - cells, 0)
                 means = integrals(penalty, self.law, shallowest, deepest) / (deepest - shallowest)
                 expected[ruined] += mass * means * np.minimum(deepest / cells, 1)
-            return finite_penalty(expected, penalty.injects)
+            return finite_penalty(expected)
         # Less its cliff, it is smooth enough for the coarsest grid, unless a pole lies at 0.
-        cliff, poles = cliff_of(penalty, self.law._typical), penalty.poles(self.law)
+        cliff, poles = cliff_of(penalty, self.law.typical), penalty.poles(self.law)
         is_steep = [pole.at for pole in poles] == [0]
         for tail, levels in self._tiers if is_steep else [(self._tiers[0].tail, slice(None))]:
             whole = tail.overshoot(penalty, True, poles, steps_of(penalty, self.law))
-            finite_penalty(whole, penalty.injects)
+            finite_penalty(whole)
             rest = whole - cliff * tail.padded
             rest = np.append(2 * rest[0] - rest[1], rest)
             expected[levels] = np.interp(lows[levels], _centres(tail), rest)
@@ -144,13 +154,18 @@ class MeshJumps:
     def _rare_but_costly(self, penalty: Penalty) -> list[tuple[float, float]]:
         """The atoms of negligible mass for which a steep penalty makes up."""
         assert isinstance(self.law, Atoms)
-        sizes, masses = self.law._points, self.law._masses
+        sizes, masses = self.law.points, self.law.masses
         if self._atoms is None or len(self._atoms) == sizes.size:
             return []
         sizes, masses = sizes[sizes > 0], masses[sizes > 0]
         costs = np.nan_to_num(masses * np.abs(penalty.unchecked(sizes)), posinf=0.0)
         kept = (masses <= _NEGLIGIBLE) & (costs > 1e-14 * costs.sum())
         return list(zip(sizes[kept].tolist(), masses[kept].tolist(), strict=True))
+
+    def deficits_within(self, low: float, high: float, in_periods: bool) -> tuple[Floats, Floats]:
+        points = np.append(self.mesh.points, self.mesh.points[-1] + self.mesh.ahead[-1])
+        chance, amount = within(self.law, points, self.beyond, low, high, averaged=True)
+        return self.rate * (chance + (low == 0) * (self.ruins - self.beyond)), self.rate * amount
 
     def past_the_top(self, function: Function) -> Floats:
         tail, points = self._tiers[0].tail, self.mesh.points
@@ -161,38 +176,22 @@ class MeshJumps:
         return self.rate
 
     def width(self) -> int:
-        return self.mesh.size  # There is no sparse exact matrix.
+        return self.mesh.n_levels  # There is no sparse exact matrix.
 
-    def entries(self, injects: bool, spare: int | None) -> list[Entries]:
-        """A sketch with a few exponential laws, each applied by a recursion in a slot of its own.
+    def entries(self, is_rescued: bool, spare: int | None) -> list[Entries]:
+        """A sketch with a few exponential laws.
 
         Over a cell of r mean sizes, with ``q = (1 - exp(-r)) / r``, the mean A of a piecewise
         linear V after a jump follows ``A = exp(-r) A(next) + (q - exp(-r)) V(next) + (1 - q) V``.
         """
         assert spare is not None
-        tail, levels = self._tiers[0].tail, np.arange(self.mesh.size)
-        ends_in_ruin = not self.upward and not injects
-        inside, onward = (levels[:-1], levels[1:]) if self.upward else (levels[1:], levels[:-1])
-        edge = levels[:0] if ends_in_ruin else levels[-1:] if self.upward else levels[:1]
-        landing = [(phase, share) for phase, share in enumerate(self.landing) if share]
-        sources = np.flatnonzero(self.rate.any(axis=1)).tolist()
-        found, total = [], tail.last * ends_in_ruin
-        for slot, (mass, ratio) in enumerate(tail.geometric(not ends_in_ruin), spare):
+        tail, stops_at_edge, laws = self._tiers[0].tail, self.upward or is_rescued, []
+        for mass, ratio in tail.geometric(stops_at_edge):
             r = self.mesh.ahead[:-1] * (1 - ratio) / tail.step
-            stay, mean = np.exp(-r), -np.expm1(-r) / r
-            found.append(Entries(slot, levels, slot, levels, -1.0))
-            found.append(Entries(slot, inside, slot, onward, stay))
-            for phase, share in landing:
-                found.append(Entries(slot, inside, phase, onward, share * (mean - stay)))
-                found.append(Entries(slot, inside, phase, inside, share * (1 - mean)))
-                found.append(Entries(slot, edge, phase, edge, share))
-            found += [Entries(i, levels, slot, levels, self.rate[i] * mass) for i in sources]
-            total += mass
-        for phase, share in landing:
-            found += [
-                Entries(i, levels, phase, levels, -self.rate[i] * total * share) for i in sources
-            ]
-        return found
+            stay, q = np.exp(-r), -np.expm1(-r) / r
+            laws.append(Recursion(mass, stay, q - stay, 1 - q))
+        lost = tail.last * (not stops_at_edge)
+        return sketch(self, self.mesh.n_levels, laws, spare, lost, stops_at_edge)
 
     def _after_claim(self, rise: Floats) -> Floats:
         points, after = self.mesh.points, np.zeros(rise.size)
@@ -224,7 +223,7 @@ class MeshJumps:
     @cached_property
     def _at_ends(self) -> tuple[Floats, Floats]:
         points = self.mesh.points
-        return self.law._survival(points), self.law._survival(points + self.mesh.ahead)
+        return self.law.survival(points), self.law.survival(points + self.mesh.ahead)
 
     @cached_property
     def _crossings(self) -> Floats:
@@ -232,18 +231,18 @@ class MeshJumps:
         mesh = self.mesh
         distances = mesh.points - mesh.lows[:, None]
         if self.upward:
-            return self.law._survival(np.abs(distances)) * (distances < 0)
-        return -self.law._survival(np.abs(distances)) * (distances >= 0)
+            return self.law.survival(np.abs(distances)) * (distances < 0)
+        return -self.law.survival(np.abs(distances)) * (distances >= 0)
 
     @cached_property
     def _atoms(self) -> list[tuple[float, float]] | None:
         law = self.law
-        if not isinstance(law, Atoms) or not law._is_listed or law._atoms.size > FEW_ATOMS:
+        if not isinstance(law, Atoms) or not law.is_listed or law.atoms.size > FEW_ATOMS:
             return None
-        kept = (law._masses > _NEGLIGIBLE) | (law._points.size <= FEW_ATOMS)
+        kept = (law.masses > _NEGLIGIBLE) | (law.points.size <= FEW_ATOMS)
         if kept.sum() > _MOST_SUMMED:
             return None
-        return list(zip(law._points[kept].tolist(), law._masses[kept].tolist(), strict=True))
+        return list(zip(law.points[kept].tolist(), law.masses[kept].tolist(), strict=True))
 
     @cached_property
     def _tiers(self) -> list[_Tier]:

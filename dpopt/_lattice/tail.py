@@ -37,7 +37,7 @@ class Tail:
 
     def __init__(self, law: Sizes, step: float, count: int, values: Floats | None = None) -> None:
         self.law, self.step, self.count = law, step, count
-        self.values = trimmed(law._cells(step, count) if values is None else values)
+        self.values = trimmed(law.cells(step, count) if values is None else values)
         self.series = Series(self.values)
 
     @property
@@ -48,7 +48,7 @@ class Tail:
     @cached_property
     def rest(self) -> float:
         """The sum of the tail beyond the grid."""
-        return self.law._stop_loss(self.count * self.step) / self.step if self.last else 0.0
+        return self.law.stop_loss(self.count * self.step) / self.step if self.last else 0.0
 
     @property
     def padded(self) -> Floats:
@@ -93,10 +93,10 @@ class Tail:
         has_density = not isinstance(self.law, Atoms)
         if steps.size and not has_density:  # Past the cut, no average would smooth their steps.
             most = max(_CELLS_FOR_ATOMS, _GRIDS_FOR_ATOMS * self.count)
-            needed = self.law._reach / step + 2
+            needed = self.law.reach / step + 2
             cut = max(cut, int(needed)) if needed <= most else cut
-        far = float(self.law._survival(np.array([cut * step]))[0])
-        masses = trimmed(-np.diff(np.append(self.law._cells(step, cut), far)))
+        far = float(self.law.survival(np.array([cut * step]))[0])
+        masses = trimmed(-np.diff(np.append(self.law.cells(step, cut), far)))
         ends = np.arange(1, masses.size + 1) * step
         # Steps past `depth` are left to `_deeper`. A cut in the sizes would kink at each of them.
         depth = max(cut - self.count - 1, 1)
@@ -130,7 +130,7 @@ class Tail:
         )
         if is_split:
             return expected + _deeper(self.law, function, depth * step, shifts, steps, negligible)
-        beyond = partial(self.law._beyond, function, cut * step)
+        beyond = partial(self.law.beyond, function, cut * step)
         if not np.isfinite(beyond(shifts[:1])[0]):
             return expected + np.inf
         return expected + quadrature.tabulate(beyond, shifts, negligible)
@@ -139,9 +139,7 @@ class Tail:
         """The levels past which a jump from anywhere on the grid ends well clear of the poles."""
         if not poles:
             return 0
-        clear = (
-            1.25 * poles[-1].at + min(self.law._anchor / 4, self.count * self.step)
-        ) / self.step
+        clear = (1.25 * poles[-1].at + min(self.law.anchor / 4, self.count * self.step)) / self.step
         if clear > _MOST_TO_A_POLE:
             raise GridTooLargeError(
                 f"penalty is unbounded at {poles[-1].at:.6g}, and following it would pass the "
@@ -161,14 +159,14 @@ def _deeper(
     is_level = np.ptp(amounts, axis=1) == 0
 
     def past_the_end(shift: float) -> float:
-        return float(law._beyond(function, (end + shift) * (1 + ROUND_OFF), np.array([shift]))[0])
+        return float(law.beyond(function, (end + shift) * (1 + ROUND_OFF), np.array([shift]))[0])
 
     def up_to_the_end(shift: float) -> float:
-        total = (amounts[:, 0] * is_level) @ -np.diff(law._survival(edges + shift))
+        total = (amounts[:, 0] * is_level) @ -np.diff(law.survival(edges + shift))
         if not is_level.all():
             total += quadrature.stieltjes(
                 lambda x: function(x)[None],
-                lambda x: law._survival(x + shift),
+                lambda x: law.survival(x + shift),
                 lows[~is_level],
                 highs[~is_level],
             ).sum()
@@ -181,6 +179,6 @@ def _deeper(
     negligible += _NOISE * max(abs(up_to_the_end(shift)) for shift in shifts[[0, -1]])
     near = quadrature.tabulate(np.vectorize(up_to_the_end), shifts, negligible)
     # A staircase goes on past the steps that are known, and is slow to integrate there.
-    if np.abs(rest).max() <= negligible or end > min(_FAR * shifts[-1], law._reach / 2):
+    if np.abs(rest).max() <= negligible or end > min(_FAR * shifts[-1], law.reach / 2):
         return near + np.polynomial.Polynomial.fit(few, rest, few.size - 1)(shifts)
     return near + quadrature.tabulate(np.vectorize(past_the_end), shifts, negligible)

@@ -9,10 +9,11 @@ import numpy as np
 from .. import _checks as checks
 from .._distributions.penalty import Penalty, finite_penalty
 from .._lattice.jumps import Table
-from .._lattice.lattice import Lattice, Outlook, check_size
+from .._lattice.lattice import Lattice, Outlook, check_levels
 from .._types import Floats
-from .model import PeriodicModel
+from .model import Model, process_of
 from .moves import FARTHEST, Moves, landmarks
+from .process import Periods
 from .steps import Steps
 
 #: The most levels whose steps are read one by one; each takes a call of the user's function.
@@ -30,7 +31,7 @@ _NEIGHBOURS = 12
 
 
 @dataclass(frozen=True)
-class SkipFreeChain(PeriodicModel):
+class SkipFreeChain(Model):
     """An integer surplus whose steps, +1 or less, depend on its level.
 
     A function cannot be read at every level. `solve` reads it as far as waiting could gain, which
@@ -59,8 +60,6 @@ class SkipFreeChain(PeriodicModel):
     _: KW_ONLY
     discount_factor: float
 
-    _is_homogeneous = False
-
     def __post_init__(self) -> None:
         if not callable(self.steps):
             raise TypeError(
@@ -68,32 +67,41 @@ class SkipFreeChain(PeriodicModel):
                 "CompoundBinomial"
             )
         vars(self)["discount_factor"] = checks.discount_factor(self.discount_factor)
-        self._steps_from(0)
+        process_of(self)
 
-    @property
-    def _scale(self) -> float:
-        return 32.0
+    def _make_process(self) -> "Chain":
+        return Chain(self.steps, self.discount_factor)
 
-    @cached_property
-    def _known(self) -> dict[int, tuple[Floats, Floats]]:
-        return {}
 
-    def _steps_from(self, level: int) -> tuple[Floats, Floats]:
+class Chain(Periods):
+    """The process of a `SkipFreeChain`. It remembers the steps that it has read."""
+
+    is_homogeneous = False
+    scale = 32.0
+
+    def __init__(self, steps: Callable[[int], Mapping[int, float]], discount_factor: float) -> None:
+        super().__init__(discount_factor)
+        self.steps, self._known = steps, dict[int, tuple[Floats, Floats]]()
+        self.steps_from(0)  # A function that does not work fails now, not in a solver.
+
+    def steps_from(self, level: int) -> tuple[Floats, Floats]:
         if level not in self._known:
             steps = Steps.of(f"steps({level})", self.steps(level), skip_free=True)
             self._known[level] = steps.arrays()
         return self._known[level]
 
-    def moves(self, size: int, strict: bool = True) -> Moves:
-        """The steps at the first `size` levels; unless `strict`, at those that have any."""
+    def moves(self, n_levels: int, strict: bool = True) -> Moves:
+        """The steps at the first `n_levels` levels; unless `strict`, at those that have any."""
         if strict:
-            check_size(size, MOST_LEVELS)
-        size = min(size, MOST_LEVELS + _NEIGHBOURS)
+            check_levels(n_levels, MOST_LEVELS)
+        n_levels = min(n_levels, MOST_LEVELS + _NEIGHBOURS)
         known = vars(self).get("_moves") or Moves.read(self.steps, np.arange(1), strict=True)
-        if known.size < size:
-            known = known.followed_by(Moves.read(self.steps, np.arange(known.size, size), strict))
+        if known.size < n_levels:
+            known = known.followed_by(
+                Moves.read(self.steps, np.arange(known.size, n_levels), strict)
+            )
         vars(self)["_moves"] = known
-        return known.part(0, size)
+        return known.part(0, n_levels)
 
     def moves_ahead(self, first: int, last: int) -> Moves:
         """The steps from level `first` to `last`: at each level for a while, and then in runs."""
@@ -111,7 +119,7 @@ class SkipFreeChain(PeriodicModel):
         Values that look level on a shorter grid say nothing of the steps above it. A dividend of 1
         or more stops all climbing, and without one each level climbed takes a period.
         """
-        climb = 0.0 if is_paying else min(_HORIZONS / self._interest, _LOOK_AHEAD / 2)
+        climb = 0.0 if is_paying else min(_HORIZONS / self.interest, _LOOK_AHEAD / 2)
         wanted = int(min(surplus + climb, MOST_LEVELS / 2))
         defined = self.moves(2 * wanted + 1, strict=False).size if climb else 2 * wanted
         return min(wanted, defined // 2)
@@ -126,37 +134,38 @@ class SkipFreeChain(PeriodicModel):
         levels = np.unique(landmarks(first, last)[:, None] + np.arange(_NEIGHBOURS))
         return Moves.read(self.steps, levels, strict=False)
 
-    def _lattice(self, step: float, size: int, penalty: Penalty) -> Lattice:
-        moves = self.moves(size)
+    def lattice(self, step: float, n_levels: int, penalty: Penalty) -> Lattice:
+        moves = self.moves(n_levels)
         falls = moves.changes < 0
-        # Any fall past the grid is ruin, and a longer one might not fit an integer.
-        lengths = np.minimum(-moves.changes[falls], size).astype(np.int64)
-        far, reward = self._outlook(size, penalty)
+        lengths = np.minimum(-moves.changes[falls], n_levels).astype(np.int64)
+        deficits = -moves.landings[falls]
+        table = Table(n_levels, moves.rows[falls], lengths, moves.masses[falls], deficits)
+        far, reward = self._outlook(n_levels, penalty)
         return Lattice(
             step,
-            size,
+            n_levels,
             up=moves.mean(moves.changes == 1)[None],
             down=np.zeros((1, 1)),
-            discount=np.array([[self._interest]]),
+            discount=np.array([[self.interest]]),
             cost=moves.mean(penalties(moves, penalty))[None],
-            jumps=(Table(size, moves.rows[falls], lengths, moves.masses[falls]),),
-            injects=penalty.injects,
+            jumps=(table,),
+            penalty=penalty,
             reward=reward,
-            periodic=True,
+            in_periods=True,
             far=far,
         )
 
-    def _outlook(self, size: int, penalty: Penalty) -> tuple[Outlook, float]:
+    def _outlook(self, n_levels: int, penalty: Penalty) -> tuple[Outlook, float]:
         """What lies above the grid, and the most that ruin from there pays."""
-        end = max(2 / (1 - self.discount_factor), size + 1)
-        if penalty.constant is None and not penalty.injects:
+        end = max(2 / (1 - self.discount_factor), n_levels + 1)
+        if penalty.constant is None:
             # It may reward a long fall that only just ruins.
-            end = max(end, -self._steps_from(size)[0].min(), size + _LEAST_LOOK_AHEAD)
-        self._steps_from(size)  # The level above the grid must have steps.
-        ahead = self.moves_ahead(size, int(min(end, FARTHEST)))
+            end = max(end, -self.steps_from(n_levels)[0].min(), n_levels + _LEAST_LOOK_AHEAD)
+        self.steps_from(n_levels)  # The level above the grid must have steps.
+        ahead = self.moves_ahead(n_levels, int(min(end, FARTHEST)))
         reward = max(-penalties(ahead, penalty).min(), -(penalty.constant or 0.0), 0.0)
         if reward > end:  # Ruin is worth waiting for at any surplus below its reward.
-            ahead = self.moves_ahead(size, int(min(end + reward, FARTHEST)))
+            ahead = self.moves_ahead(n_levels, int(min(end + reward, FARTHEST)))
             reward = max(-penalties(ahead, penalty).min(), reward)
         landings = ahead.landings
         drift = ahead.mean(np.where(landings < 0, ahead.changes - landings, ahead.changes))

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .._distributions.sizes import Sizes
+from .._numerics.markov import stationary_law
 from .._types import Floats, Mask, NumberOrFunction
 from .coefficients import Coefficient, Survey, by_phase, defined_part
 from .origin import Origin
@@ -36,6 +37,8 @@ class Dynamics:
     #: The generator of the changes of phase that come without a shock.
     switch: Floats = field(default_factory=lambda: np.zeros((1, 1)))
     start: Floats = field(default_factory=lambda: np.ones(1))
+    #: What a reader of the optimum must know.
+    note: str | None = None
 
     @property
     def phases(self) -> int:
@@ -55,7 +58,7 @@ class Dynamics:
         """A first guess at the range of surpluses that matters."""
         zero, discount = np.zeros(1), float(self.stationary @ self.discount)
         drift, variance = (float(moment[0]) for moment in self.moments(zero))
-        least = max((2 * law._typical for law in self.laws), default=0.0)
+        least = max((2 * law.typical for law in self.laws), default=0.0)
         guess = max(least, brownian_range(drift, variance, discount))
         guess = guess or float(np.abs(by_phase(self.drift, zero)).max()) / discount
         if guess or self.is_homogeneous:
@@ -120,7 +123,7 @@ class Dynamics:
     @cached_property
     def atoms(self) -> Floats:
         """Ascending, the sizes that carry atoms heavy enough to matter."""
-        return np.unique(np.concatenate([np.empty(0), *(law._atoms for law in self.laws)]))
+        return np.unique(np.concatenate([np.empty(0), *(law.atoms for law in self.laws)]))
 
     def moments(self, surplus: Floats) -> tuple[Floats, Floats]:
         """As `moments_by_phase`, averaged over the phases."""
@@ -135,16 +138,16 @@ class Dynamics:
         drift, variance = by_phase(self.drift, surplus), by_phase(self.sigma, surplus) ** 2
         for shocks in self.shocks:
             law, rates = shocks.law, by_phase(shocks.rates, surplus)
-            mean = law.mean() if law.mean() < np.inf else law._outline[1]
+            mean = law.mean() if law.mean() < np.inf else law.outline[1]
             drift = drift + rates * (mean if shocks.upward else -mean)
-            variance = variance + rates * law._outline[2]
+            variance = variance + rates * law.outline[2]
         return drift, variance
 
     def mean_drift(self, surplus: Floats) -> Floats:
         """The mean change by phase at ascending surpluses; a claim counts up to the surplus."""
         drift = by_phase(self.drift, surplus)
         for shocks in self.shocks:
-            lost = np.cumsum(shocks.law._areas(np.append(0.0, surplus[:-1]), surplus))
+            lost = np.cumsum(shocks.law.areas(np.append(0.0, surplus[:-1]), surplus))
             change = shocks.law.mean() if shocks.upward else -lost
             drift = drift + by_phase(shocks.rates, surplus) * change
         return drift
@@ -168,19 +171,11 @@ class Dynamics:
                 )
 
 
-def stationary_law(generator: Floats) -> Floats:
-    size = len(generator)
-    if size == 1:
-        return np.ones(1)
-    system = np.vstack([generator.T / (np.abs(generator).max() or 1.0), np.ones(size)])
-    return np.linalg.lstsq(system, np.eye(size + 1)[size], rcond=None)[0].clip(0)
-
-
 def single_phase(
     drift: Coefficient, sigma: NumberOrFunction, discount_rate: float, shocks: Shocks | None = None
 ) -> Dynamics:
     """The dynamics of a model without phases. Shocks that never come are left out."""
-    happen = shocks is not None and shocks.rates[0].value != 0 and shocks.law._outline[1] > 0
+    happen = shocks is not None and shocks.rates[0].value != 0 and shocks.law.outline[1] > 0
     dynamics = Dynamics(
         (drift,),
         (Coefficient("sigma", sigma),),

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._strategies import Rules
+from .._rules import Rules
 from .._types import Floats
 from .coefficients import Coefficient, by_phase
 from .dynamics import Dynamics
@@ -58,7 +58,7 @@ def escape(dynamics: Dynamics, rules: Rules, farthest: float) -> Escape:
         returns, swings, highest = _trend(dynamics, rules)
         u = u[u <= highest]
     drift, variance = _net_moments(dynamics, rules, u)
-    claim = max((law._typical for law in dynamics.laws), default=0.0)
+    claim = max((law.typical for law in dynamics.laws), default=0.0)
     with np.errstate(all="ignore"):
         local = np.nan_to_num(variance / (2 * np.abs(drift)), nan=np.inf, posinf=np.inf)
     lengths = np.maximum(local + claim, 1e-12 * u)
@@ -71,7 +71,7 @@ def escape(dynamics: Dynamics, rules: Rules, farthest: float) -> Escape:
         count = np.argmax(heights - np.minimum.accumulate(heights) > _TINY + _FADED) + 1
         u, lengths, heights = (each[: max(count, 2)] for each in (u, lengths, heights))
 
-    tails = sum((law._survival(u) for law in dynamics.laws), np.zeros(u.size))
+    tails = sum((law.survival(u) for law in dynamics.laws), np.zeros(u.size))
     # One large claim can carry the surplus back over a hill, in front of which it is caught.
     by_one_claim = -np.log(tails.clip(1e-300)) + 1e9 * (tails < 1e-300)
     caught = np.minimum(heights + np.minimum.accumulate(by_one_claim - heights), heights)
@@ -91,7 +91,7 @@ def escape(dynamics: Dynamics, rules: Rules, farthest: float) -> Escape:
 
 
 def _dividend_rates(rules: Rules, u: Floats) -> Floats:
-    return np.array([rule.dividend(u, False) for rule in rules])
+    return np.array([rule.dividend(u) for rule in rules])
 
 
 def _net_moments(dynamics: Dynamics, rules: Rules, u: Floats) -> tuple[Floats, Floats]:
@@ -146,8 +146,8 @@ def _variance_left_out(dynamics: Dynamics, u: Floats) -> Floats:
     """What the sizes' true second moments add to those of `Dynamics.moments`."""
     total = np.zeros(u.size)
     for shocks in dynamics.shocks:
-        square = min(shocks.law._beyond(np.square, 0.0, np.zeros(1))[0], 1e200)
-        total += dynamics.stationary @ by_phase(shocks.rates, u) * (square - shocks.law._outline[2])
+        square = min(shocks.law.beyond(np.square, 0.0, np.zeros(1))[0], 1e200)
+        total += dynamics.stationary @ by_phase(shocks.rates, u) * (square - shocks.law.outline[2])
     return total
 
 
@@ -160,7 +160,7 @@ def _floor(dynamics: Dynamics, rules: Rules) -> float:
         u[first]
         for first, end in np.flatnonzero(np.diff(is_calm)).reshape(-1, 2)
         if end == u.size
-        or not any(law._survival(u[end : end + 1] - u[first])[0] for law in dynamics.laws)
+        or not any(law.survival(u[end : end + 1] - u[first])[0] for law in dynamics.laws)
     ]
     if dynamics.phases == 1 and not dynamics.shocks:
         middle = variance[1:-1]
@@ -183,7 +183,7 @@ def _repelling_zero(dynamics: Dynamics, rules: Rules, low: float, high: float) -
         return np.inf
 
     def net(x: Floats) -> Floats:
-        return drift(zero + x) - rule.dividend(np.atleast_1d(zero + x), False).reshape(np.shape(x))
+        return drift(zero + x) - rule.dividend(np.atleast_1d(zero + x)).reshape(np.shape(x))
 
     above = (
         Coefficient("drift", net, signed=True),

@@ -9,7 +9,7 @@ from .dynamics import Dynamics
 _FADED = 22.0
 
 
-def last_promise(dynamics: Dynamics, rate: float | None) -> float:
+def last_promise(dynamics: Dynamics, rate: float) -> float:
     """The highest surplus around which a band may lie because of what the model does there.
 
     The slope of the value falls to 1 and stays there, unless the mean drift grows faster than
@@ -20,7 +20,7 @@ def last_promise(dynamics: Dynamics, rate: float | None) -> float:
         return 0.0
     u, discount = dynamics.survey.points[1:], float(dynamics.discount.min())
     drift, variance = dynamics.moments_by_phase(u)
-    if rate is None:
+    if rate == np.inf:
         matters = (drift > discount * u).any(axis=0)
     else:
         # Discounted, a Brownian motion comes down a distance d with the weight exp(-decay * d).
@@ -30,11 +30,11 @@ def last_promise(dynamics: Dynamics, rate: float | None) -> float:
     return float(u[dynamics.outgrows_interest & matters].max(initial=0.0))
 
 
-def last_hump(dynamics: Dynamics, rate: float, size: float) -> float:
+def last_hump(dynamics: Dynamics, rate: float, magnitude: float) -> float:
     """Under a capped `rate`, the largest claim that it may pay to save up for.
 
-    Passing claims of probability m raises the gain from waiting by ``claim rate * m * size``,
-    where `size` is what ruin loses. That must make up for the interest ``δ u``, or for the rate.
+    Passing claims of probability m raises the gain from waiting by ``claim rate * m * magnitude``,
+    which is what ruin loses. That must make up for the interest ``δ u``, or for the rate.
     """
     u = dynamics.scale * 2.0 ** np.arange(-4, 24, 1 / 4)
     if not dynamics.is_homogeneous:
@@ -42,7 +42,7 @@ def last_hump(dynamics: Dynamics, rate: float, size: float) -> float:
     rise = np.zeros(u.size - 1)
     for shocks in dynamics.shocks:
         if not shocks.upward:
-            masses = -np.diff(shocks.law._survival(u))
-            rise += by_phase(shocks.rates, u[1:]).max(axis=0) * masses * size
+            masses = -np.diff(shocks.law.survival(u))
+            rise += by_phase(shocks.rates, u[1:]).max(axis=0) * masses * magnitude
     matters = rise > np.minimum(dynamics.discount.min() * u[:-1], rate) / 4
     return float(u[1:][matters].max(initial=0.0))

@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks as checks
 from .brownian import Brownian
 from .coefficients import NONE
-from .continuous import ContinuousModel
+from .continuous import ContinuousModel, dynamics_of
 from .cramer_lundberg import CramerLundberg
 from .dynamics import Dynamics, Shocks
 
@@ -52,7 +52,7 @@ class RegimeSwitching(ContinuousModel):
         self._settle(regimes=regimes, generator=tuple(map(tuple, rates.tolist())))
 
     def _describe(self) -> Dynamics:
-        parts = [regime._dynamics for regime in self.regimes]
+        parts = [dynamics_of(regime) for regime in self.regimes]
         stay = np.eye(len(parts))
         return Dynamics(
             drift=tuple(part.drift[0] for part in parts),

@@ -13,6 +13,11 @@ from .coefficients import NONE, Coefficient
 from .continuous import ContinuousModel
 from .dynamics import Dynamics, Shocks
 
+_OBSERVED = (
+    "The optimum assumes that the phase of the waiting time is observed, so it is an "
+    "upper bound on what a strategy that cannot see the phase earns."
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class SparreAndersen(ContinuousModel):
@@ -51,30 +56,22 @@ class SparreAndersen(ContinuousModel):
             discount_rate=checks.positive("discount_rate", self.discount_rate),
         )
 
-    @property
-    def _note(self) -> str | None:
-        if self._dynamics.phases == 1:
-            return None
-        return (
-            "The optimum assumes that the phase of the waiting time is observed, so it is an "
-            "upper bound on what a strategy that cannot see the phase earns."
-        )
-
     def _describe(self) -> Dynamics:
         law = as_sizes("waits", self.waits)
-        waits = law._phase_type() if isinstance(law, MixedErlang) else law
+        waits = law.phase_type() if isinstance(law, MixedErlang) else law
         if not isinstance(waits, PhaseType):
             raise ValueError(
                 "waits must be of phase type; give a PhaseType, or a MixedErlang with "
                 "non-negative weights"
             )
         phases = waits.initial.size
-        rates = tuple(Coefficient("waits", float(rate)) for rate in waits._exits)
+        rates = tuple(Coefficient("waits", float(rate)) for rate in waits.exits)
         return Dynamics(
             drift=(Coefficient("premium", self.premium),) * phases,
             sigma=(NONE,) * phases,
             discount=np.full(phases, self.discount_rate),
             shocks=(Shocks(rates, as_sizes("claims", self.claims), waits.initial),),
-            switch=waits.generator + np.diag(waits._exits),
+            switch=waits.generator + np.diag(waits.exits),
             start=waits.initial,
+            note=_OBSERVED if phases > 1 else None,
         )

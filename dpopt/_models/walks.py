@@ -12,21 +12,72 @@ from .._distributions import from_scipy
 from .._distributions.empirical import Atoms
 from .._distributions.penalty import Penalty
 from .._distributions.two_sided import rounded_changes
-from .._lattice.costs import expected_penalty, largest_reward
 from .._lattice.jumps import Jumps
-from .._lattice.lattice import Lattice, check_size
+from .._lattice.lattice import Lattice, check_levels
+from .._lattice.ruin import expected_penalty, largest_reward
 from .._lattice.tail import Tail
 from .._types import Floats
-from .model import PeriodicModel
+from .model import Model
+from .process import Periods
 from .scale import brownian_range
 from .steps import Steps
 
 _ONE = np.ones((1, 1))
 _ZERO = np.zeros((1, 1))
+#: A fall counts in the spread up to this many times the rises of one discount horizon.
+_DEEPEST = 10
+_FEWEST_LEVELS = 16.0
+
+
+class Walk(Periods):
+    """`changes` in levels of `step`, or in integers if that is None, and their `masses`."""
+
+    def __init__(
+        self, changes: Floats, masses: Floats, discount_factor: float, step: float | None = None
+    ) -> None:
+        super().__init__(discount_factor)
+        self.changes, self.masses = changes, masses
+        self.step, self.is_whole = step or 1.0, step is None
+        self.falls = Atoms(np.maximum(-changes, 0) * self.step, masses)
+        #: The law of rises, unless there are none beyond one level.
+        self.rises = None
+        if masses[changes > 1].any():
+            self.rises = Atoms(np.maximum(changes, 0) * self.step, masses)
+
+    def steps_from(self, level: int) -> tuple[Floats, Floats]:
+        return self.changes, self.masses
+
+    @cached_property
+    def scale(self) -> float:
+        highest = self.changes[0]
+        changes = self.changes.clip(-_DEEPEST * max(highest, 1) / self.interest**0.5)
+        mean = float(self.masses @ changes)
+        levels = brownian_range(mean, float(self.masses @ (changes - mean) ** 2), self.interest)
+        return max(min(levels, highest / self.interest), _FEWEST_LEVELS) * self.step
+
+    def lattice(self, step: float, n_levels: int, penalty: Penalty) -> Lattice:
+        check_levels(n_levels)
+        falls = Tail(self.falls, step, n_levels)
+        jumps = [Jumps(_ONE, _ONE[0], falls)]
+        if self.rises is not None:
+            jumps.append(Jumps(_ONE, _ONE[0], Tail(self.rises, step, n_levels), upward=True))
+        free = penalty.constant == 0
+        return Lattice(
+            step,
+            n_levels,
+            up=np.array([[0.0 if self.rises else self.masses @ (self.changes == 1)]]),
+            down=_ZERO,
+            discount=np.array([[self.interest]]),
+            cost=_ZERO if free else expected_penalty(falls, penalty, averaged=False)[None],
+            jumps=tuple(jumps),
+            penalty=penalty,
+            reward=0.0 if free else largest_reward(falls, penalty),
+            in_periods=True,
+        )
 
 
 @dataclass(frozen=True)
-class _Walk(PeriodicModel):
+class _Walk(Model):
     steps: Mapping[int, float]
     _: KW_ONLY
     discount_factor: float
@@ -39,54 +90,8 @@ class _Walk(PeriodicModel):
             discount_factor=checks.discount_factor(self.discount_factor),
         )
 
-    @cached_property
-    def _changes(self) -> tuple[Floats, Floats]:
-        return Steps(self.steps).arrays()
-
-    def _steps_from(self, level: int) -> tuple[Floats, Floats]:
-        return self._changes
-
-    @cached_property
-    def _falls(self) -> Atoms:
-        changes, masses = self._changes
-        return Atoms(np.maximum(-changes, 0) * self._step, masses)
-
-    @cached_property
-    def _rises(self) -> Atoms | None:
-        """The law of rises, unless there are none beyond one level."""
-        changes, masses = self._changes
-        if not masses[changes > 1].any():
-            return None
-        return Atoms(np.maximum(changes, 0) * self._step, masses)
-
-    @cached_property
-    def _scale(self) -> float:
-        changes, masses = self._changes
-        interest = self._interest
-        changes = changes.clip(-10 * max(changes[0], 1) / interest**0.5)  # Rare ruin is no spread.
-        mean = float(masses @ changes)
-        levels = brownian_range(mean, float(masses @ (changes - mean) ** 2), interest)
-        return max(min(levels, changes[0] / interest), 16.0) * self._step
-
-    def _lattice(self, step: float, size: int, penalty: Penalty) -> Lattice:
-        check_size(size)
-        falls = Tail(self._falls, step, size)
-        jumps = [Jumps(_ONE, _ONE[0], falls)]
-        if self._rises is not None:
-            jumps.append(Jumps(_ONE, _ONE[0], Tail(self._rises, step, size), upward=True))
-        free = penalty.constant == 0
-        return Lattice(
-            step,
-            size,
-            up=np.array([[0.0 if self._rises else self.steps.get(1, 0.0)]]),
-            down=_ZERO,
-            discount=np.array([[self._interest]]),
-            cost=_ZERO if free else expected_penalty(falls, penalty, averaged=False)[None],
-            jumps=tuple(jumps),
-            injects=penalty.injects,
-            reward=0.0 if free else largest_reward(falls, penalty),
-            periodic=True,
-        )
+    def _make_process(self) -> Walk:
+        return Walk(*Steps(self.steps).arrays(), self.discount_factor, getattr(self, "step", None))
 
 
 @dataclass(frozen=True)
@@ -126,17 +131,17 @@ class CompoundBinomial(_Walk):
             steps = {1 - k: mass for k, mass in enumerate(masses.tolist()) if mass}
             return cls(steps, discount_factor=discount_factor)
         law = from_scipy.as_sizes("claims", claims)
-        if not isinstance(law, Atoms) or not law._is_whole:
+        if not isinstance(law, Atoms) or not law.is_whole:
             raise ValueError(
                 "claims must be a discrete distribution on 0, 1, 2, ...; for continuous claims "
                 "use CramerLundberg"
             )
-        totals, masses = law._points, law._masses
-        if not law._is_listed:
-            totals, masses = totals[:1001], np.append(masses[:1000], law._tails[1000])
+        totals, masses = law.points, law.masses
+        if not law.is_listed:
+            totals, masses = totals[:1001], np.append(masses[:1000], law.tails[1000])
         steps = {1 - int(total): mass for total, mass in zip(totals, masses, strict=True)}
         model = cls(steps, discount_factor=discount_factor)
-        if law._is_listed:
+        if law.is_listed:
             return model
         return _UnboundedClaims(model.steps, discount_factor=discount_factor, claims=law)
 
@@ -145,13 +150,10 @@ class CompoundBinomial(_Walk):
 class _UnboundedClaims(CompoundBinomial):
     claims: Atoms = field(kw_only=True, repr=False)
 
-    @cached_property
-    def _changes(self) -> tuple[Floats, Floats]:
-        return 1 - self.claims._points.round(), self.claims._masses
-
-    @cached_property
-    def _falls(self) -> Atoms:
-        return self.claims._less_one()
+    def _make_process(self) -> Walk:
+        walk = Walk(1 - self.claims.points.round(), self.claims.masses, self.discount_factor)
+        walk.falls = self.claims.less_one()  # It knows how the tail goes on past its list.
+        return walk
 
 
 @dataclass(frozen=True)
@@ -195,11 +197,3 @@ class RandomWalk(_Walk):
         """
         steps = rounded_changes(results, checks.positive("step", step))
         return cls(steps, discount_factor=discount_factor, step=step)
-
-    @property
-    def _step(self) -> float:
-        return self.step or 1.0
-
-    @property
-    def _whole(self) -> bool:
-        return self.step is None

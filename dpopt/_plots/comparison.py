@@ -16,14 +16,14 @@ def plot_comparison(comparison: Comparison, ax: Any) -> Any:
     first, second = style.pair(ax)
     model = comparison._valuer.model
     edges = [*comparison.local_optima, *np.ravel(comparison.solution.bands)]
-    end = 1.3 * max(edges) + 3 * (model._step or 0) or model._scale
+    end = 1.3 * max(edges) + 3 * (model.step or 0) or model.scale
     if second is not None:
         _draw_criterion(first, comparison, edges, end)
     panel = second or first
-    linear = style.surplus_axis(panel, edges, end, model._whole)
-    u = style.surpluses([*edges, comparison.max_shortfall_at], end, model._step, linear)
+    linear = style.surplus_axis(panel, edges, end, model.is_whole)
+    u = style.surpluses([*edges, comparison.max_shortfall_at], end, model.step, linear)
     style.shade_bands(panel, comparison.solution.bands, "optimal band")
-    panel.plot(u, comparison.shortfall(u), color=style.ORANGE, **style.line_style(u, model._step))
+    panel.plot(u, comparison.shortfall(u), color=style.ORANGE, **style.line_style(u, model.step))
     title = "A barrier is optimal" if comparison.barrier_is_optimal else "No barrier is optimal"
     if comparison.max_shortfall:
         largest, at = comparison.max_shortfall, comparison.max_shortfall_at
@@ -36,10 +36,10 @@ def plot_comparison(comparison: Comparison, ax: Any) -> Any:
 
 def _draw_criterion(ax: Axes, comparison: Comparison, edges: list[float], end: float) -> None:
     model, optima = comparison._valuer.model, np.array(comparison.local_optima, dtype=float)
-    linear = style.surplus_axis(ax, edges, end, model._whole)
-    levels = style.surpluses(list(optima), end, model._step, linear)
+    linear = style.surplus_axis(ax, edges, end, model.is_whole)
+    levels = style.surpluses(list(optima), end, model.step, linear)
     name, heights = barrier_criterion(comparison._valuer, levels, optima)
-    ax.plot(levels, heights, color=style.BLUE, **style.line_style(levels, model._step))
+    ax.plot(levels, heights, color=style.BLUE, **style.line_style(levels, model.step))
     tops = np.interp(optima, levels, heights)
     ax.plot(
         optima, tops, "o", color=style.ORANGE, ms=6 if optima.size < 9 else 3, label="local optimum"

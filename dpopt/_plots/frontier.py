@@ -14,9 +14,9 @@ def plot_frontier(best: BestThreshold, ax: Axes | None) -> Axes:
     ax = style.pair(style.new_axes() if ax is None else ax)[0]
     family = replace(best._family, quickly=True)
     model = family.valuer.model
-    end = max(2 * best.level, 2 * max(best.local_optima), 1.5 * family.u, model._scale)
+    end = max(2 * best.level, 2 * max(best.local_optima), 1.5 * family.u, model.scale)
     levels = np.append(np.linspace(0, end, 81 if family.valuer.exact else 25), best.level)
-    levels = np.unique(model._on_levels(levels))
+    levels = np.unique(model.on_levels(levels))
     risk = np.array([family.ruin_probability(level) for level in levels])
     value = np.array([family.value(level) for level in levels])
     efficient = value >= np.maximum.accumulate(value[::-1])[::-1]

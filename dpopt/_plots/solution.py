@@ -13,11 +13,11 @@ def plot_solution(solution: Solution, ax: Any) -> Any:
     ax = style.new_axes(2, sharex=True, height_ratios=(3, 2)) if ax is None else ax
     upper, lower = style.pair(ax)
     context, phases = solution._context, solution.phases
-    rule = solution._own._rule()
+    rule = solution._rule
     edges = [edge for phase in phases for band in phase.bands for edge in band]
     end = 1.3 * max(edges) + 3 * (context.step or 0) or abs(solution.value(0)) or 1.0
     for panel in filter(None, (upper, lower)):
-        linear = style.surplus_axis(panel, edges, end, context.whole)
+        linear = style.surplus_axis(panel, edges, end, context.is_whole)
         if len(phases) == 1:
             style.shade_bands(panel, solution._waiting, "band: nothing is paid" * (panel is upper))
     u = style.surpluses(edges, end, context.step, linear)
@@ -44,8 +44,8 @@ def plot_solution(solution: Solution, ax: Any) -> Any:
     x_label = style.surplus_label(linear)
     style.finish(upper, "" if lower else x_label, "value less surplus, V(u) − u", title)
     if lower is not None:
-        flows = rule.rate is not None and not context.periodic
-        if linear is not None and rule.rate is None:
+        flows = rule.flow
+        if linear is not None and rule.at_once:
             style.logarithmic_past(lower, "y", linear)
         style.finish(lower, x_label, "dividend rate" if flows else "dividend paid")
     return ax

@@ -5,7 +5,7 @@ import numpy as np
 from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._lattice.lattice import MAX_LEVELS
-from .._models.model import Model
+from .._models.process import Process
 from .._numerics.search import peaks, scan, vertex
 from .._solvers import direct
 from .._types import Floats, Ints
@@ -20,27 +20,29 @@ _CLOSER_LEVELS, _MOST_LEVELS = 4096, 2**22
 _ROOM = 32
 
 
-def criteria_at(model: Model, penalty: Penalty, levels: Floats, count: int = 2048) -> Floats:
+def criteria_at(model: Process, penalty: Penalty, levels: Floats, count: int = 2048) -> Floats:
     """Roughly, the two criteria of `direct.barriers` at ascending levels."""
     step = min(levels[-1] / count, grids.resolution(model))
-    step = model._step or max(step, levels[-1] / 2**18)
+    step = model.step or max(step, levels[-1] / 2**18)
     rows = _criteria(model, penalty, step, levels[-1])
     return np.array([np.interp(levels / step, np.arange(row.size), row) for row in rows])
 
 
-def _criteria(model: Model, penalty: Penalty, step: float, extent: float) -> tuple[Floats, Floats]:
-    return direct.barriers(
-        model._lattice(step, grids.levels_for(extent, step, MAX_LEVELS), penalty)
-    )
+def _criteria(
+    model: Process, penalty: Penalty, step: float, extent: float
+) -> tuple[Floats, Floats]:
+    return direct.barriers(model.lattice(step, grids.levels_for(extent, step, MAX_LEVELS), penalty))
 
 
-def local_optima(model: Model, penalty: Penalty, upper: float, tol: float) -> tuple[Floats, Floats]:
+def local_optima(
+    model: Process, penalty: Penalty, upper: float, tol: float
+) -> tuple[Floats, Floats]:
     """The levels, and both criteria at each. The search goes to `upper` at least."""
-    extent = scan(lambda b: criteria_at(model, penalty, b)[1], upper, 512, 1e-9, model._step)[0][-1]
-    if model._step is not None:
-        heights, values = _criteria(model, penalty, model._step, extent)
+    extent = scan(lambda b: criteria_at(model, penalty, b)[1], upper, 512, 1e-9, model.step)[0][-1]
+    if model.step is not None:
+        heights, values = _criteria(model, penalty, model.step, extent)
         found = _peaks(values, 1e-13)
-        return found * model._step, np.array([heights[found], values[found]])
+        return found * model.step, np.array([heights[found], values[found]])
 
     finest = min(extent * tol**0.25 / 1000, grids.resolution(model) / 4)
     finest = grids.first_step(model, max(finest, extent / 2**21))
@@ -73,7 +75,7 @@ class _Peaks:
     """The peaks on the grid of step `finest`, followed from coarser grids and extrapolated."""
 
     def __init__(
-        self, model: Model, penalty: Penalty, finest: float, extent: float, tol: float
+        self, model: Process, penalty: Penalty, finest: float, extent: float, tol: float
     ) -> None:
         rows = []
         for step in finest * 2.0 ** np.arange(_GRIDS)[::-1]:
@@ -84,7 +86,7 @@ class _Peaks:
         self.criteria = np.array([heights[found], values[found]])
         self.levels, self.errors = self.places.copy(), np.empty(self.count)
         tracks = np.array([row[_nearest(row, self.places)] for row in rows]).T
-        is_rough = model._dynamics is not None and any(law._rough for law in model._dynamics.laws)
+        is_rough = model.dynamics is not None and any(law.is_rough for law in model.dynamics.laws)
         for i, track in enumerate(tracks):
             weights, error = extrapolate(track, 1.0)
             last_move = abs(track[-1] - track[-2])
@@ -98,16 +100,16 @@ class _Peaks:
             self.errors[self.places == 0] = finest
 
 
-def _wanted(model: Model, levels: Floats, tol: float) -> Floats:
+def _wanted(model: Process, levels: Floats, tol: float) -> Floats:
     """The error allowed in each level. A value is flat around it, hence the square root."""
-    return tol**0.5 * np.maximum(levels, min(_thinnest(model), model._scale))
+    return tol**0.5 * np.maximum(levels, min(_thinnest(model), model.scale))
 
 
-def _thinnest(model: Model) -> float:
+def _thinnest(model: Process) -> float:
     """The width of the layer above 0 in which diffusion gives way to drift, if there is one."""
-    assert model._dynamics is not None
+    assert model.dynamics is not None
     zero = np.zeros(1)
-    drift, sigma = model._dynamics.drift[0](zero)[0], model._dynamics.sigma[0](zero)[0]
+    drift, sigma = model.dynamics.drift[0](zero)[0], model.dynamics.sigma[0](zero)[0]
     return float(sigma**2 / drift) if sigma > 0 and drift > 0 else np.inf
 
 

@@ -8,7 +8,7 @@ lies within ε / δ of the solution. The grid is doubled until one of two proofs
 
 **The value has levelled off.** Continue W as a constant above the grid. On the grid its defect is
 round-off. Above, it is at most ``|m - δ W(top)|`` plus what falls to lower values, and penalties,
-can add (`FlatTop`). With B for that over δ, both V and the strategy's value are within B of W at
+can add (`flat_top_error`). With B for that over δ, V and the strategy's value are within B of W at
 every surplus. This needs nothing of the model, but B is small only when ruin is remote.
 
 **No band lies above M = N / 2.** Let V' be the optimum among strategies that pay as ours does above
@@ -36,16 +36,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._lattice.lattice import Lattice, check_size
+from .._lattice.lattice import Lattice, check_levels
+from .._rules import Rules
 from .._solvers.linear import MAX_STATES
 from .._solvers.truncation import Optimum
-from .._strategies import Rules
 from .._types import EPS, Floats
 from .convergence import Convergence
 from .curves import Nodes
 from .far_moves import falls_from
 from .far_values import FarValues
-from .problem import Answer, Problem
+from .optimisation import Answer, Optimisation
 from .richardson import Refined, missed
 from .squeeze import Squeeze, longer_lattice
 
@@ -55,12 +55,12 @@ _SHARE = 0.05
 _PATIENCE = 2**18
 
 
-def optimise(problem: Problem, step: float, tol: float) -> Answer:
+def optimise(problem: Optimisation, step: float, tol: float) -> Answer:
     """The answer, whose error is wanted to `tol` relative to the value up to the top band."""
     search = replace(problem, method="auto") if problem.method == "value_iteration" else problem
-    size = 2 * int(problem.model._scale / step) + 64
-    check_size(size, MAX_STATES // problem.model._start.size)
-    proof = _Proof(search, problem.model._lattice(step, size, problem.penalty), None, tol)
+    size = 2 * int(problem.model.scale / step) + 64
+    check_levels(size, MAX_STATES // problem.model.start.size)
+    proof = _Proof(search, problem.lattice(step, size), None, tol)
     while not proof.is_final:
         lattice = longer_lattice(problem, proof.lattice)
         if lattice is None:
@@ -74,20 +74,22 @@ def optimise(problem: Problem, step: float, tol: float) -> Answer:
 class _Proof:
     """The strategy that one grid finds, and what can be shown of it."""
 
-    def __init__(self, problem: Problem, lattice: Lattice, start: Rules | None, tol: float) -> None:
+    def __init__(
+        self, problem: Optimisation, lattice: Lattice, start: Rules | None, tol: float
+    ) -> None:
         self.problem, self.lattice, self.tol = problem, lattice, tol
         found = problem.solve_on(lattice, start)
         self.rules = found.rules()
         self.squeeze = Squeeze(problem, lattice, self.rules, found)
-        self.middle = lattice.size // 2
+        self.middle = lattice.n_levels // 2
         #: The strategy's own values, as the optimum that they are claimed to be.
         self.claim = self.squeeze.flat
         top = min(self.claim.top, self.middle)
-        self.size = float(np.abs(self.claim.values[:, : top + 2]).max())
-        self.wanted = _SHARE * tol * self.size
+        self.magnitude = float(np.abs(self.claim.values[:, : top + 2]).max())
+        self.wanted = _SHARE * tol * self.magnitude
 
         self.error = self.claim.defect_bound + self.squeeze.at_top
-        self.is_level = self.error <= self.wanted + self.squeeze.noise(lattice.size)
+        self.is_level = self.error <= self.wanted + self.squeeze.noise(lattice.n_levels)
         self.is_bound, self.is_final = True, self.is_level
         if not self.is_level and self._has_no_band_above():
             gap, defect = self.squeeze.gap(self.middle), self.squeeze.defect(self.middle)
@@ -100,13 +102,15 @@ class _Proof:
     def _has_no_band_above(self) -> bool:
         lattice, claim, middle = self.lattice, self.claim, self.middle
         increments = claim.increments
-        if lattice.periodic:  # Of the value of going on, after the dividend.
-            increments = increments + np.diff(claim.gain, prepend=0.0) / lattice.pace
+        if lattice.in_periods:  # Of the value of going on, after the dividend.
+            increments = increments + np.diff(claim.wait_gain, prepend=0.0) / lattice.pace
         excess = (increments[:, 1 : middle + 1] - lattice.step).max(axis=0)
         steep = np.flatnonzero(excess > 0)
         last_steep = int(steep[-1]) + 1 if steep.size else 0
-        if lattice.periodic and last_steep > claim.top:  # A full dividend would end on that slope.
-            last_steep += round((self.problem.control.rate or 0.0) / lattice.step)
+        if (
+            lattice.in_periods and last_steep > claim.top
+        ):  # A full dividend would end on that slope.
+            last_steep += round(self.problem.terms.dividends.rate / lattice.step)
         if max(last_steep, claim.top) >= 0.9 * middle:
             return False
         if lattice.far is not None:
@@ -116,12 +120,12 @@ class _Proof:
     def _steepening(self, level: int) -> float:
         lattice, increments = self.lattice, self.claim.increments
         excess = (increments[:, 1 : level + 1] - lattice.step).max(axis=0)
-        streams = falls_from(self.problem.model, lattice, level, self.problem.penalty)
-        return sum(falls.steepening(excess, float(increments[:, 0].max())) for falls in streams)
+        streams = falls_from(self.problem.model, self.claim, level)
+        return sum(falls.steepening(excess) for falls in streams)
 
     def _is_out_of_patience(self) -> bool:
         """Whether the value will not level off on a grid of a size worth its time."""
-        needed = max(self.squeeze.levelling_off(), 2 * self.lattice.size)
+        needed = max(self.squeeze.levelling_off(), 2 * self.lattice.n_levels)
         return needed * self.lattice.phases > _PATIENCE
 
     def answer(self) -> Answer:
@@ -133,21 +137,21 @@ class _Proof:
         else:
             far = FarValues(self.squeeze, self.middle, max(error, self.wanted), self.tol)
             curves, error = [far.curve(phase) for phase in range(lattice.phases)], far.error
-        sizes, errors = np.array([lattice.size]), np.array([error])
+        sizes, errors = np.array([lattice.n_levels]), np.array([error])
         convergence = Convergence(np.array([step]), sizes, errors, error)
-        refined = Refined(curves, error, self.size, complaint, convergence)
+        refined = Refined(curves, error, self.magnitude, complaint, convergence)
         return Answer(refined, self.rules, self.claim.method, is_bound=self.is_bound)
 
     def _allowed(self) -> float:
         """The tolerance in money. Unless the user has set it, it leaves room for round-off."""
-        noise = self.squeeze.noise(self.lattice.size if self.is_level else self.middle)
-        return self.tol * self.size + noise * (self.problem.tol is None)
+        noise = self.squeeze.noise(self.lattice.n_levels if self.is_level else self.middle)
+        return self.tol * self.magnitude + noise * (self.problem.tol is None)
 
     def _why(self) -> str:
         if self.is_final or self.claim.method == "value_iteration":
-            return missed(self.error / (self.size or 1.0), self.tol)
+            return missed(self.error / (self.magnitude or 1.0), self.tol)
         return (
-            f"under max_rate the largest grid, of {self.lattice.size:,} levels, leaves an error of "
+            f"under a cap, the largest grid of {self.lattice.n_levels:,} levels leaves an error of "
             f"up to {self.error:.3g}: a band may lie above it; use a larger step or money unit"
         )
 
@@ -156,7 +160,9 @@ def _looks_unprofitable(claim: Optimum, level: int) -> bool:
     """Whether no level above `level` has a mean change above δ V, or more ruin than the top."""
     lattice, values = claim.lattice, claim.values[:, level : level + 1]
     outlook = lattice.outlook()
-    gain = outlook.drift - lattice.discount * values
+    wait_gain = outlook.drift - lattice.discount * values
     if lattice.switch is not None:
-        gain = gain + lattice.switch @ (values - values[0])
-    return bool((gain <= 0).all() and (outlook.ruin <= outlook.ruin[:, :1] * (1 + 8 * EPS)).all())
+        wait_gain = wait_gain + lattice.switch @ (values - values[0])
+    return bool(
+        (wait_gain <= 0).all() and (outlook.ruin <= outlook.ruin[:, :1] * (1 + 8 * EPS)).all()
+    )

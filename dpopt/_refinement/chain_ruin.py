@@ -1,4 +1,4 @@
-"""The ruin probability of a `SkipFreeChain`.
+"""The ruin probability of a `Chain`.
 
 Levels are marched through exactly (`ladder`). Under dividends the surplus cannot rise past the
 strategy or its own start, and that is all. Without them, the chance of failing above the last
@@ -12,10 +12,10 @@ from itertools import pairwise
 import numpy as np
 
 from .._errors import warn_inaccurate
-from .._lattice.lattice import check_size
-from .._models.chain import MOST_LEVELS, NEAR_LEVELS, SkipFreeChain
+from .._lattice.lattice import check_levels
+from .._models.chain import MOST_LEVELS, NEAR_LEVELS, Chain
+from .._rules import Rule
 from .._solvers import ladder
-from .._strategies import Rule
 from .._types import Floats
 from .chain_survey import Site, Survey, between, is_complete, survey
 from .grids import TINY_PROBABILITY
@@ -28,7 +28,7 @@ _HARMONIC = 1 + 1e-5
 _MOST_CHANGES = 2**22
 
 
-def ruin_probability(chain: SkipFreeChain, rule: Rule, u: Floats, tol: float) -> Floats:
+def ruin_probability(chain: Chain, rule: Rule, u: Floats, tol: float) -> Floats:
     rule = rule.in_units(1.0)
     levels = rule.after_lump(u)
     last = max(rule.top, 0 if rule.table is None else rule.table.size)
@@ -37,28 +37,28 @@ def ruin_probability(chain: SkipFreeChain, rule: Rule, u: Floats, tol: float) ->
     size = max(last, levels.max(initial=0.0)) + 2
     if size > MOST_LEVELS > last + NEAR_LEVELS and _never_rests(chain, rule, int(last)):
         return np.ones(u.size)
-    check_size(size, MOST_LEVELS)
+    check_levels(size, MOST_LEVELS)
     found = ladder.ruin(_outcomes(chain, rule, int(size)), -np.inf)
     return np.exp(found[levels.astype(np.int64)]).clip(max=1)
 
 
-def _never_rests(chain: SkipFreeChain, rule: Rule, last: int) -> bool:
+def _never_rests(chain: Chain, rule: Rule, last: int) -> bool:
     """Whether no level that is looked at can hold the surplus for ever, under dividends."""
     near, far = _outcomes(chain, rule, last + NEAR_LEVELS), chain.far_moves
-    can_fall = far.mean(far.changes < (rule.rate or 0.0)) > 0
+    can_fall = far.mean(far.changes < (0.0 if rule.at_once else rule.rate)) > 0
     return bool(np.isneginf(near[:, ladder.TRAPPED]).all() and can_fall.all())
 
 
-def _outcomes(chain: SkipFreeChain, rule: Rule, size: int) -> Floats:
+def _outcomes(chain: Chain, rule: Rule, size: int) -> Floats:
     """Those of the surplus before each dividend, which also rises one level at a time."""
     levels = np.arange(size)
-    paid = rule.dividend(levels.astype(float), True).astype(np.int64)
+    paid = rule.dividend(levels.astype(float)).astype(np.int64)
     kept = levels - paid
     moves = chain.moves(int(kept.max()) + 1).take(kept)
     return ladder.outcomes(moves.starts, moves.changes - paid[moves.rows], moves.masses)
 
 
-def _unbounded(chain: SkipFreeChain, rule: Rule, u: Floats, last: int, tol: float) -> Floats:
+def _unbounded(chain: Chain, rule: Rule, u: Floats, last: int, tol: float) -> Floats:
     far = survey(chain)
     size = min(max(NEAR_LEVELS, 4 * last), MOST_LEVELS)
     while True:

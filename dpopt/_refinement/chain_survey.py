@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._models.chain import NEAR_LEVELS, SkipFreeChain
+from .._models.chain import NEAR_LEVELS, Chain
 from .._models.moves import FARTHEST, Moves, landmarks, laws_at
 from .._solvers import ladder
 from .._types import EPS, Floats
@@ -65,7 +65,7 @@ class Survey:
     bends: list[float]
 
 
-def survey(chain: SkipFreeChain) -> Survey:
+def survey(chain: Chain) -> Survey:
     """The survey, which is kept with the chain."""
     if "_survey" not in vars(chain):
         vars(chain)["_survey"] = _Surveyor(chain).run()
@@ -82,7 +82,7 @@ def between(low: Site, high: Site, levels: Floats) -> Floats:
 
 
 class _Surveyor:
-    def __init__(self, chain: SkipFreeChain) -> None:
+    def __init__(self, chain: Chain) -> None:
         self.chain = chain
         #: The last steps that were measured, which the next site is likely to repeat.
         self.last: tuple[list[dict[Any, Any]], Site] | None = None

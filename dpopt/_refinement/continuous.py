@@ -8,7 +8,7 @@ from .._types import EPS
 from . import grids
 from .curves import Curve
 from .edges import below, closing_jumps, lay_out
-from .problem import Answer
+from .optimisation import Answer
 from .richardson import refine
 from .sequence import Sequence
 
@@ -22,14 +22,14 @@ def optimise(sequence: Sequence, tol: float, effort: int = 1) -> Answer:
         sequence.first_step,
         min(grids.resolution(model), sequence.first_step / 16),
         tol,
-        partial(lay_out, model=model, tol=tol, patience=patience, penalty=problem.penalty),
+        partial(lay_out, model=model, tol=tol, patience=patience, penalty=problem.terms.penalty),
     )
     assert refined.convergence is not None
     step = refined.convergence.step[-1]
     found = [curve for curve in refined.curves if isinstance(curve, Curve)]
     joined = [closing_jumps(below(curve, problem.max_surplus), step) for curve in found]
     curves = [curve for curve, _ in joined]
-    error = max(refined.error, *(jump for _, jump in joined), 64 * EPS * model._scale)
+    error = max(refined.error, *(jump for _, jump in joined), 64 * EPS * model.scale)
     refined = replace(refined, curves=curves, error=error)
     is_cut = refined.complaint is not None and sequence.cut > tol * refined.scale / 2
     if is_cut:

@@ -1,14 +1,16 @@
 """Functions of the surplus, made from values on levels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
+from .._distributions.penalty import Penalty
 from .._lattice.mesh import Even, Mesh
 from .._numerics.jit import kernel
-from .._strategies import Rule
+from .._rules import Rule
+from .._terms import Terms
 from .._types import Floats, Ints
 
 #: Maps the surpluses, and a function that interpolates node values there, to a correction.
@@ -86,20 +88,20 @@ class Profile:
 class Curve:
     """The value in a continuous model: a weighted sum of profiles, after the lump sum due."""
 
-    terms: tuple[tuple[float, Profile], ...]
+    parts: tuple[tuple[float, Profile], ...]
     rule: Rule
     #: The surplus at which each piece starts.
     breaks: Floats
-    #: The worth of each unit of a lump sum, and the cost of paying it.
-    worth: float = 1.0
-    fixed_cost: float = 0.0
+    terms: Terms
+
+    def __post_init__(self) -> None:  # It has no use for the penalty, which may not pickle.
+        vars(self)["terms"] = replace(self.terms, penalty=Penalty())
 
     def __call__(self, u: Floats) -> Floats:
-        kept = self.rule.after_lump(u)
+        kept, total = self.rule.settle(u, self.terms)
         pieces = np.searchsorted(self.breaks, kept, side="right") - 1
-        total = self.worth * (u - kept) - self.fixed_cost * (kept < u)
         is_lost = np.zeros(u.shape, dtype=bool)
-        for weight, profile in self.terms:
+        for weight, profile in self.parts:
             alike = profile.firsts.size == self.breaks.size
             values = profile.at(kept, pieces if alike else None)
             total += weight * values

@@ -4,50 +4,52 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._lattice.lattice import MAX_LEVELS, check_size
+from .._lattice.lattice import MAX_LEVELS, check_levels
 from .._solvers.truncation import Optimum
 from .._types import EPS
 from . import capped_optimum
 from .convergence import Convergence
 from .curves import Nodes
-from .problem import Answer, Problem
+from .optimisation import Answer, Optimisation
 from .richardson import Refined, missed
 
 _LATTICE_TOL = 1e-8
 
 
-def optimise(problem: Problem, step: float) -> Answer:
-    if problem.control.rate is not None:
+def optimise(problem: Optimisation, step: float) -> Answer:
+    if not problem.terms.dividends.at_once:
         return capped_optimum.optimise(problem, step, problem.tol or _LATTICE_TOL)
     optimum = _proven(problem, step)
     cut = max(optimum.missed, optimum.forgone)
     error = max(optimum.defect_bound, cut)
     lattice = optimum.lattice
     horizon = lattice.pace / lattice.discount.min()
-    rounding = 256 * EPS * horizon * bool(lattice.periodic or problem.control.fixed_cost)
+    rounding = 256 * EPS * horizon * bool(lattice.in_periods or problem.terms.dividends.fee)
     tol = problem.tol or max(_LATTICE_TOL, rounding)
     complaint = None
-    if not error <= tol * optimum.size:
+    if not error <= tol * optimum.magnitude:
         complaint = problem.cut_short(error) if cut else _too_rough(optimum, error, tol)
     curves = [Nodes(step, row[: optimum.top + 2].copy(), 1.0) for row in optimum.values]
-    convergence = Convergence(np.array([step]), np.array([lattice.size]), np.array([error]), error)
-    refined = Refined(curves, error, optimum.size, complaint, convergence)
+    convergence = Convergence(
+        np.array([step]), np.array([lattice.n_levels]), np.array([error]), error
+    )
+    refined = Refined(curves, error, optimum.magnitude, complaint, convergence)
     return Answer(refined, optimum.rules(), optimum.method, is_bound=True)
 
 
-def _proven(problem: Problem, step: float) -> Optimum:
+def _proven(problem: Optimisation, step: float) -> Optimum:
     """A fine grid takes its size and its first policy from coarser ones, if the model has any."""
-    extent, rules = problem.model._scale, None
+    extent, rules = problem.model.scale, None
     if problem.max_surplus is not None:
         extent = min(extent, problem.max_surplus)
-    check_size(extent / step / 2)
-    if not problem.model._periodic and extent > 8192 * step:
+    check_levels(extent / step / 2)
+    if not problem.model.in_periods and extent > 8192 * step:
         coarse = _proven(replace(problem, method="auto"), 16 * step)
         extent, rules = 1.01 * coarse.needed * coarse.lattice.step, coarse.rules(fine=True)
     return problem.proven(step, min(int(extent / step), MAX_LEVELS - 4) + 4, rules)
 
 
 def _too_rough(optimum: Optimum, error: float, tol: float) -> str:
-    reached = error / (optimum.size or 1.0)
+    reached = error / (optimum.magnitude or 1.0)
     other = ", or use method='auto'" if optimum.method == "value_iteration" else ""
     return missed(reached, tol) + other

@@ -9,8 +9,8 @@ from .._distributions.empirical import Atoms
 from .._distributions.penalty import Penalty
 from .._lattice.deficits import HAIR, cliffs_of, held_penalty, just_above
 from .._lattice.mesh import Mesh
-from .._models.model import Model
-from .._strategies import Rule, Rules
+from .._models.process import Process
+from .._rules import Rule, Rules
 from .._types import Floats
 from . import grids
 from .curves import Curve
@@ -32,7 +32,7 @@ def predicted(history: list[Rules]) -> Rules | None:
     if len(history) < 2:
         return history[-1] if history else None
     return tuple(
-        _with_edges(last, 1.5 * _edges(last) - 0.5 * _edges(before))
+        _with_edges(last, 1.5 * last.edges - 0.5 * before.edges)
         if before.lows.size == last.lows.size
         else last
         for before, last in zip(*history[-2:], strict=True)
@@ -40,7 +40,7 @@ def predicted(history: list[Rules]) -> Rules | None:
 
 
 def lay_out(
-    samples: list[Sample], model: Model, tol: float, patience: int, penalty: Penalty
+    samples: list[Sample], model: Process, tol: float, patience: int, penalty: Penalty
 ) -> Layout:
     """The extrapolated rules.
 
@@ -49,7 +49,7 @@ def lay_out(
     it is quicker to stop early, and to value the rules on grids that have their edges on levels.
     """
     finest = samples[-1]
-    wanted = math.sqrt(tol) / 20 * max(finest.span, model._scale / 10)
+    wanted = math.sqrt(tol) / 20 * max(finest.span, model.scale / 10)
     curves, worst, is_on_a_step = [], 0.0, False
     for phase, curve in enumerate(finest.curves):
         rules = [sample.curves[phase].rule for sample in samples]
@@ -57,7 +57,7 @@ def lay_out(
             del rules[0]
         rule, error = curve.rule, math.inf
         if len(rules) >= 3:
-            edges = np.array([_edges(each) for each in rules])
+            edges = np.array([each.edges for each in rules])
             weights, error = extrapolate(edges, 1.0)
             rule = _with_edges(rule, np.tensordot(weights, edges, 1))
         rule, is_moved = _onto_steps(_onto_cliffs(rule, curve, model), curve, model, penalty)
@@ -76,20 +76,20 @@ def lay_out(
     )
 
 
-def probes_for(curves: list[Curve], model: Model, span: float) -> Floats:
+def probes_for(curves: list[Curve], model: Process, span: float) -> Floats:
     """Surpluses all over the span, with the edges and some of the atoms."""
     atoms = grids.atoms(model)
     marks = np.concatenate(
-        [*(_edges(c.rule).ravel() for c in curves), atoms[:: atoms.size // 256 + 1]]
+        [*(c.rule.edges.ravel() for c in curves), atoms[:: atoms.size // 256 + 1]]
     )
-    grid = curves[0].terms[0][1].grid
+    grid = curves[0].parts[0][1].grid
     if isinstance(grid, Mesh):  # Its narrow cells are where the value bends.
         inside = np.append(grid.corners, grid.knots[:-1] + 0.381966 * np.diff(grid.knots))
-        marks = np.append(marks, inside[inside > LEAST_SURPLUS * model._scale])
+        marks = np.append(marks, inside[inside > LEAST_SURPLUS * model.scale])
     return np.append(marks[marks <= span], span * _SHARES)
 
 
-def rests_on_atoms(curves: list[Curve], model: Model, step: float) -> bool:
+def rests_on_atoms(curves: list[Curve], model: Process, step: float) -> bool:
     """Whether a top is at an atom and off the grid.
 
     The value is not flat around such a top, so rounding it costs each grid an irregular error of
@@ -110,7 +110,7 @@ def _cost_of_rounding(curve: Curve) -> float:
     Successive grids can miss that place by the same distance. The loss is the rise of the slope
     over that cell, from its minimum at the top.
     """
-    profile = curve.terms[0][1]
+    profile = curve.parts[0][1]
     last, stride = profile.lasts[-1] - 1, 8
     if not profile.pasted or last - 3 * stride < profile.firsts[-1]:
         return 0.0
@@ -125,7 +125,7 @@ def below(curve: Curve, cap: float | None) -> Curve:
     """The curve with no top above `cap`, where extrapolation may have put one."""
     if cap is None or curve.rule.is_impulse:
         return curve
-    return replace(curve, rule=_with_edges(curve.rule, _edges(curve.rule).clip(max=cap)))
+    return replace(curve, rule=_with_edges(curve.rule, curve.rule.edges.clip(max=cap)))
 
 
 def closing_jumps(curve: Curve, step: float) -> tuple[Curve, float]:
@@ -139,7 +139,7 @@ def closing_jumps(curve: Curve, step: float) -> tuple[Curve, float]:
         return curve(lows) - curve(np.nextafter(lows, 0))
 
     def moved(by: Floats | float) -> Curve:
-        edges = _edges(curve.rule)
+        edges = curve.rule.edges
         edges[0, 1:] += by
         rule = _with_edges(curve.rule, edges)
         return replace(curve, rule=rule, breaks=rule.lows)
@@ -153,7 +153,7 @@ def closing_jumps(curve: Curve, step: float) -> tuple[Curve, float]:
     return (better, after) if after < left / 2 else (curve, left)
 
 
-def onto_atoms(tops: Floats, finest: Floats, model: Model, step: Floats | float) -> Floats:
+def onto_atoms(tops: Floats, finest: Floats, model: Process, step: Floats | float) -> Floats:
     """Move a top that a grid cannot tell from an atom to it, on the side that the `finest` has.
 
     A hair below the atom that claim means ruin, so the value jumps there, while a move this
@@ -165,42 +165,42 @@ def onto_atoms(tops: Floats, finest: Floats, model: Model, step: Floats | float)
     return np.where((nearest >= tops - 2.5 * step) & (tops > 0), beside, tops)
 
 
-def _onto_cliffs(rule: Rule, curve: Curve, model: Model) -> Rule:
+def _onto_cliffs(rule: Rule, curve: Curve, model: Process) -> Rule:
     """The extrapolated `rule` with its tops at the atoms and the breaks that they are next to.
 
     Where a coefficient jumps, a top has a side too: the surplus earns there what that side gives.
     """
-    edges, widths = _edges(rule), curve.terms[0][1].grid.width_at(curve.rule.highs)
+    edges, widths = rule.edges, curve.parts[0][1].grid.width_at(curve.rule.highs)
     own = curve.rule.highs - widths * rule.is_impulse
     edges[1] = onto_atoms(edges[1], own, model, widths)
     if rule.is_impulse:  # A payment of a few levels halves with the step, but it does not end at 0.
         edges[1] = np.maximum(edges[1], edges[2] + (curve.rule.highs - curve.rule.targets) / 2)
-    assert model._dynamics is not None
+    assert model.dynamics is not None
     # Round-off cannot tell so low a top from 0. If it is truly above 0, the verification sees that.
     if (
         not rule.is_impulse
-        and not any(model._dynamics.creeps)
-        and edges[1, 0] < _CRUMB * model._scale
+        and not any(model.dynamics.creeps)
+        and edges[1, 0] < _CRUMB * model.scale
     ):
         edges[1, 0] = 0.0
-    for cliff in model._dynamics.breaks:
+    for cliff in model.dynamics.breaks:
         beside = np.where(own >= cliff, cliff, np.nextafter(cliff, 0))
         edges[1] = np.where(np.abs(edges[1] - cliff) <= widths, beside, edges[1])
     return _with_edges(rule, edges)
 
 
-def _onto_steps(rule: Rule, curve: Curve, model: Model, penalty: Penalty) -> tuple[Rule, bool]:
+def _onto_steps(rule: Rule, curve: Curve, model: Process, penalty: Penalty) -> tuple[Rule, bool]:
     """`rule` with its tops at the cliffs that they are next to, and whether any is.
 
     There an atom leaves a deficit on a step of the penalty. A top takes the side that the finest
     grid has. A level on the cliff stands for the cheaper of the cliff itself and its upper side.
     """
-    assert model._dynamics is not None
-    if rule.is_impulse or all(model._dynamics.creeps):
+    assert model.dynamics is not None
+    if rule.is_impulse or all(model.dynamics.creeps):
         return rule, False
-    edges, own, is_moved = _edges(rule), curve.rule.highs, False
-    widths = curve.terms[0][1].grid.width_at(own)
-    for law in (shocks.law for shocks in model._dynamics.shocks if not shocks.upward):
+    edges, own, is_moved = rule.edges, curve.rule.highs, False
+    widths = curve.parts[0][1].grid.width_at(own)
+    for law in (shocks.law for shocks in model.dynamics.shocks if not shocks.upward):
         cliffs = cliffs_of(penalty, law)
         if not isinstance(law, Atoms) or cliffs.size == 0 or penalty.poles(law):
             continue
@@ -220,19 +220,15 @@ def _onto_steps(rule: Rule, curve: Curve, model: Model, penalty: Penalty) -> tup
 
 def _past_the_layer(rule: Rule, curve: Curve) -> Rule:
     """A first band that only spans a thin boundary layer must still span all of it."""
-    profile = curve.terms[0][1]
+    profile = curve.parts[0][1]
     layer = profile.layer
     if not isinstance(layer, Layer) or profile.lasts[0] > 30 or layer.nodes[1] > 0.5:
         return rule
-    edges = _edges(rule)
+    edges = rule.edges
     steepness = layer.height * layer.decay
-    if rule.rate is None and not rule.is_impulse and steepness > 1:
+    if rule.at_once and not rule.is_impulse and steepness > 1:
         edges[1:, 0] = max(edges[1, 0], 2 * math.log(steepness) / layer.decay)
     return _with_edges(rule, edges)
-
-
-def _edges(rule: Rule) -> Floats:
-    return np.array([rule.lows, rule.highs, rule.targets])
 
 
 def _with_edges(rule: Rule, edges: Floats) -> Rule:
@@ -243,4 +239,4 @@ def _with_edges(rule: Rule, edges: Floats) -> Rule:
         return rule
     if rule.is_impulse:  # A target lies in a band.
         targets = np.minimum(targets, highs[np.searchsorted(lows, targets, side="right") - 1])
-    return rule._replace(lows=lows, highs=highs, targets=targets if rule.is_impulse else highs)
+    return rule.with_edges(np.array([lows, highs, targets if rule.is_impulse else highs]))

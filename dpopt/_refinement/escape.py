@@ -12,9 +12,11 @@ from .._lattice.mesh_jumps import MeshJumps
 from .._models.coefficients import by_phase
 from .._models.dynamics import Dynamics
 from .._models.far import Escape
-from .._models.model import Model
+from .._models.process import Process
+from .._problem import Problem
+from .._rules import Rule, Rules, never_paying
 from .._solvers import marching
-from .._strategies import Rule, Rules, never_paying
+from .._terms import Terms
 from .._types import Floats
 from . import grids, meshes
 from .richardson import Gauge, Refined, missed
@@ -31,12 +33,12 @@ _STEEPEST = 2.5
 
 
 def ruin_probability(
-    model: Model, rules: Rules, outlook: Escape, u: Floats, tol: float, gauge: Gauge
+    model: Process, rules: Rules, outlook: Escape, u: Floats, tol: float, gauge: Gauge
 ) -> tuple[Refined, float]:
     """The logarithm of the probability under dividends at a rate, and how far up it holds."""
-    dynamics = model._dynamics
+    dynamics = model.dynamics
     assert dynamics is not None
-    reach = min(max(float(u.max(initial=0.0)), model._scale), outlook.end)
+    reach = min(max(float(u.max(initial=0.0)), model.scale), outlook.end)
     doubts: list[float] = []
 
     def compute(lattice: Lattice, _: Rules) -> list[Floats]:
@@ -59,17 +61,17 @@ def ruin_probability(
     end = 8 * min(
         outlook.end, _POWER_TAIL * max(reach, outlook.surplus[-1] * bool(dynamics.shocks))
     )
-    mesh = meshes.mesh_for(dynamics, Penalty(), model._scale / 4, model._scale, spots, rules, end)
-    task = Task(model, rules, compute, Penalty(-1.0), logarithm=True)
+    mesh = meshes.mesh_for(dynamics, Penalty(), model.scale / 4, model.scale, spots, rules, end)
+    task = Task(Problem(model, Terms().counting(Penalty(-1.0))), rules, compute, logarithm=True)
     refined = task.on_mesh(mesh, task.probes(u, reach), tol, gauge, _limit(dynamics))
     if doubts[-1] > tol and refined.complaint is None:
         refined = replace(refined, complaint=missed(doubts[-1], tol, " in the far tail"))
     return refined, reach
 
 
-def scale_function(model: Model, u: Floats, tol: float, gauge: Gauge) -> tuple[Refined, float]:
+def scale_function(model: Process, u: Floats, tol: float, gauge: Gauge) -> tuple[Refined, float]:
     """The logarithm of the δ-scale function, and how far up it holds."""
-    dynamics, zero = model._dynamics, np.zeros(1)
+    dynamics, zero = model.dynamics, np.zeros(1)
     assert dynamics is not None
     unit = (by_phase(dynamics.sigma, zero) ** 2 / 2).item() or by_phase(dynamics.drift, zero).item()
     if unit <= 0 or (dynamics.creeps[0] and dynamics.origins[0].power is not None):
@@ -84,10 +86,10 @@ def scale_function(model: Model, u: Floats, tol: float, gauge: Gauge) -> tuple[R
         equation.walls[:] = False
         return [marching.scale_function(equation, lattice.mesh)[None] / unit]
 
-    reach, rules = max(float(u.max(initial=0.0)), model._scale / 8), (never_paying(),)
-    step = max(min(reach, model._scale) / 8, reach / _MOST_CELLS[not dynamics.shocks])
+    reach, rules = max(float(u.max(initial=0.0)), model.scale / 8), (never_paying(),)
+    step = max(min(reach, model.scale) / 8, reach / _MOST_CELLS[not dynamics.shocks])
     mesh = meshes.mesh_for(dynamics, Penalty(), step, reach + step, rules=rules)
-    task = Task(model, rules, compute, Penalty(), logarithm=True)
+    task = Task(Problem(model, Terms().counting(Penalty())), rules, compute, logarithm=True)
     return task.on_mesh(mesh, task.probes(u, reach), tol, gauge, _limit(dynamics)), reach
 
 
@@ -100,7 +102,7 @@ def _equation(
 ) -> marching.Equation:
     assert lattice.mesh is not None
     mesh, x = lattice.mesh, marching.collocation_points(lattice.mesh)
-    drift = dynamics.drift[0](x) - rule.dividend(x.ravel(), False).reshape(x.shape)
+    drift = dynamics.drift[0](x) - rule.dividend(x.ravel()).reshape(x.shape)
     spread = dynamics.sigma[0](x) ** 2 / 2
     rates = np.array([shocks.rates[0](x) for shocks in dynamics.shocks]).reshape(-1, *x.shape)
     tails = [_parabolas(jumps, mesh) for jumps in lattice.jumps if isinstance(jumps, MeshJumps)]
@@ -108,7 +110,7 @@ def _equation(
     # is at least claim rate * E Y / (1 + r E Y² / E Y).
     r, pull = _STEEPEST / mesh.ahead[:-1, None], np.zeros(x.shape)
     for rate, law in zip(rates, dynamics.laws, strict=True):
-        _, mean, square = law._outline
+        _, mean, square = law.outline
         pull += rate * mean / (1 + r * square / mean)
     walls = (spread * r + drift - pull).min(axis=1) < 0
     is_stuck = dynamics.creeps[0] or (lattice.up[0, 0] == 0 and rates[:, 0].any())
@@ -125,18 +127,18 @@ def _parabolas(claims: MeshJumps, mesh: Mesh) -> Floats:
     A density's meets it at both ends too. That of atoms keeps their first two moments.
     """
     law, mean = claims.law, claims.beyond[:-1]
-    most = law._survival(mesh.points[:-1])
-    if isinstance(law, Atoms) and law._is_listed:
-        position = mesh.position(law._points)
+    most = law.survival(mesh.points[:-1])
+    if isinstance(law, Atoms) and law.is_listed:
+        position = mesh.position(law.points)
         cells, t = position.astype(np.int64), position % 1
         # Legendre's coefficients of a step down at t.
         tilt, bend = (
-            np.bincount(cells, law._masses * shape, mesh.size)[: mean.size]
+            np.bincount(cells, law.masses * shape, mesh.n_levels)[: mean.size]
             for shape in (3 * t * (t - 1), 5 * t * (t - 1) * (2 * t - 1))
         )
         parabolas = [mean - tilt + bend, 2 * tilt - 6 * bend, 6 * bend]
     else:
-        least = law._survival(mesh.points[1:])
+        least = law.survival(mesh.points[1:])
         bulge = 6 * mean - 3 * (most + least)
         parabolas = [most, least - most + bulge, -bulge]
     return np.column_stack(parabolas) * (most > _RAREST)[:, None]

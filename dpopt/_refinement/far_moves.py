@@ -8,32 +8,40 @@ of a block. A penalty function is read at the ends of the blocks: at each of the
 and then at every 0.4%. It is taken to be monotone in between.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._lattice.jumps import Jumps
-from .._lattice.lattice import Lattice
-from .._models.chain import NEAR_LEVELS, SkipFreeChain, penalties
-from .._models.model import Model
+from .._lattice.ruin import net_penalty
+from .._models.chain import NEAR_LEVELS, Chain, penalties
+from .._models.coefficients import by_phase
 from .._models.moves import FARTHEST
+from .._models.process import Process
+from .._solvers.truncation import Optimum
 from .._types import Floats
 
 #: The ends of the blocks, in levels past the shortest fall of interest.
 _BLOCKS = np.union1d(np.arange(1024.0), np.geomspace(1024, FARTHEST, 7000).round())
 
 
+@dataclass
 class Falls:
     """One stream of claims, seen from every level from `level` up."""
 
-    def __init__(self, jumps: Jumps, rate: float, level: int, penalty: Penalty) -> None:
-        self.jumps, self.rate, self.level, self.penalty = jumps, rate, level, penalty
+    jumps: Jumps
+    rate: float
+    level: int
+    #: Minus the value below 0, and the value at 0, in the phase that they land in.
+    penalty: Penalty
+    at_zero: float
 
     def longer(self, levels: Floats) -> Floats:
         """At least the rate of falling more than `levels`. A size is rounded up by at most 1."""
         tail = self.jumps.tail
-        return self.rate * tail.law._survival((levels + 1e-9 * (levels > 0)) * tail.step)
+        return self.rate * tail.law.survival((levels + 1e-9 * (levels > 0)) * tail.step)
 
     @cached_property
     def ruinous(self) -> tuple[Floats, Floats, Floats]:
@@ -57,7 +65,7 @@ class Falls:
         _, rates, amounts = self.ruinous
         return float(rates[:-1] @ np.diff(np.maximum.accumulate(np.abs(amounts))))
 
-    def steepening(self, excess: Floats, at_zero: float) -> float:
+    def steepening(self, excess: Floats) -> float:
         """At least the sum of rate times excess, over the levels that one fall can land on.
 
         `excess` is given at the levels from 1 to `level`. At 0 it is `at_zero` and the first
@@ -66,7 +74,7 @@ class Falls:
         deficits, _, amounts = self.ruinous
         step, widths = self.jumps.tail.step, np.diff(deficits)
         below = np.diff(amounts)
-        below[:1] += 0.0 if self.penalty.injects else at_zero
+        below[:1] += self.at_zero
         totals = np.append(excess[::-1], below - step * widths).clip(0)
         heights = totals / np.append(np.ones(excess.size), widths)
         lengths = np.append(np.arange(float(excess.size)), self.level + deficits[:-1])
@@ -88,64 +96,63 @@ class Falls:
         return peaks[np.searchsorted(ends, shortest - 1.0, side="right") - 1]
 
 
-def falls_from(model: Model, lattice: Lattice, level: int, penalty: Penalty) -> list[Falls]:
-    """The streams of claims, each at its highest rate in any phase from `level` up."""
+def falls_from(model: Process, solved: Optimum, level: int) -> list[Falls]:
+    """The streams of claims by the phase that they land in, at their highest rates."""
+    lattice, values = solved.lattice, solved.values
     streams = [jumps for jumps in lattice.jumps if isinstance(jumps, Jumps)]
     rates = [float(jumps.rate[:, -1].max()) for jumps in streams]
-    if lattice.far is not None and model._dynamics is not None:
+    if lattice.far is not None and model.dynamics is not None:
         surplus = lattice.far.levels * lattice.step
-        shocks = model._dynamics.shocks
-        rates = [max(float(rate(surplus).max()) for rate in each.rates) for each in shocks]
-    pairs = zip(streams, rates, strict=True)
-    return [Falls(jumps, rate, level, penalty) for jumps, rate in pairs if not jumps.upward]
+        rates = [float(by_phase(each.rates, surplus).max()) for each in model.dynamics.shocks]
+    return [
+        Falls(jumps, rate * share, level, net_penalty(lattice, values, phase), values[phase, 0])
+        for jumps, rate in zip(streams, rates, strict=True)
+        for phase, share in enumerate(jumps.landing)
+        if share and not jumps.upward
+    ]
 
 
-class FlatTop:
-    """How far from a solution the values are above a grid, if they go on level there."""
+def flat_top_error(model: Process, solved: Optimum, last_paid: float) -> float:
+    """The largest defect above the grid if the values go on level, divided by the discount.
 
-    def __init__(self, model: Model, penalty: Penalty, rate: float) -> None:
-        self.model, self.penalty, self.rate = model, penalty, rate
+    It holds for the best action, and for one that pays `last_paid` or more.
+    """
+    lattice, top, rate = solved.lattice, solved.values[:, -1], solved.terms.dividends.rate
+    earned = np.array([last_paid, rate])[:, None]
+    lowest = lattice.n_levels  # The lowest level that the next move can start from.
+    if lattice.in_periods:
+        earned, lowest = earned * lattice.pace, max(lowest - round(rate / lattice.step), 0)
+    defects = earned - lattice.discount[:, 0] * top
+    if lattice.switch is not None:
+        defects = defects + lattice.switch @ (top - top[0])
+    if isinstance(model, Chain):
+        changes = _changes_in_chain(model, solved, lowest)
+        worst = max(defects.max() + changes.max(), -defects.min() - changes.min())
+    else:
+        worst = np.abs(defects).max() + _largest_change(model, solved, lowest)
+    return float(worst / lattice.discount.min())
 
-    def error(self, lattice: Lattice, values: Floats, last_paid: float) -> float:
-        """The largest defect above the grid, divided by the discount.
 
-        It holds for the best action, and for one that pays `last_paid` or more.
-        """
-        top, earned = values[:, -1], np.array([last_paid, self.rate])[:, None]
-        lowest = lattice.size  # The lowest level that the next move can start from.
-        if lattice.periodic:
-            earned, lowest = earned * lattice.pace, max(lowest - round(self.rate / lattice.step), 0)
-        defects = earned - lattice.discount[:, 0] * top
-        if lattice.switch is not None:
-            defects = defects + lattice.switch @ (top - top[0])
-        if isinstance(self.model, SkipFreeChain):
-            changes = self._changes_in_chain(self.model, values[0], lowest)
-            worst = max(defects.max() + changes.max(), -defects.min() - changes.min())
-        else:
-            worst = np.abs(defects).max() + self._largest_change(lattice, values, lowest)
-        return float(worst / lattice.discount.min())
+def _largest_change(model: Process, solved: Optimum, lowest: int) -> float:
+    """At least the size of the expected change in value, from any level from `lowest` up."""
+    values, start = solved.values, min(lowest, solved.lattice.n_levels - 1)
+    distance = np.abs(values - values[:, -1:]).max(axis=0)
+    envelope = np.maximum.accumulate(distance[::-1])[::-1]  # The farthest, from each level up.
+    drops = -np.diff(envelope[: start + 1])[::-1]
+    total = float(envelope[start])
+    for falls in falls_from(model, solved, start):
+        tail = falls.rate * falls.jumps.tail.padded[: start + 1]
+        total += tail[:-1] @ drops + falls.cost() + tail[-1] * np.abs(values[:, -1]).max()
+    return total
 
-    def _largest_change(self, lattice: Lattice, values: Floats, lowest: int) -> float:
-        """At least the size of the expected change in value, from any level from `lowest` up."""
-        distance = np.abs(values - values[:, -1:]).max(axis=0)
-        envelope = np.maximum.accumulate(distance[::-1])[::-1]  # The farthest, from each level up.
-        start = min(lowest, lattice.size - 1)
-        drops = -np.diff(envelope[: start + 1])[::-1]
-        total = float(envelope[start])
-        for falls in falls_from(self.model, lattice, start, self.penalty):
-            tail = falls.rate * falls.jumps.tail.padded[: start + 1]
-            total += tail[:-1] @ drops + falls.cost()
-            total += 0.0 if lattice.injects else tail[-1] * np.abs(values[:, -1]).max()
-        return total
 
-    def _changes_in_chain(self, chain: SkipFreeChain, values: Floats, lowest: int) -> Floats:
-        """The expected change in value, from each level from `lowest` up that is looked at."""
-        end = values.size + NEAR_LEVELS
-        near = chain.moves(end, strict=False).part(lowest, end)
-        found = []
-        for moves in (near, chain.far_moves):
-            landings = moves.landings
-            after = values[landings.clip(0, values.size - 1).astype(np.int64)]
-            after = after * (self.penalty.injects | (landings >= 0)) - values[-1]
-            found.append(moves.mean(after - penalties(moves, self.penalty))[moves.levels >= lowest])
-        return np.concatenate(found)
+def _changes_in_chain(chain: Chain, solved: Optimum, lowest: int) -> Floats:
+    """The expected change in value, from each level from `lowest` up that is looked at."""
+    values, penalty = solved.values[0], net_penalty(solved.lattice, solved.values, 0)
+    end, found = values.size + NEAR_LEVELS, []
+    for moves in (chain.moves(end, strict=False).part(lowest, end), chain.far_moves):
+        landings = moves.landings
+        after = values[landings.clip(0, values.size - 1).astype(np.int64)] * (landings >= 0)
+        changes = moves.mean(after - values[-1] - penalties(moves, penalty))
+        found.append(changes[moves.levels >= lowest])
+    return np.concatenate(found)

@@ -22,6 +22,7 @@ from .._distributions.penalty import Penalty
 from .._distributions.sizes import Sizes
 from .._errors import GridTooLargeError, warn_inaccurate
 from .._lattice.jumps import Jumps
+from .._lattice.ruin import net_penalty
 from .._solvers import linear
 from .._types import EPS, Floats
 from .curves import Nodes
@@ -38,7 +39,7 @@ _QUICK, _SLOW = 2**13, 2**17
 class _Stage(NamedTuple):
     """The values that one grid proves."""
 
-    size: int
+    n_levels: int
     values: Floats
     is_level: bool
 
@@ -48,16 +49,17 @@ class FarValues:
 
     def __init__(self, squeeze: Squeeze, reach: int, wanted: float, tol: float) -> None:
         self.problem, self.rules, self.lattice = squeeze.problem, squeeze.rules, squeeze.lattice
+        self.solved = squeeze.flat
         lattice, values = self.lattice, squeeze.flat.values
-        self.stages = {0: _Stage(lattice.size, values[:, :reach], False)}
+        self.stages = {0: _Stage(lattice.n_levels, values[:, :reach], False)}
         self.longest = linear.MAX_STATES // lattice.phases
         self.levelling_off = squeeze.levelling_off()
-        limit = squeeze.rate * lattice.pace**lattice.periodic / float(lattice.discount.min())
+        limit = squeeze.rate * lattice.pace**lattice.in_periods / float(lattice.discount.min())
         #: No value is farther than this from the limit.
         self.spread = limit + float(np.abs(values).max()) + squeeze.at_top
         # Far values are larger than near ones, and are sums of more increments.
         on_grid = min(limit, self.longest * lattice.step) + float(np.abs(values).max())
-        roundings = self.longest / 16 + lattice.periodic * ROUNDINGS * squeeze.horizon
+        roundings = self.longest / 16 + lattice.in_periods * ROUNDINGS * squeeze.horizon
         self.error = wanted + EPS * (on_grid * roundings + ROUNDINGS * limit)
         if self._danger(self.longest // 2) > self.error:
             self.error += tol * on_grid / 4  # Room for an extrapolation.
@@ -85,10 +87,10 @@ class FarValues:
             left &= ~inside
             if left.any():
                 found[left], doubt[left] = self._extrapolated(stage, phase, u[left])
-                left &= (doubt > self.error / 2) | (stage.size < _QUICK)
+                left &= (doubt > self.error / 2) | (stage.n_levels < _QUICK)
             if not left.any():
                 return found
-            if stage.size > max(_SLOW, 4 * self.levelling_off) and off_grids[left].all():
+            if stage.n_levels > max(_SLOW, 4 * self.levelling_off) and off_grids[left].all():
                 break
         warn_inaccurate(
             f"under max_rate the value is proven up to the surplus {reach:.6g}; beyond, it is "
@@ -106,20 +108,20 @@ class FarValues:
             stage = self.stages.get(index) or self._after(stage)
 
     def _after(self, stage: _Stage) -> _Stage | None:
-        lattice = longer_lattice(self.problem, replace(self.lattice, size=stage.size))
+        lattice = longer_lattice(self.problem, replace(self.lattice, n_levels=stage.n_levels))
         if lattice is None:
             return None
         squeeze = Squeeze(self.problem, lattice, self.rules)
-        values, half = squeeze.flat.values, lattice.size // 2
+        values, half = squeeze.flat.values, lattice.n_levels // 2
         if squeeze.at_top <= self.error / 2:
-            return _Stage(lattice.size, values, True)
+            return _Stage(lattice.n_levels, values, True)
         reach = int(np.searchsorted(squeeze.gaps[:half], self.error / 2, side="right"))
         longest = values[:, :reach] if reach > stage.values.shape[1] else stage.values
-        return _Stage(lattice.size, longest, False)
+        return _Stage(lattice.n_levels, longest, False)
 
     def _danger(self, levels: int) -> float:
         """The most that falls of more than `levels` can change a value by."""
-        streams = falls_from(self.problem.model, self.lattice, levels, self.problem.penalty)
+        streams = falls_from(self.problem.model, self.solved, levels)
         rate = sum(falls.ruinous[1][0] * self.spread + falls.cost() for falls in streams)
         return float(rate / self.lattice.discount.min())
 
@@ -138,24 +140,24 @@ class FarValues:
         longest = next((n for n in lengths if self._danger(n) <= self.error / 2), None)
         if longest is None:
             return np.inf
-        paid = (problem.control.rate or 0.0) / lattice.step
-        streams = falls_from(problem.model, lattice, 0, problem.penalty)
+        paid = problem.terms.dividends.rate / lattice.step
+        streams = falls_from(problem.model, self.solved, 0)
         descent = paid + float((lattice.down - lattice.up).max(initial=0.0))
         descent += sum(falls.mean_up_to(longest) for falls in streams)
         spread, discount = float(np.minimum(lattice.up, lattice.down).max()), lattice.discount.min()
         length = max(
-            longest + paid * lattice.periodic,
+            longest + paid * lattice.in_periods,
             4 * descent / discount,
             (4 * spread / discount) ** 0.5,
         )
-        return float(lattice.size + _FADED * length) * lattice.step
+        return float(lattice.n_levels + _FADED * length) * lattice.step
 
     def _extrapolated(self, stage: _Stage, phase: int, u: Floats) -> tuple[Floats, Floats]:
         """The values past the end of a stage, and how far off they may be."""
         step = self.lattice.step
         levels = (stage.values.shape[1] - 1) // 4 * np.array([1, 2, 4])
         missed = stage.values[phase, levels] - self._balance(levels * step)[phase]
-        if self.lattice.far is not None or stage.size < _QUICK:
+        if self.lattice.far is not None or stage.n_levels < _QUICK:
             return np.full(u.size, stage.values[phase, -1]), np.full(u.size, self.spread)
         if np.abs(missed[1:]).max() <= self.error / 4:
             added, doubt = np.zeros(u.size), np.full(u.size, np.abs(missed[1:]).max())
@@ -172,18 +174,19 @@ class FarValues:
 
     def _balance(self, u: Floats) -> Floats:
         """By phase, the V that solves ``δ V = m + rate of ruin * (what ruin leaves - V)``."""
-        lattice, penalty = self.lattice, self.problem.penalty
+        lattice = self.lattice
         outflow = np.diag(lattice.discount[:, 0])
         outflow = outflow if lattice.switch is None else outflow - lattice.switch
         outflow = np.repeat(outflow[None], u.size, axis=0)
-        rate = (self.problem.control.rate or 0.0) * lattice.pace**lattice.periodic
+        rate = self.problem.terms.dividends.rate * lattice.pace**lattice.in_periods
         earned = np.full((u.size, lattice.phases), rate)
-        for jumps in lattice.jumps:
-            if isinstance(jumps, Jumps) and not jumps.upward:
-                chance, cost = _ruin_by_one_claim(jumps.tail.law, penalty, u)
-                left = penalty.injects * jumps.landing @ self.stages[0].values[:, 0]
-                outflow += chance[:, None, None] * np.outer(jumps.rate[:, -1], jumps.landing)
-                earned += np.outer(chance * left - cost, jumps.rate[:, -1])
+        for jumps in (each for each in lattice.falls if isinstance(each, Jumps)):
+            for phase in np.flatnonzero(jumps.landing).tolist():
+                penalty = net_penalty(lattice, self.solved.values, phase)
+                chance, cost = _ruin_by_one_claim(jumps.law, penalty, u)
+                rates = jumps.rate[:, -1] * jumps.landing[phase]
+                outflow[..., phase] += np.outer(chance, rates)
+                earned -= np.outer(cost, rates)
         return np.linalg.solve(outflow, earned[..., None])[..., 0].T
 
 
@@ -192,15 +195,15 @@ def _ruin_by_one_claim(law: Sizes, penalty: Penalty, u: Floats) -> Floats:
 
     def at(points: Floats) -> Floats:
         chance, finite = np.zeros(points.size), np.isfinite(points)
-        chance[finite] = law._survival(points[finite]) if finite.any() else 0.0
+        chance[finite] = law.survival(points[finite]) if finite.any() else 0.0
         if penalty.constant is not None:
             return np.array([chance, chance * penalty.constant])
         cost = np.zeros(points.size)
         for i in np.flatnonzero(chance > 0):
-            cost[i] = law._beyond(penalty, points[i], points[i : i + 1])[0]
+            cost[i] = law.beyond(penalty, points[i], points[i : i + 1])[0]
         return np.array([chance, cost])
 
-    end = getattr(law, "_end", np.inf) + 0.5
+    end = getattr(law, "end", np.inf) + 0.5
     found, unlisted = at(u), (u > end) & np.isfinite(u)
     if unlisted.any():
         # Past its list, a law is right only at each doubling. In between, it falls as a power.

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from .._distributions.penalty import Penalty
 from .._distributions.sizes import Sizes
 from .._lattice.deficits import cliff_of
 from .._lattice.jumps import Table
@@ -48,12 +47,12 @@ class Cusps:
         level = np.minimum(self.grid.position(u).astype(np.int64), self.nodes.size - 1)
         shape = self.nodes[level] - interpolate(self.nodes)
         reached = np.flatnonzero(self.nodes[level] < 0)  # Above the largest claim there is no area.
-        shape[reached] += self.law._areas(self.grid.surplus(level[reached]), u[reached])
+        shape[reached] += self.law.areas(self.grid.surplus(level[reached]), u[reached])
         return self.strength[np.minimum(level, self.strength.size - 1)] * shape
 
 
 def features(
-    lattice: Lattice, values: Floats, phase: int, last: int, penalty: Penalty, scale: float
+    lattice: Lattice, values: Floats, phase: int, last: int, scale: float
 ) -> dict[str, Any]:
     """The `layer` and `cusps` of the `Profile` of one phase, whose first piece ends at `last`."""
     grid = lattice.grid
@@ -62,10 +61,10 @@ def features(
     speed = (lattice.up * grid.ahead - lattice.down * grid.behind)[phase]
     cusps = []
     for jumps in lattice.jumps:
-        if isinstance(jumps, Table) or jumps.upward or lattice.injects:
+        if isinstance(jumps, Table) or jumps.upward or lattice.capital:
             continue
         if jumps.has_cusps and jumps.rate[phase].any():
-            cliff = jumps.landing @ values[:, 0] + cliff_of(penalty, scale)
+            cliff = jumps.landing @ values[:, 0] + cliff_of(lattice.penalty, scale)
             strength = cliff * jumps.rate[phase] / np.where(speed == 0, np.inf, speed)
             # Summed from the top, so that round-off falls as a ruin probability does.
             nodes = -np.cumsum((jumps.beyond * grid.ahead)[::-1])[::-1]

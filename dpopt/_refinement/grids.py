@@ -8,8 +8,8 @@ import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._errors import GridTooLargeError
-from .._lattice.lattice import MAX_LEVELS, check_size
-from .._models.model import Model
+from .._lattice.lattice import MAX_LEVELS, check_levels
+from .._models.process import Process
 from .._types import Floats
 
 #: The most levels that refinement goes to, with the direct solver and with the general one.
@@ -22,31 +22,31 @@ _PILOT_LEVELS = 4096
 _SPARE = 6
 
 
-def first_step(model: Model, rough: float, edge: float = 0.0) -> float:
+def first_step(model: Process, rough: float, edge: float = 0.0) -> float:
     """A step near `rough` whose halvings put the claims' atoms, or else `edge`, on levels."""
-    if model._step is not None:
-        return model._step
-    units = [law._unit for law in model._dynamics.laws] if model._dynamics else []
+    if model.step is not None:
+        return model.step
+    units = [law.unit for law in model.dynamics.laws] if model.dynamics else []
     for unit in (*(unit for unit in units if unit and unit > rough / 256), edge):
         if unit > 1e-6 * rough:
             return unit * 2.0 ** round(math.log2(rough / unit))
     return rough
 
 
-def resolution(model: Model) -> float:
+def resolution(model: Process) -> float:
     """The step below which a grid sees the claims as they are."""
-    laws = model._dynamics.laws if model._dynamics else []
-    return min((law._typical / 8 for law in laws), default=math.inf)
+    laws = model.dynamics.laws if model.dynamics else []
+    return min((law.typical / 8 for law in laws), default=math.inf)
 
 
-def atoms(model: Model) -> Floats:
+def atoms(model: Process) -> Floats:
     """Ascending, the surpluses at which the claims put kinks."""
-    return np.empty(0) if model._dynamics is None else model._dynamics.atoms
+    return np.empty(0) if model.dynamics is None else model.dynamics.atoms
 
 
 def levels_for(extent: float, step: float, limit: int) -> int:
     """The size of a grid that covers `extent` and has room for a stencil above."""
-    check_size(extent / step, limit)
+    check_levels(extent / step, limit)
     return int(extent / step) + _SPARE
 
 
@@ -67,7 +67,7 @@ class Range(NamedTuple):
 
 
 def settle_range(
-    model: Model,
+    model: Process,
     compute: Callable[[float, float, Floats], Floats],
     least: float,
     most: float,
@@ -81,7 +81,7 @@ def settle_range(
     from `least` until it covers `most` or the values are level. Then the margin above it is
     doubled, from `least_extent` on, until the top of the grid no longer shows below.
     """
-    scale = model._scale
+    scale = model.scale
 
     def pilot_step(longest: float) -> float:
         return first_step(model, max(min(scale, longest) / 64, longest / _PILOT_LEVELS))
@@ -93,7 +93,7 @@ def settle_range(
         """Whether a rare large claim is as fatal at `high` as at `low`, so that the values look
         level although they are not; and discounting over the `margin` does not make up for it."""
         step = pilot_step(high)
-        lattice = model._lattice(step, levels_for(high, step, MAX_LEVELS), Penalty())
+        lattice = model.lattice(step, levels_for(high, step, MAX_LEVELS), Penalty())
         near, far = (lattice.falls_past(int(x / step)).max() for x in (low, high))
         discount = lattice.discount.min()
         horizon = scale + max(lattice.drift().max(), 0) / discount

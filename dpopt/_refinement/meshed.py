@@ -5,16 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import GridTooLargeError
-from .._lattice.lattice import check_size
+from .._lattice.lattice import check_levels
 from .._lattice.mesh import Mesh
-from .._models.continuous import lattice_on
 from .._models.promise import last_promise
+from .._rules import Rules
 from .._solvers.truncation import Optimum
-from .._strategies import Rules
 from . import grids, meshes
 from .edges import predicted
 from .meshes import Spots
-from .problem import Problem
+from .optimisation import Optimisation
 from .richardson import Sample
 from .sequence import Sequence
 
@@ -32,19 +31,19 @@ class MeshSequence(Sequence):
     `spots` are where an earlier answer failed its verification.
     """
 
-    def __init__(self, problem: Problem, tol: float, spots: Spots) -> None:
-        model, dynamics = problem.model, problem.model._dynamics
-        assert dynamics is not None
+    def __init__(self, problem: Optimisation, tol: float, spots: Spots) -> None:
+        model, dynamics = problem.model, problem.dynamics
         method = problem.method if not dynamics.is_homogeneous else "auto"
         super().__init__(replace(problem, method=method), grids.FINEST_GENERAL // dynamics.phases)
         self.patience //= 2  # Its edges are blurred by fewer levels than those of an even grid.
         self.dynamics, self.spots = dynamics, spots
         self.least = _ROOM * spots.places.max(initial=0.0)
         extent = (
-            max(_ROOM * last_promise(dynamics, problem.control.rate), self.least) + model._scale
+            max(_ROOM * last_promise(dynamics, problem.terms.dividends.rate), self.least)
+            + model.scale
         )
         rules = None
-        if problem.control.rate is not None:
+        if not problem.terms.dividends.at_once:
             self.span, rules = problem.capped_range(tol, extent)
             extent = self.span.extent if dynamics.shocks else self.span.reach
         self.mesh = self._fitted(extent, rules)
@@ -55,8 +54,8 @@ class MeshSequence(Sequence):
         return self.record(optimum, max(optimum.top_surplus, 1e-3 * self.mesh.knots[-1]))
 
     def _solve(self, mesh: Mesh, rules: Rules | None) -> Optimum:
-        check_size(mesh.size, self.finest)
-        return self.problem.solve_on(lattice_on(mesh, self.dynamics, self.problem.penalty), rules)
+        check_levels(mesh.n_levels, self.finest)
+        return self.problem.solve_on(self.problem.lattice_on(mesh), rules)
 
     def _fitted(self, extent: float, rules: Rules | None) -> Mesh:
         """A mesh that is long enough, and has a few cells in every band and every payment."""
@@ -79,11 +78,13 @@ class MeshSequence(Sequence):
                 around.widths < 1e3 * meshes.SLIVER * np.maximum(around.places, self.dynamics.scale)
             )
             extent, is_snug = wanted, wanted > extent / 4
-            if is_snug and (is_resolved.all() or not self.problem.control.fixed_cost):
+            if is_snug and (is_resolved.all() or not self.problem.terms.dividends.fee):
                 return self._mesh(min(extent, cap), spots)
         raise GridTooLargeError("no mesh fits the bands; check the model and the penalty")
 
     def _mesh(self, extent: float, spots: Spots) -> Mesh:
         step = max(min(extent / 32, 32 * grids.resolution(self.problem.model)), extent / 2048)
         end = 0.0 if self.span is None else self.span.extent
-        return meshes.mesh_for(self.dynamics, self.problem.penalty, step, extent, spots, end=end)
+        return meshes.mesh_for(
+            self.dynamics, self.problem.terms.penalty, step, extent, spots, end=end
+        )

@@ -13,7 +13,7 @@ from .._lattice.mesh import Mesh
 from .._lattice.mesh_jumps import FEW_ATOMS
 from .._models.coefficients import by_phase
 from .._models.dynamics import Dynamics
-from .._strategies import Rule
+from .._rules import Rule
 from .._types import Floats
 
 #: The width of a sliver, as a share of its place. It moves an edge by less than any tolerance
@@ -78,7 +78,7 @@ def mesh_for(
         spots, layers(dynamics, corners, rules), _bends(dynamics, extent), _cusps(dynamics, penalty)
     )
     knots = _split(_even(marks, step, extent), Spots(*(a[spots.places < inner] for a in spots)))
-    if not rules or any(rule.rate is not None or rule.highs[0] > 0 for rule in rules):
+    if not rules or any(not rule.at_once or rule.highs[0] > 0 for rule in rules):
         knots = np.union1d(knots, knots[1] * 0.5 ** np.arange(_depth(dynamics)))
     lows = np.concatenate([np.empty(0), *(rule.lows[1:] for rule in rules)])
     # The surplus is held in the sliver above a top. If that is too narrow, its rates swamp δ.
@@ -92,9 +92,7 @@ def mesh_for(
         np.diff(knots) < 8 * SLIVER * knots[1:]
     )
     breaks = np.intersect1d(corners, dynamics.breaks)
-    if any(
-        rule.rate for rule in rules
-    ):  # A sinking surplus takes an atom's knot for the cell above.
+    if any(rule.flow for rule in rules):  # A sinking surplus takes an atom for the cell above.
         breaks = np.union1d(breaks, np.setdiff1d(corners, edges))
     # A grid's error kinks at every knot. Free edges, which lie between knots, need wider stencils.
     return Mesh(
@@ -103,15 +101,15 @@ def mesh_for(
 
 
 def edges_of(rules: Sequence[Rule]) -> Floats:
-    return np.unique(np.concatenate([np.empty(0), *(np.ravel(rule[:3]) for rule in rules)]))
+    return np.unique(np.concatenate([np.empty(0), *(np.ravel(rule.edges) for rule in rules)]))
 
 
 def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bool:
     """Whether an even grid would take too long to see the model and the rules."""
     extent = end = max(rule.top for rule in rules)
-    if rules[0].rate is not None:
+    if not rules[0].at_once:
         extent, end = 4 * max(extent, dynamics.scale), np.inf
-    lumpy = [rule for rule in rules if rule.rate is None or rule.lows.size > 1]
+    lumpy = [rule for rule in rules if rule.at_once or rule.lows.size > 1]
     return bool(
         not (dynamics.is_homogeneous or _is_gentle(dynamics, extent, end))
         or (around(lumpy).widths < _NARROW * extent / 2).any()
@@ -123,16 +121,16 @@ def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bo
 
 def has_heavy_cliffs(law: Sizes) -> bool:
     """Whether the atoms are few, or round amounts. Even grids do better on a large sample."""
-    return law._atoms.size <= FEW_ATOMS or law._unit is not None
+    return law.atoms.size <= FEW_ATOMS or law.unit is not None
 
 
 def _has_cliffs(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bool:
     """Whether an atom can leave a deficit on a step; if they are many, from a top or near it."""
     tops = np.concatenate([rule.highs for rule in rules])
     for law in dynamics.laws:
-        near = (_THIN if has_heavy_cliffs(law) else SLIVER) * np.maximum(tops, law._typical)
+        near = (_THIN if has_heavy_cliffs(law) else SLIVER) * np.maximum(tops, law.typical)
         distances = np.abs(cliffs_of(penalty, law)[:, None] - tops)
-        if (distances <= (np.inf if law._atoms.size <= FEW_ATOMS else near)).any():
+        if (distances <= (np.inf if law.atoms.size <= FEW_ATOMS else near)).any():
             return True
     return False
 
@@ -159,7 +157,7 @@ def layers(dynamics: Dynamics, places: Floats, rules: Sequence[Rule]) -> Spots:
     sides = np.append(places, np.nextafter(places, 0))
     spread = by_phase(dynamics.sigma, sides) ** 2 / 2
     drift = by_phase(dynamics.drift, sides)
-    rate = max((rule.rate or 0.0 for rule in rules), default=0.0)
+    rate = max((rule.flow for rule in rules), default=0.0)
     speed = np.maximum(np.abs(drift), np.abs(drift - rate))
     has_layer = (spread > 0) & (spread < speed * dynamics.scale)
     widths = np.divide(spread, speed, out=np.full(speed.shape, np.inf), where=has_layer).min(axis=0)
@@ -168,7 +166,7 @@ def layers(dynamics: Dynamics, places: Floats, rules: Sequence[Rule]) -> Spots:
 
 def _bends(dynamics: Dynamics, extent: float) -> Spots:
     spots = [Spots(np.zeros(1), np.array([dynamics.scale / 8]))]
-    spots += [Spots(np.zeros(1), np.array([2 * law._typical])) for law in dynamics.laws]
+    spots += [Spots(np.zeros(1), np.array([2 * law.typical])) for law in dynamics.laws]
     if not dynamics.is_homogeneous:
         survey = dynamics.survey
         inside = survey.points < extent
@@ -181,14 +179,14 @@ def _cusps(dynamics: Dynamics, penalty: Penalty) -> Spots:
     an atom of the claims leaves a deficit at a pole of the penalty."""
     spots = []
     for law in (shocks.law for shocks in dynamics.shocks if not shocks.upward):
-        zero, near, nearer = law._survival(law._typical * np.array([0, 1e-4, 1e-8]))
+        zero, near, nearer = law.survival(law.typical * np.array([0, 1e-4, 1e-8]))
         if zero - nearer > 2e-4 * (zero - near):
-            spots.append(Spots(np.zeros(1), np.array([_AT_ZERO * law._typical])))
-        for pole in penalty.poles(law) if law._atoms.size <= FEW_ATOMS else ():
-            places = law._atoms[law._atoms >= pole.at] - pole.at
+            spots.append(Spots(np.zeros(1), np.array([_AT_ZERO * law.typical])))
+        for pole in penalty.poles(law) if law.atoms.size <= FEW_ATOMS else ():
+            places = law.atoms[law.atoms >= pole.at] - pole.at
             if places.size**2 <= FEW_ATOMS:  # And from where one more claim lands on such a cusp.
-                places = np.append(places, np.add.outer(places, law._atoms))
-            spots.append(Spots(places, np.full(places.size, _AT_A_POLE * law._typical)))
+                places = np.append(places, np.add.outer(places, law.atoms))
+            spots.append(Spots(places, np.full(places.size, _AT_A_POLE * law.typical)))
     return Spots.join(*spots)
 
 
@@ -197,7 +195,7 @@ def _kinks(dynamics: Dynamics, penalty: Penalty, tops: Floats, end: float) -> Fl
     meaning ruin, or leaves a deficit at which the penalty jumps or has a pole."""
     kinks = [dynamics.breaks]
     for shocks in dynamics.shocks:
-        atoms = shocks.law._atoms
+        atoms = shocks.law.atoms
         if shocks.upward or atoms.size == 0:
             continue
         cliffs = cliffs_of(penalty, shocks.law)

@@ -154,7 +154,7 @@ def _read(sample: Sample, layout: Layout) -> Floats:
     if sample.values is not None:
         return sample.values
     pairs = zip(layout.curves, sample.curves, strict=True)
-    return np.array([replace(curve, terms=own.terms)(layout.probes) for curve, own in pairs])
+    return np.array([replace(curve, parts=own.parts)(layout.probes) for curve, own in pairs])
 
 
 class _Estimate:
@@ -171,11 +171,11 @@ class _Estimate:
         curves = tuple(
             replace(
                 curve,
-                terms=tuple(
+                parts=tuple(
                     (weight * share, profile)
                     for weight, sample in zip(self.weights, self.samples, strict=True)
                     if weight
-                    for share, profile in sample.curves[i].terms
+                    for share, profile in sample.curves[i].parts
                 ),
             )
             for i, curve in enumerate(self.layout.curves)

@@ -4,20 +4,20 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
+from .._rules import Rule, Rules
 from .._solvers.control import runs
 from .._solvers.truncation import Optimum
-from .._strategies import Rule, Rules
 from . import grids
 from .curves import Curve, Profile
 from .features import features
-from .problem import Problem
+from .optimisation import Optimisation
 from .richardson import Sample
 
 
 class Sequence(ABC):
     first_step: float
 
-    def __init__(self, problem: Problem, finest: int) -> None:
+    def __init__(self, problem: Optimisation, finest: int) -> None:
         self.problem, self.history, self.method = problem, list[Rules](), ""
         #: The most levels of a grid.
         self.finest = finest
@@ -40,24 +40,22 @@ class Sequence(ABC):
         self.method = optimum.method
         self.history.append(optimum.rules(fine=True))
         curves = tuple(self._curve(optimum, i, rule) for i, rule in enumerate(self.history[-1]))
-        return Sample(optimum.lattice.step, optimum.lattice.size, curves, top, bias)
+        return Sample(optimum.lattice.step, optimum.lattice.n_levels, curves, top, bias)
 
     def _curve(self, optimum: Optimum, phase: int, rule: Rule) -> Curve:
         problem, lattice = self.problem, optimum.lattice
-        if rule.rate is None:
-            firsts, lasts = runs(optimum.drop[phase] == 0)
+        if rule.at_once:
+            firsts, lasts = runs(optimum.policy[phase] == 0)
         else:
             firsts = np.ceil(lattice.grid.position(rule.lows)).astype(np.int64)
-            lasts = np.append(firsts[1:], lattice.size) - 1
-            lattice = problem.control.equations(lattice, optimum.drop).lattice
+            lasts = np.append(firsts[1:], lattice.n_levels) - 1
+            lattice = optimum.control.equations(lattice, optimum.policy).lattice
         profile = Profile(
             lattice.grid,
             optimum.values[phase],
             firsts,
             lasts,
-            pasted=rule.rate is None,
-            **features(
-                lattice, optimum.values, phase, lasts[0], problem.penalty, problem.model._scale
-            ),
+            pasted=rule.at_once,
+            **features(lattice, optimum.values, phase, lasts[0], problem.model.scale),
         )
-        return Curve(((1.0, profile),), rule, rule.lows, fixed_cost=problem.control.fixed_cost)
+        return Curve(((1.0, profile),), rule, rule.lows, problem.terms)

@@ -6,13 +6,14 @@ import numpy as np
 
 from .._errors import GridTooLargeError
 from .._lattice.lattice import Lattice
-from .._models.chain import SkipFreeChain
+from .._models.chain import Chain
+from .._rules import Rules
 from .._solvers import linear
+from .._solvers.clocks import control_of
 from .._solvers.truncation import Optimum
-from .._strategies import Rules
 from .._types import EPS, Floats
-from .far_moves import FlatTop
-from .problem import Problem
+from .far_moves import flat_top_error
+from .optimisation import Optimisation
 
 #: Round-off in a value, in units of EPS for each Bellman step that its discount lets count.
 ROUNDINGS = 64
@@ -24,36 +25,35 @@ class Squeeze:
     """A strategy's values on one grid, between two bounds; see `capped_optimum` for why."""
 
     def __init__(
-        self, problem: Problem, lattice: Lattice, rules: Rules, near: Optimum | None = None
+        self, problem: Optimisation, lattice: Lattice, rules: Rules, near: Optimum | None = None
     ) -> None:
         self.problem, self.lattice, self.rules = problem, lattice, rules
-        control = problem.control
-        self.drop = control.first_policy(lattice, rules)
+        self.control = control = control_of(problem.terms.dividends)
+        self.policy = control.first_policy(lattice, rules)
         self.method = near.method if near else "policy_iteration"
         #: The values if they are level above the grid.
         self.flat = self._solved(None, near.increments if near else None)
-        self.rate = rate = control.rate or 0.0
-        last_paid = self.drop[0, -1] * lattice.step if lattice.periodic else rate
-        if not self.drop[:, -1].all():
+        self.rate = rate = control.dividends.rate
+        last_paid = self.policy[0, -1] * lattice.step if lattice.in_periods else rate
+        if not self.policy[:, -1].all():
             last_paid = 0.0
-        flat_top = FlatTop(problem.model, problem.penalty, rate)
         #: A bound on the error that the levels above the grid cause, anywhere.
-        self.at_top = flat_top.error(lattice, self.flat.values, last_paid)
+        self.at_top = flat_top_error(problem.model, self.flat, last_paid)
         self.horizon = control.pace(lattice) / float(lattice.discount.min())
 
     def _solved(self, top: Floats | None, start: Floats | None) -> Optimum:
-        lattice, control = self.lattice, self.problem.control
-        equations = control.equations(lattice, self.drop)
+        lattice, control = self.lattice, self.control
+        equations = control.equations(lattice, self.policy)
         for phase, value in enumerate([] if top is None else top):
-            equations.fix(phase, lattice.size - 1, value)
+            equations.fix(phase, lattice.n_levels - 1, value)
         increments, _ = linear.solve(equations, start)
-        gain = lattice.gain(increments, 0.0)
-        return Optimum(lattice, control, self.method, increments, self.drop, gain)
+        wait_gain = lattice.wait_gain(increments, 0.0)
+        return Optimum(lattice, self.policy, increments, wait_gain, self.problem.terms, self.method)
 
     @cached_property
     def _bounds(self) -> tuple[Optimum, Optimum]:
         top, start = self.flat.values[:, -1], self.flat.increments
-        margin = self.at_top + self.defect(self.lattice.size // 2, self.flat)
+        margin = self.at_top + self.defect(self.lattice.n_levels // 2, self.flat)
         return self._solved(top - margin, start), self._solved(top + margin, start)
 
     @cached_property
@@ -68,7 +68,7 @@ class Squeeze:
     def defect(self, level: int, of: Optimum | None = None) -> float:
         """What the upper bound's defect up to `level` can add up to, with round-off."""
         of = of or self._bounds[1]
-        defect = self.problem.control.defect(self.lattice, of.increments, of.gain)[:, :level]
+        defect = self.control.defect(of)[:, :level]
         return float(np.abs(defect).max()) * self.horizon + self.rounding(level)
 
     def levelling_off(self) -> float:
@@ -79,22 +79,24 @@ class Squeeze:
     def rounding(self, level: int) -> float:
         """The round-off in the values up to `level`: of their sums, and of the discount factor."""
         largest = float(np.abs(self.flat.values[:, : level + 1]).max())
-        return EPS * largest * (8 + level / 2 + self.lattice.periodic * self.horizon)
+        return EPS * largest * (8 + level / 2 + self.lattice.in_periods * self.horizon)
 
     def noise(self, level: int) -> float:
         """The size of bound that round-off alone can leave, up to `level`."""
         largest = float(np.abs(self.flat.values[:, : level + 1]).max())
-        moves = self.horizon if self.lattice.periodic else min(self.horizon, self.lattice.size)
+        moves = (
+            self.horizon if self.lattice.in_periods else min(self.horizon, self.lattice.n_levels)
+        )
         return self.rounding(level) + ROUNDINGS * EPS * largest * moves
 
 
-def longer_lattice(problem: Problem, lattice: Lattice) -> Lattice | None:
+def longer_lattice(problem: Optimisation, lattice: Lattice) -> Lattice | None:
     """The next grid, if the limits and the model allow one."""
     model, most = problem.model, linear.MAX_STATES // lattice.phases
-    size = min(2 * lattice.size, most)
-    if isinstance(model, SkipFreeChain):
+    size = min(2 * lattice.n_levels, most)
+    if isinstance(model, Chain):
         size = model.moves(size + 1, strict=False).size - 1
     try:
-        return model._lattice(lattice.step, size, problem.penalty) if size > lattice.size else None
+        return problem.lattice(lattice.step, size) if size > lattice.n_levels else None
     except GridTooLargeError:
         return None

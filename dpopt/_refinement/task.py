@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._distributions.penalty import Penalty
 from .._errors import GridTooLargeError
-from .._lattice.lattice import MAX_LEVELS, Lattice, check_size
+from .._lattice.lattice import MAX_LEVELS, Lattice, check_levels
 from .._lattice.mesh import Mesh
-from .._models.chain import SkipFreeChain
-from .._models.continuous import lattice_on
-from .._models.model import Model
-from .._solvers import evaluation
-from .._strategies import Rule, Rules
+from .._models.chain import Chain
+from .._models.process import Process
+from .._problem import Problem
+from .._rules import Rule, Rules
+from .._solvers import direct, evaluation, rounding
 from .._types import Floats
 from . import grids, meshes
 from .curves import Curve, Nodes, Profile
@@ -29,12 +28,9 @@ _ASKED, OTHERS = 8192, 12
 class Task:
     """One or more quantities by phase and level, and how to read them between the levels."""
 
-    model: Model
+    problem: Problem
     rules: Rules
     compute: Callable[[Lattice, Rules], list[Floats]]
-    penalty: Penalty
-    worth: float = 0.0
-    fixed_cost: float = 0.0
     logarithm: bool = False
     #: Whether the top of the grid leaves the values below it untouched.
     is_local: bool = False
@@ -43,17 +39,22 @@ class Task:
     #: Whether `compute` works on even grids only.
     needs_even_grid: bool = False
 
+    @property
+    def model(self) -> Process:
+        return self.problem.model
+
     def run(
         self, u: Floats, tol: float, gauge: Gauge = relative_to_largest
     ) -> tuple[Refined, float]:
         """The curves, and the surplus up to which they hold."""
-        model, dynamics = self.model, self.model._dynamics
-        if model._step is not None:
+        model, penalty = self.model, self.problem.terms.penalty
+        if model.step is not None:
             span = self._range(u, tol)
-            curves = self._curves(self._even(model._step, span.extent, MAX_LEVELS))
+            curves = self._curves(self._even(model.step, span.extent, MAX_LEVELS))
             return Refined(curves, 0.0, 1.0, span.complaint(tol)), self._reach(span)
-        assert dynamics is not None
-        if not self.needs_even_grid and meshes.is_needed(dynamics, self.penalty, self.rules):
+        if not self.needs_even_grid and meshes.is_needed(
+            self.problem.dynamics, penalty, self.rules
+        ):
             return self._refine(u, tol, gauge, on_mesh=True)
         first = self._refine(u, tol, gauge, on_mesh=False)
         if self.needs_even_grid or first[0].complaint is None or first[0].is_at_round_off:
@@ -75,19 +76,17 @@ class Task:
         resolution: float = math.inf,
     ) -> Refined:
         """The curves from `mesh`, with its cells cut in 2, 4, ... parts, up to `limit` levels."""
-        dynamics = self.model._dynamics
-        assert dynamics is not None
 
         def build(step: float) -> Lattice:
             finer = mesh.with_step(step)
-            check_size(finer.size, limit)
-            return lattice_on(finer, dynamics, self.penalty)
+            check_levels(finer.n_levels, limit)
+            return self.problem.lattice_on(finer)
 
         return self._halving(build, mesh.step / 2, resolution, probes, tol, gauge)
 
     def probes(self, u: Floats, reach: float) -> Floats:
         asked = u[:: u.size // _ASKED + 1]
-        asked = asked if self.rules[0].rate is None else np.minimum(asked, reach)
+        asked = asked if self.rules[0].at_once else np.minimum(asked, reach)
         return np.append(asked, reach * (np.arange(OTHERS) + 0.618) / OTHERS)
 
     @property
@@ -95,21 +94,25 @@ class Task:
         return max(rule.top for rule in self.rules)
 
     def _reach(self, span: grids.Range) -> float:
-        return math.inf if self.rules[0].rate is None else span.reach
+        return math.inf if self.rules[0].at_once else span.reach
 
     def _refine(self, u: Floats, tol: float, gauge: Gauge, on_mesh: bool) -> tuple[Refined, float]:
-        model, dynamics = self.model, self.model._dynamics
-        assert dynamics is not None
+        model, dynamics = self.model, self.problem.dynamics
         span = self._range(u, tol, is_cut=on_mesh)
         probes, own = self.probes(u, span.reach), max(tol - span.bias, tol / 2, span.bias / 10)
         limit, resolution = grids.FINEST_GENERAL // dynamics.phases, grids.resolution(model)
-        step = min(span.reach, max(model._scale, span.reach / 64)) / 32 or model._scale / 1024
+        step = min(span.reach, max(model.scale, span.reach / 64)) / 32 or model.scale / 1024
         step = min(step, 16 * resolution)  # Coarser grids would never be used.
         if on_mesh:  # Without shocks, cells that double in width serve above the reach.
             extent = span.extent if dynamics.shocks else span.reach
             step = 2 * max(step, extent / 4096)  # Its first grid cuts each cell in two.
             mesh = meshes.mesh_for(
-                dynamics, self.penalty, step, extent, rules=self.rules, end=span.extent
+                dynamics,
+                self.problem.terms.penalty,
+                step,
+                extent,
+                rules=self.rules,
+                end=span.extent,
             )
             refined = self.on_mesh(mesh, probes, own, gauge, limit, resolution)
         else:
@@ -128,10 +131,8 @@ class Task:
 
     def _is_direct(self) -> bool:
         """Whether it is the value of plain bands on a walk, which long grids give quickly."""
-        rule = self.rules[0]
-        if not self.worth or self.fixed_cost or rule.rate is not None or rule.is_impulse:
-            return False
-        return self.model._sketch(replace(self.penalty, amount=0.0)).is_walk
+        terms, sketch = self.problem.terms, self.model.sketch()
+        return terms.dividends.price > 0 and direct.values_bands(sketch, self.rules[0], terms)
 
     def _halving(
         self,
@@ -146,26 +147,26 @@ class Task:
             lattice = build(step)
             curves = tuple(curve for curve in self._curves(lattice) if isinstance(curve, Curve))
             values = np.array([curve(probes) for curve in curves])
-            return Sample(step, lattice.size, curves, float(probes.max()), values=values)
+            return Sample(step, lattice.n_levels, curves, float(probes.max()), values=values)
 
         return refine(
             sample, step, resolution, tol, lambda samples: Layout(samples[-1].curves, probes), gauge
         )
 
     def _even(self, step: float, extent: float, limit: int) -> Lattice:
-        return self.model._lattice(step, grids.levels_for(extent, step, limit), self.penalty)
+        return self.problem.lattice(step, grids.levels_for(extent, step, limit))
 
     def _curves(self, lattice: Lattice) -> list[Callable[[Floats], Floats]]:
         """One curve for each quantity and phase, the phases running fastest."""
         model = self.model
-        atoms = grids.atoms(model) if model._step is None else np.empty(0)
+        atoms = grids.atoms(model) if model.step is None else np.empty(0)
         corners = [
             (weight, rules, self.compute(lattice, rules))
-            for weight, rules in evaluation.on_levels(self.rules, lattice, atoms)
+            for weight, rules in rounding.on_levels(self.rules, lattice, atoms)
         ]
         pairs = [(k, i) for k in range(len(corners[0][2])) for i in range(lattice.phases)]
-        if model._step is not None:
-            slope = self.worth * (self.rules[0].rate is None)
+        if model.step is not None:
+            slope = self.problem.terms.dividends.price * self.rules[0].at_once
             rows = [sum(weight * found[k][i] for weight, _, found in corners) for k, i in pairs]
             rows = [np.log(np.clip(row, 1e-305, None)) if self.logarithm else row for row in rows]
             return [Nodes(lattice.step, np.asarray(row), slope) for row in rows]
@@ -174,18 +175,19 @@ class Task:
                 tuple((w, self._profile(lattice, r, found[k], i)) for w, r, found in corners),
                 self.rules[i],
                 _pieces(self.rules[i], math.inf)[0],
-                self.worth,
-                self.fixed_cost,
+                self.problem.terms,
             )
             for k, i in pairs
         ]
 
     def _profile(self, lattice: Lattice, rules: Rules, values: Floats, phase: int) -> Profile:
-        firsts, lasts = (edges.astype(np.int64) for edges in _pieces(rules[phase], lattice.size))
-        if rules[0].rate:
-            lattice = evaluation.equations_of(lattice, rules).lattice
+        firsts, lasts = (
+            edges.astype(np.int64) for edges in _pieces(rules[phase], lattice.n_levels)
+        )
+        if rules[0].flow:
+            lattice = evaluation.equations_of(lattice, rules, self.problem.terms).lattice
         last = lasts[0] or lasts[:2][-1]
-        found = features(lattice, values, phase, last, self.penalty, self.model._scale)
+        found = features(lattice, values, phase, last, self.model.scale)
         return Profile(
             lattice.grid, values[phase], firsts, lasts, logarithm=self.logarithm, **found
         )
@@ -193,10 +195,10 @@ class Task:
     def _range(self, u: Floats, tol: float, is_cut: bool = False) -> grids.Range:
         """The range of the grids. With `is_cut`, it is that of grids which know nothing above."""
         top, farthest = self._top, float(u.max(initial=0.0))
-        if self.rules[0].rate is None:
+        if self.rules[0].at_once:
             return grids.Range(top, top, 0.0)
         if self.is_local:
-            reach = max(farthest, self.model._scale / 8)
+            reach = max(farthest, self.model.scale / 8)
             return grids.Range(reach, reach, 0.0)
 
         def compute(step: float, extent: float, u: Floats) -> Floats:
@@ -204,9 +206,9 @@ class Task:
             return np.array([curve(u) for curve in curves])
 
         # A discrete model's answers are exact, so its grid is made large enough to keep them so.
-        tol = tol if self.model._step is None else min(tol, 1e-10)
-        least = max(top, self.model._scale / 8)
-        if isinstance(self.model, SkipFreeChain):
+        tol = tol if self.model.step is None else min(tol, 1e-10)
+        least = max(top, self.model.scale / 8)
+        if isinstance(self.model, Chain):
             least = max(least, self.model.within_reach(farthest, bool(self.rules[0].rate)))
         return grids.settle_range(
             self.model, compute, least, farthest, tol, self.logarithm, self.least_extent
@@ -215,7 +217,7 @@ class Task:
 
 def _pieces(rule: Rule, end: float) -> tuple[Floats, Floats]:
     """Where each smooth piece of the value under `rule` starts and ends."""
-    if rule.rate is None:
+    if rule.at_once:
         return rule.lows, rule.highs
     paying_to = np.maximum(np.append(rule.lows[1:], end) - 1, rule.highs)
     return (

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._strategies import Rules
+from .._rules import Rules
 from .._types import Floats
-from .problem import Problem
+from .optimisation import Optimisation
 from .richardson import DEFAULT_TOL
 from .valuation import GridValuer
 
@@ -20,7 +20,7 @@ class Unbounded:
     """`near` up to `reach`, and above it the value of `rules`, to the absolute `error`."""
 
     near: Callable[[Floats], Floats]
-    problem: Problem
+    problem: Optimisation
     rules: Rules
     phase: int
     reach: float
@@ -33,9 +33,8 @@ class Unbounded:
         return values
 
     def _far(self, u: Floats, least: float) -> Floats:
-        problem, dynamics = self.problem, self.problem.model._dynamics
-        assert dynamics is not None
+        problem, dynamics = self.problem, self.problem.dynamics
         # Above the bands the slope is below 1, and the cap for ever is worth rate / δ.
-        most = least + min(u.max(), (problem.control.rate or 0.0) / dynamics.discount.min())
+        most = least + min(u.max(), problem.terms.dividends.rate / dynamics.discount.min())
         tol = min(max(self.error / most, _FINEST), problem.tol or DEFAULT_TOL)
-        return GridValuer(problem.model, problem.penalty, tol).value(self.rules, u)[self.phase]
+        return GridValuer(problem, tol).value(self.rules, u)[self.phase]

@@ -10,12 +10,13 @@ from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._lattice.lattice import Lattice
 from .._models import far
-from .._models.chain import SkipFreeChain
+from .._models.chain import Chain
 from .._models.dynamics import Dynamics
-from .._models.model import Model
+from .._models.process import Process
 from .._numerics.binomial import shifted, with_order_zero
+from .._problem import Problem
+from .._rules import Rule, Rules, never_paying
 from .._solvers import evaluation, passage
-from .._strategies import Rule, Rules, never_paying
 from .._types import Floats
 from . import chain_ruin, escape, grids
 from .curves import LOG_OF_ZERO
@@ -30,50 +31,52 @@ _FAR = 64
 class GridValuer:
     """Each method returns one row for each phase, and one column for each surplus."""
 
-    model: Model
-    penalty: Penalty
+    problem: Problem
     tol: float
 
-    def value(self, rules: Rules, u: Floats, worth: float = 1.0, fixed_cost: float = 0.0) -> Floats:
-        return self._at(self._valuing(rules, worth, fixed_cost), u)
+    @property
+    def model(self) -> Process:
+        return self.problem.model
 
-    def curves(self, rules: Rules, u: Floats, fixed_cost: float) -> tuple[Refined, float]:
+    def value(self, rules: Rules, u: Floats) -> Floats:
+        return _read(*self.curves(rules, u), u, logarithm=False)
+
+    def curves(self, rules: Rules, u: Floats) -> tuple[Refined, float]:
         """The value in each phase as a function, whose error is judged at `u`; and its reach."""
-        return self._valuing(rules, 1.0, fixed_cost).run(u, self.tol)
 
-    def _valuing(self, rules: Rules, worth: float, fixed_cost: float) -> Task:
         def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
-            return [evaluation.values(lattice, rules, worth, fixed_cost)]
+            return [evaluation.values(lattice, rules, self.problem.terms)]
 
-        return Task(self.model, rules, compute, self.penalty, worth, fixed_cost)
+        return Task(self.problem, rules, compute).run(u, self.tol)
 
     def moments(self, rules: Rules, u: Floats, order: int) -> Floats:
         """The moments of what follows the lump sum due at `u`, by order, phase and surplus."""
+        problem = self.problem.counting(Penalty())
 
         def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
-            return evaluation.moments(lattice, rules, order)
+            return evaluation.moments(lattice, rules, problem.terms, order)
 
         def gauge(values: Floats) -> tuple[Floats, Floats]:
             return _with_central_moments(values, order, self.tol)
 
-        refined, reach = Task(self.model, rules, compute, Penalty()).run(u, self.tol, gauge)
+        refined, reach = Task(problem, rules, compute).run(u, self.tol, gauge)
         refined.warn()
         kept = [np.minimum(after_sure_lump(self.model, rule, u), reach) for rule in rules] * order
         found = [curve(at) for curve, at in zip(refined.curves, kept, strict=True)]
         return np.array(found).reshape(order, len(rules), u.size)
 
     def ruin_probability(self, rules: Rules, u: Floats) -> Floats:
-        if isinstance(self.model, SkipFreeChain):
+        if isinstance(self.model, Chain):
             return chain_ruin.ruin_probability(self.model, rules[0], u, self.tol)[None]
-        tilt = passage.Tilt(u.max(initial=0.0))
+        problem, tilt = self.problem.counting(Penalty(-1.0)), passage.Tilt(u.max(initial=0.0))
 
         def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
-            return [passage.ruin_probability(lattice, rules, tilt)]
+            return [passage.ruin_probability(lattice, rules, problem.terms, tilt)]
 
-        untilted = self.model._periodic and bool(rules[0].rate)
-        task = Task(self.model, rules, compute, Penalty(-1.0), logarithm=not untilted)
-        dynamics = self.model._dynamics
-        if rules[0].rate is not None:
+        untilted = self.model.in_periods and 0 < rules[0].rate < math.inf
+        task = Task(problem, rules, compute, logarithm=not untilted)
+        dynamics = self.model.dynamics
+        if not rules[0].at_once:
             task = replace(task, needs_even_grid=True)
             if dynamics is not None and (not dynamics.is_homogeneous or self._is_far(u)):
                 return self._ruin_far_up(task, dynamics, u)
@@ -88,8 +91,8 @@ class GridValuer:
     def _is_far(self, u: Floats) -> bool:
         """Whether `u` is too far up for even grids, in a model that marching takes."""
         model = self.model
-        is_far = u.max(initial=0.0) > _FAR * model._scale
-        return bool(is_far and model._step is None and model._sketch().is_skip_free)
+        is_far = u.max(initial=0.0) > _FAR * model.scale
+        return bool(is_far and model.step is None and model.sketch().is_skip_free)
 
     def _ruin_far_up(self, task: Task, dynamics: Dynamics, u: Floats) -> Floats:
         """Under a rate the surplus is unbounded, so the coefficients matter all the way up."""
@@ -103,7 +106,7 @@ class GridValuer:
             )
         if outlook.returns:
             return np.ones((dynamics.phases, u.size))
-        if self.model._step is None and self.model._sketch().is_skip_free:
+        if self.model.step is None and self.model.sketch().is_skip_free:
             found = escape.ruin_probability(
                 self.model, task.rules, outlook, u, self.tol, _probabilities
             )
@@ -117,39 +120,32 @@ class GridValuer:
         return self._at(task, u, _probabilities).clip(0, 1)
 
     def scale_function(self, u: Floats) -> Floats:
-        if u.max(initial=0.0) > 256 * self.model._scale:  # An overflow shows on a smaller grid.
-            replace(self, tol=0.01).scale_function(self.model._on_levels(u.max(keepdims=True) / 4))
-        dynamics = self.model._dynamics
-        if self.model._step is None and dynamics is not None and not dynamics.is_homogeneous:
+        if u.max(initial=0.0) > 256 * self.model.scale:  # An overflow shows on a smaller grid.
+            replace(self, tol=0.01).scale_function(self.model.on_levels(u.max(keepdims=True) / 4))
+        dynamics = self.model.dynamics
+        if self.model.step is None and dynamics is not None and not dynamics.is_homogeneous:
             return _read(*escape.scale_function(self.model, u, self.tol, _logarithms), u, True)
         tilt = passage.Tilt(u.max(initial=0.0))
 
         def compute(lattice: Lattice, _: Rules) -> list[Floats]:
             return [passage.scale_function(lattice, tilt)]
 
-        task = Task(
-            self.model,
-            (never_paying(),),
-            compute,
-            Penalty(),
-            logarithm=True,
-            is_local=True,
-            needs_even_grid=True,
-        )
+        problem, rules = self.problem.counting(Penalty()), (never_paying(self.model.in_periods),)
+        task = Task(problem, rules, compute, logarithm=True, is_local=True, needs_even_grid=True)
         return self._at(task, u, _logarithms)
 
     def _at(self, task: Task, u: Floats, gauge: Gauge = relative_to_largest) -> Floats:
         return _read(*task.run(u, self.tol, gauge), u, task.logarithm)
 
 
-def after_sure_lump(model: Model, rule: Rule, u: Floats) -> Floats:
+def after_sure_lump(model: Process, rule: Rule, u: Floats) -> Floats:
     """What is left of `u` after the part of the first dividend that is certain.
 
     A surplus between two levels starts on either, so near the bands it is not certain what it pays.
     """
-    if model._step is None or model._whole or rule.rate is not None:
+    if model.step is None or model.is_whole or not rule.at_once:
         return rule.after_lump(u)
-    return np.minimum(u, model._on_levels(rule.top) + 2 * model._step)
+    return np.minimum(u, model.on_levels(rule.top) + 2 * model.step)
 
 
 def _read(refined: Refined, reach: float, u: Floats, logarithm: bool) -> Floats:

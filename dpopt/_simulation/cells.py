@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._models.dynamics import Dynamics
-from .._strategies import Rule
+from .._rules import Rule
 from .._types import Floats, Mask
 from . import knots, vanishing
 
@@ -71,22 +71,22 @@ def lay_out(
     drift, sigma = dynamics.drift[phase], dynamics.sigma[phase]
     is_fatal = dynamics.creeps[phase] and not injects
     breaks = dynamics.breaks
-    if rule.rate is None:  # A zero just above the top still shapes the cells below it.
+    if rule.at_once:  # A zero just above the top still shapes the cells below it.
         points, breaks = points[points / 2 < rule.top], breaks[breaks <= rule.top]
-    paid = float(rule.dividend(np.zeros(1), periodic=False)[0])
+    paid = float(rule.dividend(np.zeros(1))[0])
     cushion = vanishing.cushion(
         drift, sigma, paid, dynamics.discount[phase], points, nearest, is_fatal
     )
     quiet = knots.zeros(sigma, points)
     zones = vanishing.zones(sigma, quiet)
-    rests = {rate: _rests(dynamics, phase, rate, points) for rate in {0.0, rule.rate or 0.0}}
+    rests = {rate: _rests(dynamics, phase, rate, points) for rate in {0.0, rule.flow}}
 
     ends = [end for zone in zones for end in (zone.low, zone.high)]
     edges = knots.edges_of(rule, np.concatenate([breaks, ends]))
     inner = np.concatenate([points, *map(knots.closing_in, [quiet, *rests.values()])])
     if points.size:
         inner = np.append(inner[inner <= points[-1]], knots.beside(edges))
-    if rule.rate and sigma.value != 0:
+    if rule.flow and sigma.value != 0:
         inner = np.append(inner, knots.around(np.append(rule.lows, rule.highs)))
     if cushion is not None:
         inner, edges = inner[inner > cushion.width], np.union1d(edges, [cushion.width])
@@ -120,8 +120,8 @@ def _filled(dynamics: Dynamics, phase: int, rule: Rule, starts: Floats) -> Layou
     cells.start, cells.last = starts, np.append(np.nextafter(starts[1:], 0), np.inf)
     kept = rule.after_lump(starts)
     cells.target = np.where(kept < starts, kept, -1)
-    if rule.rate is not None:
-        cells.paid = rule.dividend(starts, periodic=False)
+    if not rule.at_once:
+        cells.paid = rule.dividend(starts)
 
     waits = cells.target < 0
     low, high = starts[waits], np.append(cells.last[:-1], starts[-1])[waits]
@@ -165,7 +165,7 @@ def _at_zero(
 def _sticky_tops(cells: Cells, rule: Rule) -> Mask:
     """The tops that the surplus does not get past, as sigma is 0 at that very float."""
     is_top = np.isin(cells.start, rule.highs[rule.targets == rule.highs])
-    if rule.rate is not None:
+    if not rule.at_once:
         is_top &= cells.speed + cells.paid <= rule.rate
     return is_top & (cells.sigma == 0)
 
@@ -198,7 +198,7 @@ def _hold_at_tops(cells: Cells, rule: Rule) -> None:
         if target < high or cell.start != cell.last or cell.sigma > 0 or cell.is_fatal:
             continue
         drift = cell.speed + cell.paid - cell.injected
-        most = np.inf if rule.rate is None else rule.rate
+        most = rule.rate
         turns_back = cells[k + 1].speed < 0 and cells[k + 1].sigma == 0
         if drift >= 0 and not cell.injected and (drift <= most or turns_back):
             cell.speed, cell.paid = 0.0, min(drift, most)

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._distributions.penalty import Penalty
 from .._models.dynamics import Dynamics
 from .._numerics.jit import inline_kernel, lean_kernel
-from .._strategies import Rules
+from .._rules import Rules
+from .._terms import Terms
 from .._types import Floats, Ints
 from . import knots, stretches
 from .batch import (
@@ -57,8 +57,8 @@ class _Setup(NamedTuple):
     #: By kind of event: the cumulative law of the next phase, and the sign of its size.
     landing: Floats
     signs: Floats
-    fixed_cost: float
-    injection_cost: float
+    fee: float
+    capital_price: float
     horizon: float
 
 
@@ -71,19 +71,18 @@ class ContinuousPaths:
         u: Floats,
         rules: Rules,
         start: Floats,
-        penalty: Penalty,
-        fixed_cost: float,
+        terms: Terms,
         horizon: float,
         time_step: float | None,
     ) -> None:
-        self.draws = [law._draw for law in dynamics.laws]
+        self.draws = [law.draw for law in dynamics.laws]
         self.horizon = horizon
         marks = [[dynamics.scale], dynamics.breaks[:1], *(rule.highs for rule in rules)]
         amounts = np.concatenate([u, *marks])
         nearest = float(amounts[amounts > 0].min())
         points = knots.outline(dynamics, nearest, amounts.max())
         layouts = [
-            lay_out(dynamics, phase, rule, penalty.injects, points, nearest)
+            lay_out(dynamics, phase, rule, bool(terms.capital), points, nearest)
             for phase, rule in enumerate(rules)
         ]
         diffuses = any(layout.cells.sigma.any() for layout in layouts)
@@ -91,7 +90,7 @@ class ContinuousPaths:
         self.is_exact = not diffuses
         self.time_step = (time_step or default) if diffuses or points.size else None
 
-        least_size = min((law._typical for law in dynamics.laws), default=np.inf)
+        least_size = min((law.typical for law in dynamics.laws), default=np.inf)
         for rule, layout in zip(rules, layouts, strict=True):
             sigma = layout.cells.sigma[np.searchsorted(layout.cells.start, rule.highs, "right") - 1]
             spread = np.where(sigma > 0, sigma * math.sqrt(default), np.inf)
@@ -118,8 +117,8 @@ class ContinuousPaths:
             np.cumsum(start)[None],
             np.cumsum(landing, axis=1),
             np.array([1.0 if shocks.upward else -1.0 for shocks in dynamics.shocks]),
-            fixed_cost,
-            penalty.injection_cost or 0.0,
+            terms.dividends.fee,
+            terms.capital.price if terms.capital else 0.0,
             horizon,
         )
 
@@ -178,8 +177,8 @@ def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) ->
         traced = _record(trace, traced, now, x)
 
         # What happens at once: an injection, the end of the path, or a lump sum.
-        if x < 0 and setup.injection_cost > 0:
-            costs[path] -= setup.injection_cost * x * math.exp(-exponent)
+        if x < 0 and setup.capital_price > 0:
+            costs[path] -= setup.capital_price * x * math.exp(-exponent)
             x = 0.0
             continue
         if x < 0 or now >= end or 0 < trace.shape[0] <= traced + 1:
@@ -196,7 +195,7 @@ def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) ->
             continue
         if cell.target >= 0:
             dividends[path] += (x - cell.target) * math.exp(-exponent)
-            costs[path] += setup.fixed_cost * math.exp(-exponent)
+            costs[path] += setup.fee * math.exp(-exponent)
             x, k = cell.target, -1
             continue
 
@@ -214,7 +213,7 @@ def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) ->
         if move.paid > 0 or move.injected > 0:
             factor = _mean_discount(exponent, growth)
             dividends[path] += move.paid * factor
-            costs[path] += setup.injection_cost * move.injected * factor
+            costs[path] += setup.capital_price * move.injected * factor
         x, k, now, exponent = move.x, move.k, now + move.time, exponent + growth
         if move.proposed == 0:
             continue

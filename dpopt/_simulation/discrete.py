@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._distributions.penalty import Penalty
-from .._models.model import PeriodicModel
+from .._models.process import Periods
 from .._numerics.jit import inline_kernel, kernel
-from .._strategies import Rule
+from .._rules import Rule
+from .._terms import Terms
 from .._types import Floats, Ints
 from .batch import ACTIVE, DISCOUNT, PATH, SURPLUS, TIME, TRACED, TURNS, TURNS_DONE, Batch
 from .moves import search
@@ -36,8 +36,8 @@ class _Setup(NamedTuple):
     table: Floats
     step: float
     discount_factor: float
-    fixed_cost: float
-    injection_cost: float
+    fee: float
+    capital_price: float
     horizon: float
 
 
@@ -47,26 +47,24 @@ class DiscretePaths:
     is_exact = True
     time_step = None
 
-    def __init__(
-        self, model: PeriodicModel, rule: Rule, penalty: Penalty, fixed_cost: float, horizon: float
-    ) -> None:
+    def __init__(self, model: Periods, rule: Rule, terms: Terms, horizon: float) -> None:
         self.draws: list[Callable[[np.random.Generator, int], Floats]] = []
         self._model, self._lock = model, threading.Lock()
-        self.horizon, step = horizon, model._step
+        self.horizon, step = horizon, model.step
         rule = rule.in_units(step)
         listed = max(_LISTED, 0 if rule.table is None else rule.table.size)
         self._setup = _Setup(
             *self._tables(1),
-            model._is_homogeneous,
+            model.is_homogeneous,
             rule.lows,
             rule.highs,
             rule.targets,
-            -1.0 if rule.rate is None else float(rule.rate),
-            rule.dividend(np.arange(listed, dtype=float), periodic=True),
+            -1.0 if rule.at_once else float(rule.rate),
+            rule.dividend(np.arange(listed, dtype=float)),
             step,
             model.discount_factor,
-            fixed_cost,
-            penalty.injection_cost or 0.0,
+            terms.dividends.fee,
+            terms.capital.price if terms.capital else 0.0,
             horizon,
         )
 
@@ -86,7 +84,7 @@ class DiscretePaths:
                 self._setup = self._setup._replace(starts=starts, changes=changes, cumulative=law)
 
     def _tables(self, levels: int) -> tuple[Ints, Floats, Floats]:
-        rows = [self._model._steps_from(level) for level in range(levels)]
+        rows = [self._model.steps_from(level) for level in range(levels)]
         starts = np.cumsum([0] + [changes.size for changes, _ in rows])
         cumulative = np.concatenate([np.cumsum(masses) for _, masses in rows])
         return starts, np.concatenate([changes for changes, _ in rows]), cumulative
@@ -131,7 +129,7 @@ def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) ->
             missing = row
             break
         dividends[path] += factor * paid * step
-        costs[path] += factor * setup.fixed_cost * (paid > 0)
+        costs[path] += factor * setup.fee * (paid > 0)
         first, last, chance = starts[row], starts[row + 1] - 1, rng.random()
         while first < last:
             middle = (first + last) // 2
@@ -143,8 +141,8 @@ def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) ->
             trace[traced + 2, 1] = level * step
             traced += 3
         now, factor = now + 1, factor * setup.discount_factor
-        if level < 0 and setup.injection_cost > 0:
-            costs[path] -= factor * setup.injection_cost * level * step
+        if level < 0 and setup.capital_price > 0:
+            costs[path] -= factor * setup.capital_price * level * step
             level = 0.0
         if level < 0:
             batch.ruin_times[path], batch.deficits[path] = now, -level * step

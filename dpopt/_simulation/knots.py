@@ -4,7 +4,7 @@ import numpy as np
 
 from .._models.coefficients import by_phase, defined_part
 from .._models.dynamics import Dynamics
-from .._strategies import Rule
+from .._rules import Rule
 from .._types import Floats, Function
 
 #: The first cell above 0 ends at this share of the smallest amount that matters.

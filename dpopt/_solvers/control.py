@@ -1,60 +1,83 @@
-"""What the company may do: the options of the control problem, as a solver needs them.
+"""The dividends that the terms allow, as a solver needs them. Each clock has its `Control`.
 
-A policy is an array `drop`: the levels paid out in each state, 0 where the company waits.
+A *policy* has one entry for each state, which is 0 where the company waits. Elsewhere it is the
+number of levels that are paid or, if dividends flow, their rate.
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 
 from .._lattice.lattice import Lattice
 from .._numerics.jit import kernel
-from .._strategies import Rule, Rules
-from .._types import Floats, Ints, Mask
+from .._rules import Rule, Rules
+from .._terms import Dividends
+from .._types import TINY, Floats, Ints, Mask
 from .linear import Equations
 
+Policy: TypeAlias = np.ndarray
 
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    """A policy, the increments of a value W, and the gain from waiting under W."""
+
+    lattice: Lattice
+    policy: Policy
+    increments: Floats
+    wait_gain: Floats
+
+
+@dataclass(frozen=True)
 class Control(ABC):
-    #: The cost of each payment.
-    fixed_cost = 0.0
-    #: The cap on the dividend rate.
-    rate: float | None = None
+    """Only `equations` reads the price of dividends. An optimum is sought for a price of 1."""
+
+    dividends: Dividends
 
     def slope(self, lattice: Lattice) -> float:
         """The increment of the value above the grid."""
-        return lattice.last_step if self.rate is None else 0.0
-
-    @abstractmethod
-    def first_policy(self, lattice: Lattice, rules: Rules | None) -> Ints:
-        """A policy to start from, close to `rules` if they are given."""
-
-    @abstractmethod
-    def equations(self, lattice: Lattice, drop: Ints) -> Equations: ...
-
-    @abstractmethod
-    def improve(
-        self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, noise: Floats
-    ) -> Ints:
-        """A better policy, or the same one if none is better by more than `noise`."""
-
-    @abstractmethod
-    def greedy(self, lattice: Lattice, increments: Floats, gain: Floats, noise: float) -> Ints:
-        """The policy that the Bellman step takes. On a tie within `noise`, it pays."""
-
-    @abstractmethod
-    def defect(self, lattice: Lattice, increments: Floats, gain: Floats) -> Floats:
-        """What one Bellman step adds to the value."""
+        return 0.0
 
     def pace(self, lattice: Lattice) -> float:
         """The rate of Bellman steps; each discounts by ``1 - discount / pace``."""
         return lattice.pace
 
+    def policy_of(self, lattice: Lattice, rules: Rules) -> Policy:
+        """The policy of rules whose edges are given in levels."""
+        levels = np.arange(lattice.n_levels, dtype=float)
+        return np.array([rule.dividend(levels) for rule in rules]).astype(np.int64)
+
     @abstractmethod
-    def rule(
-        self, lattice: Lattice, increments: Floats, gain: Floats, drop: Ints, phase: int, fine: bool
-    ) -> Rule:
+    def first_policy(self, lattice: Lattice, rules: Rules | None) -> Policy:
+        """A policy to start from, close to `rules` if they are given."""
+
+    @abstractmethod
+    def equations(self, lattice: Lattice, policy: Policy) -> Equations: ...
+
+    @abstractmethod
+    def improve(self, now: Iterate, noise: Floats) -> Policy:
+        """A better policy, or the same one if none is better by more than `noise`."""
+
+    @abstractmethod
+    def greedy(self, now: Iterate, noise: float) -> Policy:
+        """The policy that the Bellman step takes. On a tie within `noise`, it pays."""
+
+    @abstractmethod
+    def defect(self, now: Iterate) -> Floats:
+        """What one Bellman step adds to the value."""
+
+    @abstractmethod
+    def rule(self, now: Iterate, phase: int, fine: bool) -> Rule:
         """The policy of one phase in money; if `fine`, with its edges placed inside their cells."""
+
+
+def crossing(won: Floats, lost: Floats) -> Floats:
+    """The share of a cell after which a lead of `won` has become a loss of `lost`."""
+    won = won.clip(0)
+    return won / (won + lost.clip(TINY))
 
 
 def runs(mask: Mask) -> tuple[Ints, Ints]:

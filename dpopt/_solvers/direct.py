@@ -10,69 +10,97 @@ gain lies in the next band. From there, take the b that maximises K, lower a for
 stays positive, and repeat until neither moves.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._lattice.lattice import Lattice
 from .._numerics.jit import kernel
+from .._rules import Rule
+from .._terms import Clock, Terms
 from .._types import EPS, Floats, Ints
+from .control import Iterate, runs
+from .linear import Equations
 from .renewal import Renewal, damped
 
+#: Amounts that differ by less than this share are tied, and the company then pays.
 _TIE = 16 * EPS
+#: The terms that it takes: for the optimum, and for the value of a rule that keeps to them.
+_OPTIMISES = frozenset({"penalty.amount"})
+_VALUES = _OPTIMISES | {"dividends.price", "dividends.clock", "dividends.rate"}
 
 
-def solve(lattice: Lattice) -> tuple[Floats, Ints, Floats]:
-    """The optimal increments, the levels paid in each state, and the gain from waiting."""
+def optimises(lattice: Lattice, terms: Terms) -> bool:
+    return terms.in_use <= _OPTIMISES and lattice.is_walk
+
+
+def values_bands(lattice: Lattice, rule: Rule, terms: Terms) -> bool:
+    return terms.in_use <= _VALUES and lattice.is_walk and rule.at_once and not rule.is_impulse
+
+
+def solve(lattice: Lattice) -> Iterate:
     walk, step, from_zero = Renewal(lattice), lattice.step, lattice.floor is None
     increments = _paying_everything(lattice)
     drop = np.ones(lattice.shape, dtype=np.int64)
     top = _Band(walk, -lattice.cost[0], step).add_best(increments[0], 0, 0.0)[1] if from_zero else 0
     drop[0, : top + 1] = 0
     while True:
-        gain = lattice.gain(increments, step)
-        first, noise = _first_gain(gain[0], increments[0], drop[0], top, walk.up, from_zero)
+        wait_gain = lattice.wait_gain(increments, step)
+        first, noise = _first_gain(wait_gain[0], increments[0], drop[0], top, walk.up, from_zero)
         if first < 0:
-            return increments, drop, gain
-        bottom, top = _Band(walk, gain[0], 0.0, first).add_best(increments[0], top + 1, noise)
+            return Iterate(lattice, drop, increments, wait_gain)
+        bottom, top = _Band(walk, wait_gain[0], 0.0, first).add_best(increments[0], top + 1, noise)
         drop[0, bottom : top + 1] = 0
-        del gain  # On a long grid, memory peaks in the next one.
+        del wait_gain  # On a long grid, memory peaks in the next one.
 
 
-def evaluate(lattice: Lattice, lows: Ints, highs: Ints, slope: float) -> Floats:
-    """The increments under given bands, when each level that is paid out is worth `slope`."""
-    walk = Renewal(lattice)
+def evaluate(lattice: Lattice, rule: Rule, price: float) -> Floats:
+    """The increments under bands whose edges are given in levels."""
+    walk, slope = Renewal(lattice), price * lattice.step
     increments = _paying_everything(lattice, slope)
-    for low, high in zip(lows, highs, strict=True):
+    for low, high in zip(*runs(rule.dividend(np.arange(float(walk.size))) == 0), strict=True):
         if low == 0 and lattice.floor is None:
             _Band(walk, -lattice.cost[0], slope).add(increments[0], high)
         elif high >= max(low, 1):
-            gain = lattice.gain(increments, slope)[0]
-            _Band(walk, gain, 0.0, max(low, 1)).add(increments[0], high)
+            wait_gain = lattice.wait_gain(increments, slope)[0]
+            _Band(walk, wait_gain, 0.0, max(low, 1)).add(increments[0], high)
     return increments
 
 
-def evaluate_threshold(lattice: Lattice, paying: Lattice, level: int, earned: Floats) -> Floats:
-    """The increments when the walk is `paying` from `level` up, and each level has its `earned`.
+def evaluate_threshold(
+    lattice: Lattice, rule: Rule, terms: Terms, equations: Equations
+) -> Floats | None:
+    """The increments that solve the `equations` of a threshold; None for any other problem.
 
     Up to the threshold, the value is one solution plus a multiple of the scale function. Above
     it, the bounded solution ``U * Tf`` must start at 0, which fixes that multiple.
     """
+    if not (terms.in_use <= _VALUES and rule.clock is Clock.FLOW and rule.lows.size == 1):
+        return None
+    paying = replace(lattice, up=equations.lattice.up[:, -1:], down=equations.lattice.down[:, -1:])
+    if not (lattice.is_walk and paying.is_walk):
+        return None
+    level, earned = int(rule.top), equations.cash[0]
     increments, first = _paying_everything(lattice, 0.0), int(lattice.floor is not None)
     above = Renewal(paying)
     if level == 0:
-        level, reward = first, paying.gain(increments, 0.0)[0] + earned
+        level, reward = first, paying.wait_gain(increments, 0.0)[0] + earned
     else:
         below, scale = Renewal(lattice, level + 2), np.zeros(lattice.shape)
-        gain = lattice.gain(increments, 0.0)[0] + earned
-        _Band(below, gain, 0.0, first).add(increments[0], level)
+        wait_gain = lattice.wait_gain(increments, 0.0)[0] + earned
+        _Band(below, wait_gain, 0.0, first).add(increments[0], level)
         scale[0, first + 1 : level + 1] = 1.0
         _Band(below, np.zeros(1), 1.0, first).add(scale[0], level)
-        reward, unit = paying.gain(increments, 0.0)[0] + earned, paying.gain(scale, 0.0, False)[0]
+        reward, unit = (
+            paying.wait_gain(increments, 0.0)[0] + earned,
+            paying.wait_gain(scale, 0.0, False)[0],
+        )
         factor = above.transform(reward, True)[0][level] / above.transform(unit, True)[0][level]
         increments -= factor * scale
         reward -= factor * unit
     ahead, changes = above.transform(reward, goes_on=True)
     changes[level] = ahead[level]
-    increments[0, level:] += above.renewed(changes[level:], lattice.size - level)
+    increments[0, level:] += above.renewed(changes[level:], lattice.n_levels - level)
     return increments
 
 
@@ -86,8 +114,8 @@ def barriers(lattice: Lattice) -> tuple[Floats, Floats]:
     if lattice.floor is None:
         first, last = _Band(walk, -lattice.cost[0], step).ends()
     else:
-        gain = lattice.gain(_paying_everything(lattice, 0.0), 0.0)[0]
-        first, last = _Band(walk, gain, step, 1).ends()
+        wait_gain = lattice.wait_gain(_paying_everything(lattice, 0.0), 0.0)[0]
+        first, last = _Band(walk, wait_gain, step, 1).ends()
         first, last = np.append(1.0, first / step), lattice.floor[0] + np.append(0.0, last)
     return first, last - step * np.arange(last.size)
 
@@ -209,15 +237,15 @@ def _add_band(
 
 @kernel
 def _first_gain(
-    gain: Floats, increments: Floats, drop: Ints, top: int, up: float, from_zero: bool
+    wait_gain: Floats, increments: Floats, drop: Ints, top: int, up: float, from_zero: bool
 ) -> tuple[int, float]:
     """The first level above `top` whose gain is more than round-off, or -1; and that round-off."""
-    noise = _TIE * (up * abs(increments[-1]) + abs(gain[-1]))
+    noise = _TIE * (up * abs(increments[-1]) + abs(wait_gain[-1]))
     for u in range(0 if from_zero else 1, top + 1):
         if drop[u] == 0:
-            noise = max(noise, abs(gain[u]))
+            noise = max(noise, abs(wait_gain[u]))
     noise *= 4
-    for u in range(top + 1, gain.size - 1):
-        if gain[u] > noise:
+    for u in range(top + 1, wait_gain.size - 1):
+        if wait_gain[u] > noise:
             return u, noise
     return -1, noise

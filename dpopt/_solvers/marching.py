@@ -77,7 +77,7 @@ def ruin_probability(equation: Equation, mesh: Mesh, floor: float) -> tuple[Floa
 
 def scale_function(equation: Equation, mesh: Mesh) -> Floats:
     """By level, with h(0) = 1; or, if it starts at 0, with the slope 1 there."""
-    start, rises, shrunk = _march(equation, mesh, mesh.size - 1)
+    start, rises, shrunk = _march(equation, mesh, mesh.n_levels - 1)
     values = start + np.append(0.0, np.cumsum(rises))
     if not shrunk + np.log(values[-1]) < np.log(1e280):
         raise OverflowError("the scale function passes 1e280 there; use a smaller u")

@@ -11,11 +11,12 @@ import numpy as np
 from .._errors import GridTooLargeError
 from .._lattice.jumps import Jumps, Table
 from .._lattice.lattice import Lattice
-from .._models.dynamics import stationary_law
-from .._strategies import Rules
+from .._numerics.markov import stationary_law
+from .._rules import Rules
+from .._terms import Terms
 from .._types import Floats
 from . import linear
-from .evaluation import equations_of, levels_paid
+from .evaluation import equations_of
 from .linear import Equations
 
 _LARGEST_EXPONENT = 650.0
@@ -33,17 +34,17 @@ class Tilt:
 
     def solve(self, lattice: Lattice, top: float, ends: tuple[int, int]) -> Floats:
         """The values without dividends, given the value at the `top`; tilted between two `ends`."""
-        levels = np.arange(lattice.size)
-        most = _LARGEST_EXPONENT / lattice.size
+        levels = np.arange(lattice.n_levels)
+        most = _LARGEST_EXPONENT / lattice.n_levels
         limits = -most, min(most, _steepest(lattice))
         angle = float(np.clip(self.rate * lattice.step, *limits))
         for _ in range(60):
             equations = Equations.waiting(lattice.tilted(angle))
-            equations.fix(slice(None), lattice.size - 1, top)
+            equations.fix(slice(None), lattice.n_levels - 1, top)
             try:
                 tilted = linear.solve(equations)[0].cumsum(axis=1)
             except GridTooLargeError:
-                if abs(angle) * lattice.size < 1:
+                if abs(angle) * lattice.n_levels < 1:
                     raise
                 angle *= 0.7  # The rate of another grid was too steep for this one.
                 continue
@@ -73,20 +74,20 @@ def _steepest(lattice: Lattice) -> float:
 def scale_function(lattice: Lattice, tilt: Tilt) -> Floats:
     """The scale function of a skip-free lattice without costs."""
     first = int(lattice.floor is not None)
-    values = tilt.solve(lattice, 1.0, (first, lattice.size - 1))
-    if abs(tilt.rate) * lattice.step * lattice.size >= _LARGEST_EXPONENT * (1 - 1e-9):
+    values = tilt.solve(lattice, 1.0, (first, lattice.n_levels - 1))
+    if abs(tilt.rate) * lattice.step * lattice.n_levels >= _LARGEST_EXPONENT * (1 - 1e-9):
         raise OverflowError("the scale function passes 1e280 there; use a smaller u")
-    unit = 1.0 if lattice.periodic else lattice.up[0, 0] * lattice.step
+    unit = 1.0 if lattice.in_periods else lattice.up[0, 0] * lattice.step
     return values / (values[0, first] * unit)
 
 
-def ruin_probability(lattice: Lattice, rules: Rules, tilt: Tilt) -> Floats:
-    """The probability of ruin, on a lattice whose penalty is -1."""
+def ruin_probability(lattice: Lattice, rules: Rules, terms: Terms, tilt: Tilt) -> Floats:
+    """The probability of ruin, under `terms` that count a penalty of -1."""
     lattice = lattice.of_order(0)
-    if rules[0].rate is None:
-        return _bounded(lattice, rules)
-    equations = equations_of(lattice, rules, worth=0.0)
-    lattice, paying = equations.lattice, lattice.periodic and equations.drop.any()
+    if rules[0].at_once:
+        return _bounded(lattice, rules, terms)
+    equations = equations_of(lattice, rules, terms)
+    lattice, paying = equations.lattice, lattice.in_periods and equations.drop.any()
     weights = np.ones(1) if lattice.switch is None else _stationary(lattice.switch)
     drift = float(weights @ lattice.drift(whole=True)) / lattice.step
     drift -= equations.drop[0, -1] * paying
@@ -97,9 +98,9 @@ def ruin_probability(lattice: Lattice, rules: Rules, tilt: Tilt) -> Floats:
     lattice = replace(lattice, discount=np.full((lattice.phases, 1), 1e-30 * lattice.pace))
     if paying:
         equations = replace(equations, lattice=lattice)
-        equations.fix(slice(None), lattice.size - 1, 0.0)
+        equations.fix(slice(None), lattice.n_levels - 1, 0.0)
         return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1)
-    end = int(min(0.8 * (lattice.size - 1), tilt.reach / lattice.step + 1))
+    end = int(min(0.8 * (lattice.n_levels - 1), tilt.reach / lattice.step + 1))
     first = tilt.solve(lattice, 0.0, (0, end)).clip(0, 1)
     return first + (1 - first) * _from_the_top(lattice, first, weights, drift)
 
@@ -127,26 +128,27 @@ def _from_the_top(lattice: Lattice, first: Floats, weights: Floats, drift: float
 def _share_of_far_ruin(lattice: Lattice, weights: Floats, drift: float) -> float:
     """How ruin by one huge claim above the grid compares with that at the top's rates."""
     far = lattice.far
-    if far is None or lattice.periodic or drift <= 0:
+    if far is None or lattice.in_periods or drift <= 0:
         return 1.0
     ruin, speed = weights @ far.ruin * far.levels, weights @ far.drift / lattice.step
     speed = np.maximum(speed - speed[0] + drift, drift / 100)
     return float(ruin @ (drift / speed) / ruin.sum()) if ruin.any() else 1.0
 
 
-def _bounded(lattice: Lattice, rules: Rules) -> Floats:
+def _bounded(lattice: Lattice, rules: Rules, terms: Terms) -> Floats:
     """A surplus that is kept bounded is ruined for certain, unless some states are safe."""
     is_ruin = np.zeros(lattice.shape, dtype=bool)
     is_ruin[list(lattice.floor or ()), 0] = True
-    if (_falling(lattice) | is_ruin | (levels_paid(rules, lattice) > 0)).all():
+    paid = np.array([rule.dividend(np.arange(float(lattice.n_levels))) for rule in rules])
+    if (_falling(lattice) | is_ruin | (paid > 0)).all():
         return np.ones(lattice.shape)
     # The sketch can hide a safe state. A trace of discounting keeps that from being singular.
     trace = 1e-13 * lattice.paces[lattice.paces > 0].min(initial=1e300) + 1e-300
     lattice = replace(lattice, discount=np.full((lattice.phases, 1), trace))
-    equations = equations_of(lattice, rules, worth=0.0)
+    equations = equations_of(lattice, rules, terms)
     is_exposed = linear.leads_to(equations, is_ruin | ((lattice.cost != 0) & (equations.drop == 0)))
     # In the sketch every claim can ruin. A bounded one may be stopped by a stretch without claims.
-    is_exposed &= is_ruin.any(axis=0) | ~_above_a_floor(lattice, rules)
+    is_exposed &= is_ruin.any(axis=0) | ~_above_a_floor(lattice, paid)
     is_sure = all(
         not isinstance(j, Table) and (j.upward or j.beyond[-1] > 0) for j in lattice.jumps
     )
@@ -157,13 +159,13 @@ def _bounded(lattice: Lattice, rules: Rules) -> Floats:
     return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1) * is_exposed
 
 
-def _above_a_floor(lattice: Lattice, rules: Rules) -> np.ndarray:
+def _above_a_floor(lattice: Lattice, paid: Floats) -> np.ndarray:
     """The levels at or above one that no move and no dividend passes downward."""
-    levels = np.arange(lattice.size)
-    falls = np.maximum(levels_paid(rules, lattice), lattice.down > 0)
+    levels = np.arange(lattice.n_levels)
+    falls = np.maximum(paid, lattice.down > 0)
     for jumps in lattice.jumps:
         if isinstance(jumps, Table):
-            return np.zeros(lattice.size, dtype=bool)
+            return np.zeros(lattice.n_levels, dtype=bool)
         if not jumps.upward:
             longest = np.count_nonzero(jumps.beyond) + (jumps.beyond[-1] > 0)
             falls = np.maximum(falls, longest * (jumps.rate > 0))

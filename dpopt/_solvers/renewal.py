@@ -27,7 +27,7 @@ class Renewal:
     """The sequences of a lattice for which `Lattice.is_walk` holds, up to `size` levels."""
 
     def __init__(self, lattice: Lattice, size: int | None = None) -> None:
-        self.size = size or lattice.size
+        self.size = size or lattice.n_levels
         self.up = float(lattice.up[0, 0])
         tail = _rate_of_longer_falls(lattice, self.size)
         #: Lundberg's root less 1, which can be 1e-9.

@@ -18,27 +18,33 @@ from functools import cached_property
 import numpy as np
 
 from .._lattice.lattice import MAX_LEVELS, Lattice
-from .._strategies import Rules
-from .._types import EPS, Floats, Ints
+from .._rules import Rules
+from .._terms import Terms
+from .._types import EPS, Floats
 from . import direct, policy_iteration, value_iteration
-from .control import Control
+from .clocks import control_of
+from .control import Control, Iterate
 from .linear import MAX_STATES
 
 METHODS = ("auto", "direct", "policy_iteration", "value_iteration")
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
+class Optimum(Iterate):
     """A solved lattice."""
 
-    lattice: Lattice
-    control: Control
+    terms: Terms
     method: str
-    increments: Floats
-    drop: Ints
-    gain: Floats
     #: A bound on the value lost on levels of the grid where the company was not allowed to wait.
     forgone: float = 0.0
+
+    @classmethod
+    def of(cls, found: Iterate, terms: Terms, method: str) -> "Optimum":
+        return cls(found.lattice, found.policy, found.increments, found.wait_gain, terms, method)
+
+    @cached_property
+    def control(self) -> Control:
+        return control_of(self.terms.dividends)
 
     @cached_property
     def values(self) -> Floats:
@@ -47,29 +53,28 @@ class Optimum:
     @cached_property
     def top(self) -> int:
         """The highest level at which some phase waits."""
-        return self.lattice.size - 1 - int((self.drop.min(axis=0)[::-1] == 0).argmax())
+        return self.lattice.n_levels - 1 - int((self.policy.min(axis=0)[::-1] == 0).argmax())
 
     @property
     def top_surplus(self) -> float:
         return float(self.lattice.grid.surplus(self.top))
 
     @cached_property
-    def size(self) -> float:
+    def magnitude(self) -> float:
         """The size of the value up to just above the top band."""
         return float(np.abs(self.values[:, : self.top + 2]).max())
 
     def rules(self, fine: bool = False) -> Rules:
-        state = self.lattice, self.increments, self.gain, self.drop
-        return tuple(self.control.rule(*state, i, fine) for i in range(self.lattice.phases))
+        return tuple(self.control.rule(self, i, fine) for i in range(self.lattice.phases))
 
     @cached_property
     def defect_bound(self) -> float:
         """The error that the Bellman equation on the grid leaves room for."""
         lattice = self.lattice
-        defect = self.control.defect(lattice, self.increments, self.gain)
+        defect = self.control.defect(self)
         horizon = self.control.pace(lattice) / float(lattice.discount.min())
         # Summing increments rounds. In discrete time so does the discount factor itself.
-        rounding = EPS * self.size * (8 + lattice.size / 2 + lattice.periodic * horizon)
+        rounding = EPS * self.magnitude * (8 + lattice.n_levels / 2 + lattice.in_periods * horizon)
         return float(np.abs(defect).max()) * horizon + rounding
 
     @cached_property
@@ -80,27 +85,29 @@ class Optimum:
         """
         lattice, outlook = self.lattice, self.lattice.outlook()
         last = self.values[:, -1:]
-        line = last + (outlook.levels - (lattice.size - 1)) * lattice.step
+        line = last + (outlook.levels - (lattice.n_levels - 1)) * lattice.step
         bound = outlook.drift - lattice.discount * line
         if lattice.switch is not None:
             bound += lattice.switch @ (last - last[0])
-        at_zero = float(last.min()) - (lattice.size - 1) * lattice.step
-        if at_zero < 0 and not lattice.injects:
+        at_zero = float(last.min()) - (lattice.n_levels - 1) * lattice.step
+        if at_zero < 0 and not lattice.capital:
             bound -= outlook.ruin * at_zero
         if lattice.cost.shape[1] > 1:
             bound += np.maximum(outlook.ruin * lattice.reward, -lattice.cost[:, -1:])
-        if self.control.fixed_cost:
-            reach = lattice.size - 1 - self.top
-            bound += self.control.fixed_cost * lattice.falls_past(reach - 1)[:, None]
+        if self.terms.dividends.fee:
+            reach = lattice.n_levels - 1 - self.top
+            bound += self.terms.dividends.fee * lattice.falls_past(reach - 1)[:, None]
         return bound.max(axis=0) / float(lattice.discount.min())
 
     @cached_property
     def missed(self) -> float:
         """A bound on the value that lies above the grid; 0 if the grid is proven large enough."""
-        worst = max(float(self.excess.max()), self._worth(self.gain[:, -1]))
-        if self.control.fixed_cost and self.top == self.lattice.size - 2:  # The top had to pay.
-            return max(worst, self.control.fixed_cost)
-        return worst if worst > 64 * EPS * self.size else 0.0
+        worst = max(float(self.excess.max()), self._worth(self.wait_gain[:, -1]))
+        if (
+            self.terms.dividends.fee and self.top == self.lattice.n_levels - 2
+        ):  # The top had to pay.
+            return max(worst, self.terms.dividends.fee)
+        return worst if worst > 64 * EPS * self.magnitude else 0.0
 
     @property
     def needed(self) -> float:
@@ -108,25 +115,21 @@ class Optimum:
         levels = self.lattice.outlook().levels
         if levels.size > 1 and (self.excess > 0).any():
             return float(levels[self.excess > 0][-1]) * 1.1
-        return max(self.lattice.size + float(self.excess[0]) / self.lattice.step, self.top + 2)
+        return max(self.lattice.n_levels + float(self.excess[0]) / self.lattice.step, self.top + 2)
 
     def extended(self, lattice: Lattice) -> "Optimum":
         """The same strategy on a larger lattice."""
-        extra = lattice.size - self.lattice.size
+        extra = lattice.n_levels - self.lattice.n_levels
         increments = np.hstack([self.increments, np.full((lattice.phases, extra), lattice.step)])
-        farther = np.arange(1, extra + 1) * bool(self.control.fixed_cost)
-        drop = np.hstack([self.drop, self.drop[:, -1:] + farther])
-        gain = lattice.gain(increments, lattice.step)
-        forgone = max(self.forgone, self._worth(gain[:, -extra - 1 :]))
-        return Optimum(lattice, self.control, self.method, increments, drop, gain, forgone)
+        farther = np.arange(1, extra + 1) * bool(self.terms.dividends.fee)
+        policy = np.hstack([self.policy, self.policy[:, -1:] + farther])
+        wait_gain = lattice.wait_gain(increments, lattice.step)
+        forgone = max(self.forgone, self._worth(wait_gain[:, -extra - 1 :]))
+        return Optimum(lattice, policy, increments, wait_gain, self.terms, self.method, forgone)
 
     def _worth(self, gains: Floats) -> float:
         """The most that these gains can add up to."""
         return float(gains.max()) / float(self.lattice.discount.min())
-
-
-def is_direct(lattice: Lattice, control: Control) -> bool:
-    return lattice.is_walk and control.rate is None and not control.fixed_cost
 
 
 def most_levels(optimum: Optimum) -> int:
@@ -134,53 +137,57 @@ def most_levels(optimum: Optimum) -> int:
 
 
 def solve_on(
-    lattice: Lattice, control: Control, method: str, tol: float, rules: Rules | None
+    lattice: Lattice, terms: Terms, method: str, tol: float, rules: Rules | None
 ) -> Optimum:
     """The optimum on one lattice."""
+    is_direct = direct.optimises(lattice, terms)
     if method == "auto":
-        method = "direct" if is_direct(lattice, control) else "policy_iteration"
+        method = "direct" if is_direct else "policy_iteration"
+    cannot_rise = lattice.is_skip_free and lattice.far is None and not lattice.up.any()
     if method == "value_iteration":
-        found = value_iteration.solve(lattice, control, tol)
-    elif method == "policy_iteration":
-        found = policy_iteration.solve(lattice, control, rules)
-    elif is_direct(lattice, control):
+        found = value_iteration.solve(lattice, terms, tol)
+    elif method == "direct" and is_direct:
         found = direct.solve(lattice)
-    elif lattice.is_skip_free and lattice.far is None and not lattice.up.any():
-        found = policy_iteration.solve(lattice, control, rules)  # It cannot rise: nothing to renew.
+    elif method == "policy_iteration" or cannot_rise:  # Then there is nothing to renew.
+        found = policy_iteration.solve(lattice, control_of(terms.dividends), rules)
     else:
         raise ValueError(
             "method='direct' needs one phase, no upward jumps, no dependence on the surplus, and "
-            "no max_rate, fixed_cost or injection_cost; use method='auto'"
+            "no term but a penalty; use method='auto'"
         )
-    return Optimum(lattice, control, method, *found)
+    return Optimum.of(found, terms, method)
 
 
 def solve_proven(
     build: Callable[[int], Lattice],
     solve: Callable[[Lattice, Rules | None], Optimum],
-    size: int,
+    n_levels: int,
     rules: Rules | None = None,
     cap: int | None = None,
     patience: int = MAX_LEVELS,
 ) -> Optimum:
-    """Grow the grid from `size` levels until it is proven large enough.
+    """Grow the grid from `n_levels` levels until it is proven large enough.
 
     The company may not wait above level `cap`. No grid passes `patience` levels. In either case
     the result's `forgone` and `missed` say what that may have cost.
     """
     allowed = MAX_LEVELS + 1 if cap is None else cap + 2
-    optimum = solve(build(min(size, allowed)), rules)
-    solved = optimum.lattice.size
+    optimum = solve(build(min(n_levels, allowed)), rules)
+    solved = optimum.lattice.n_levels
     while optimum.missed:
-        size, limit = optimum.lattice.size, min(patience, most_levels(optimum))
-        if size >= limit or (solved == allowed and size > 64 * allowed + 4096):
+        n_levels, limit = optimum.lattice.n_levels, min(patience, most_levels(optimum))
+        if n_levels >= limit or (solved == allowed and n_levels > 64 * allowed + 4096):
             break
-        cramped = optimum.top >= size - 3
-        wanted = 2 * size if cramped else min(max(1.03 * optimum.needed + 2, 1.1 * size), 4 * size)
+        cramped = optimum.top >= n_levels - 3
+        wanted = (
+            2 * n_levels
+            if cramped
+            else min(max(1.03 * optimum.needed + 2, 1.1 * n_levels), 4 * n_levels)
+        )
         lattice = build(min(int(wanted) + 1, limit))
         wider = optimum.extended(lattice)
         if solved < allowed and (cramped or wider.forgone):
-            lattice = lattice if lattice.size <= allowed else build(allowed)
-            wider, solved = solve(lattice, None if cramped else optimum.rules()), lattice.size
+            lattice = lattice if lattice.n_levels <= allowed else build(allowed)
+            wider, solved = solve(lattice, None if cramped else optimum.rules()), lattice.n_levels
         optimum = wider
     return optimum

@@ -4,58 +4,73 @@ A sweep contracts by the discount factor v, so the distance from the fixed point
 ``v / (1 - v)`` times the last change. That bound, not the change, stops the sweeps.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._lattice.lattice import Lattice
 from .._numerics.jit import kernel
+from .._terms import Terms
 from .._types import EPS, Floats, Ints
-from .control import Control
+from .clocks import control_of
+from .control import Iterate
 
 _BATCH = 20_000_000  # operations between two looks at the error and at Ctrl-C
 _BUDGET = 1000  # batches after which the sweeps give up
-_WIDEST = 64
+#: A sweep in NumPy costs about so many operations for each state, and so many for its calls.
+_PER_STATE, _PER_SWEEP = 100, 100_000
+#: Compiled sweeps take these terms, and jumps of up to so many lengths.
+_COMPILED, _WIDEST = frozenset({"penalty.amount"}), 64
+#: Two actions are tied if they differ by what this many more sweeps could change, or by round-off.
+_TIED_SWEEPS, _ROUND_OFF = 2000, 32 * EPS
 
 
-def solve(lattice: Lattice, control: Control, tol: float) -> tuple[Floats, Ints, Floats]:
-    """Increments within `tol` of the optimum if the budget allows, the policy, and the gain."""
-    slope, pace = control.slope(lattice), control.pace(lattice)
+def solve(lattice: Lattice, terms: Terms, tol: float) -> Iterate:
+    """Increments within `tol` of the optimum if the budget allows, and their policy."""
+    control = control_of(terms.dividends)
+    slope, waiting = control.slope(lattice), np.zeros(lattice.shape, np.int64)
     increments = np.full(lattice.shape, slope)
     increments[:, 0] = 0.0
-    horizon = pace / float(lattice.discount.min())
+    horizon = control.pace(lattice) / float(lattice.discount.min())
     target = max(tol / horizon / 2, EPS)
-    plain = control.rate is None and not control.fixed_cost and lattice.phases == 1
-    if plain and all(jumps.width() <= _WIDEST for jumps in lattice.jumps):
+
+    def iterate() -> Iterate:
+        return Iterate(lattice, waiting, increments, lattice.wait_gain(increments, slope))
+
+    is_narrow = lattice.phases == 1 and all(jumps.width() <= _WIDEST for jumps in lattice.jumps)
+    if terms.in_use <= _COMPILED and is_narrow:
         increments = _compiled_sweeps(lattice, increments, target)
     else:
-        for _ in range(_BUDGET * _BATCH // (100 * increments.size + 100_000)):
-            defect = control.defect(lattice, increments, lattice.gain(increments, slope))
+        for _ in range(_BUDGET * _BATCH // (_PER_STATE * increments.size + _PER_SWEEP)):
+            defect = control.defect(iterate())
             increments += np.diff(defect, axis=1, prepend=0.0)
-            if control.rate is None:
-                _pay_at_top(increments, lattice.step, control.fixed_cost)
+            if terms.dividends.at_once:
+                _pay_at_top(increments, lattice.step, terms.dividends.fee)
                 defect = defect[:, :-1]
-            if np.abs(defect).max() <= target * _size(increments, slope):
+            if np.abs(defect).max() <= target * _magnitude(increments, slope):
                 break
-    gain = lattice.gain(increments, slope)
-    defect = np.abs(control.defect(lattice, increments, gain)[:, :-1]).max()
-    noise = 2 * defect * min(horizon, 1e3) + 32 * EPS * _size(increments, slope)
-    return increments, control.greedy(lattice, increments, gain, noise), gain
+    now = iterate()
+    noise = np.abs(control.defect(now)[:, :-1]).max() * min(2 * horizon, _TIED_SWEEPS)
+    return replace(
+        now, policy=control.greedy(now, noise + _ROUND_OFF * _magnitude(increments, slope))
+    )
 
 
-def _size(increments: Floats, slope: float) -> float:
+def _magnitude(increments: Floats, slope: float) -> float:
     """A lower bound on the size of the value up to the top band."""
     above_line = np.cumsum(increments, axis=1) - slope * np.arange(increments.shape[1])
     return float(np.abs(above_line).max()) or slope
 
 
-def _pay_at_top(increments: Floats, step: float, cost: float) -> None:
+def _pay_at_top(increments: Floats, step: float, fee: float) -> None:
     behind = np.cumsum(step - increments[:, -2:0:-1], axis=1).max(axis=1, initial=0.0)
-    increments[:, -1] = step + behind - cost
+    increments[:, -1] = step + behind - fee
 
 
 def _compiled_sweeps(lattice: Lattice, increments: Floats, target: float) -> Floats:
     matrix, _ = lattice.matrix(_WIDEST)
     matrix /= lattice.pace
-    constant = lattice.gain(np.zeros(lattice.shape), lattice.step)[0] / lattice.pace
+    constant = lattice.wait_gain(np.zeros(lattice.shape), lattice.step)[0] / lattice.pace
     if lattice.floor:
         matrix.data[: matrix.indptr[1]] = -1.0 * (matrix.indices[: matrix.indptr[1]] == 0)
         constant[0] = lattice.floor[0]

@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._distributions.penalty import Penalty
 from .._exact.system import NoClosedFormError
 from .._lattice.mesh_jumps import FEW_ATOMS
 from .._models.dynamics import Dynamics
-from .._models.model import Model, PeriodicModel
+from .._models.model import Model
+from .._models.process import Periods, Process
 from .._models.promise import last_promise
 from .._numerics.search import polish, scan
 from .._refinement import barriers, grids
-from .._refinement.problem import Problem, rough_tops
+from .._refinement.optimisation import Optimisation, rough_tops
 from .._report import Report, amount, listing
-from .._solvers.lumps import Lumps
-from .._strategies import Barrier
-from .._types import Floats, NumberOrFunction
+from .._strategies import Barrier, rules_of
+from .._types import Floats
 from . import arguments
+from .terms import problem_of, takes_terms
 from .valuer import Valuer
 
 #: A jump is a local optimum if it beats the levels that lie this share of it away.
@@ -65,13 +65,14 @@ def viability(viable: bool) -> str:
     return "The business is not viable: it is worth no more than the surplus that it holds."
 
 
+@takes_terms
 def best_barrier(
     model: Model,
     u: float = 0,
     *,
-    penalty: NumberOrFunction | None = None,
     method: str = "auto",
     tol: float | None = None,
+    **terms: Any,
 ) -> BestBarrier:
     """The best barrier for initial surplus `u`, and every local optimum.
 
@@ -87,18 +88,18 @@ def best_barrier(
     >>> dp.best_barrier(model, u=50).level
     38
     """
-    valuer = Valuer(model, Penalty.of(penalty), method, tol)
-    surplus = arguments.single_surplus(model, u)
-    model._require_finite_value(optimal=True)
-    optima = find_optima(valuer, np.array([telling_surplus(model, surplus)]))
-    at = np.array([telling_surplus(model, surplus), surplus, *optima.contenders])
+    valuer = Valuer(problem_of(model, terms), method, tol)
+    surplus = arguments.single_surplus(valuer.model, u)
+    valuer.model.require_finite_value(optimal=True)
+    optima = find_optima(valuer, np.array([telling_surplus(valuer.model, surplus)]))
+    at = np.array([telling_surplus(valuer.model, surplus), surplus, *optima.contenders])
     values = np.array([barrier_value(valuer, level, at) for level in optima.contenders])
     best = first_best(values[:, 0])
     level = optima.contenders[best]
     return BestBarrier(
-        as_levels(model, [level])[0],
+        as_levels(valuer.model, [level])[0],
         float(values[best, 1]),
-        as_levels(model, optima.levels),
+        as_levels(valuer.model, optima.levels),
         bool(values[best, 2 + best] > level),
     )
 
@@ -126,20 +127,20 @@ def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
 
     @cache
     def values(level: float, _noise: float) -> Floats:
-        if model._start.size == 1:
+        if model.start.size == 1:
             return barrier_value(valuer, level, np.array([level]), quickly=True) - level
         return barrier_value(valuer, level, surpluses, quickly=True)
 
     def at_surplus(k: int) -> Floats:
         return maxima(lambda level: values(level, valuer.noise)[k], upper, valuer, tops)
 
-    groups = [at_surplus(k) for k in range(1 if model._start.size == 1 else surpluses.size)]
+    groups = [at_surplus(k) for k in range(1 if model.start.size == 1 else surpluses.size)]
     return Optima(groups[0], np.unique(np.concatenate(groups)))
 
 
 def maxima(function: Any, upper: float, valuer: Valuer, landmarks: Any = ()) -> Floats:
     """The local maxima of a function of the level that `valuer` computes."""
-    step = valuer.model._step
+    step = valuer.model.step
     count = 64 if valuer.exact or step else 32
     cliffs = _cliffs(valuer.model, upper)
     with valuer.roughly():
@@ -157,15 +158,12 @@ def maxima(function: Any, upper: float, valuer: Valuer, landmarks: Any = ()) -> 
     return np.unique([narrowed(peak) for peak in found])
 
 
-def _varying_dynamics(model: Model) -> Dynamics | None:
+def _varying_dynamics(model: Process) -> Dynamics | None:
     """The dynamics of a model without a step, if its coefficients depend on the surplus."""
-    dynamics = model._dynamics
-    if model._step is not None or dynamics is None or dynamics.is_homogeneous:
-        return None
-    return dynamics
+    return None if model.step is not None or model.is_homogeneous else model.dynamics
 
 
-def _cliffs(model: Model, upper: float) -> Floats:
+def _cliffs(model: Process, upper: float) -> Floats:
     """Both sides of the first jumps of the coefficients, and under them a few atoms."""
     dynamics = _varying_dynamics(model)
     if dynamics is None:
@@ -190,17 +188,17 @@ def _by_criterion(valuer: Valuer, upper: float) -> tuple[Floats, Floats] | None:
             return levels, criteria(levels)
         except NoClosedFormError:
             pass
-    if model._sketch().is_walk:
-        return barriers.local_optima(model, valuer.penalty, upper, valuer.tol)
+    if model.sketch().is_walk:
+        return barriers.local_optima(model, valuer.problem.terms.penalty, upper, valuer.tol)
     return None
 
 
 def barrier_criterion(valuer: Valuer, levels: Floats, optima: Floats) -> tuple[str, Floats]:
     """For a figure: the name and values of a function of the barrier that peaks at `optima`."""
     model = valuer.model
-    if model._sketch().is_walk:
-        heights = barriers.criteria_at(model, valuer.penalty, levels, 2**14)[0]
-        creeps = model._dynamics is not None and model._dynamics.creeps[0]
+    if model.sketch().is_walk:
+        heights = barriers.criteria_at(model, valuer.problem.terms.penalty, levels, 2**14)[0]
+        creeps = model.dynamics is not None and model.dynamics.creeps[0]
         return ("slope of the value at 0" if creeps else "value at u = 0"), heights
     u = np.array([telling_surplus(model, 0.0)])
     knots = np.union1d(
@@ -210,12 +208,10 @@ def barrier_criterion(valuer: Valuer, levels: Floats, optima: Floats) -> tuple[s
     return f"value at u = {amount(u[0], 3)}", np.interp(levels, knots, values)
 
 
-def barrier_value(
-    valuer: Valuer, level: float, u: Floats, quickly: bool = False, worth: float = 1.0
-) -> Floats:
-    rules = Barrier(level)._rules(valuer.model._start.size)
+def barrier_value(valuer: Valuer, level: float, u: Floats, quickly: bool = False) -> Floats:
+    rules = rules_of(Barrier(level), valuer.model.start.size)
     ask = valuer.ask_quickly if quickly else valuer.ask
-    return valuer.model._start @ ask(lambda by, at: by.value(rules, at, worth), u)
+    return valuer.model.start @ ask(lambda by, at: by.value(rules, at), u)
 
 
 def search_range(valuer: Valuer) -> tuple[float, Floats]:
@@ -225,26 +221,25 @@ def search_range(valuer: Valuer) -> tuple[float, Floats]:
     The range also passes all but the rarest claims, which can each make a peak.
     """
     model = valuer.model
-    arguments.require_moderate_costs(model, valuer.penalty)
+    arguments.require_moderate_costs(valuer.problem)
     tops: Floats = np.empty(0)
-    if isinstance(model, PeriodicModel):
-        largest = -model._steps_from(0)[0].min() * model._step
+    if isinstance(model, Periods):
+        largest = -model.steps_from(0)[0].min() * model.step
     else:
-        assert model._dynamics is not None
-        largest = max((law._outline[0] for law in model._dynamics.laws), default=0.0)
+        largest = max((law.outline[0] for law in valuer.problem.dynamics.laws), default=0.0)
     try:
-        model._require_finite_value(optimal=True)
+        model.require_finite_value(optimal=True)
     except ValueError:  # A threshold has a finite value all the same.
         pass
     else:
-        tops = rough_tops(Problem(model, valuer.penalty, Lumps()))
-        peaks = drift_peaks(model, None)  # The coarse grid may end below a far band.
+        tops = rough_tops(Optimisation(model, valuer.problem.terms))
+        peaks = drift_peaks(model, np.inf)  # The coarse grid may end below a far band.
         tops = np.append(tops, peaks[peaks > tops.max()][-_MOST_PEAKS:])
-    farthest = max(2 * model._scale, min(1.5 * largest, 20 * model._scale), *(1.5 * tops))
+    farthest = max(2 * model.scale, min(1.5 * largest, 20 * model.scale), *(1.5 * tops))
     return farthest, tops
 
 
-def drift_peaks(model: Model, rate: float | None) -> Floats:
+def drift_peaks(model: Process, rate: float) -> Floats:
     """The peaks of the drift less the interest that may be worth waiting at, paying at `rate`."""
     dynamics = _varying_dynamics(model)
     if dynamics is None:
@@ -252,12 +247,12 @@ def drift_peaks(model: Model, rate: float | None) -> Floats:
     return dynamics.peaks[dynamics.peaks <= last_promise(dynamics, rate)]
 
 
-def telling_surplus(model: Model, u: float) -> float:
+def telling_surplus(model: Process, u: float) -> float:
     """`u`, or a little more if `u` is ruin at once and so tells no strategy from another."""
-    dynamics = model._dynamics
-    if u > 0 or dynamics is None or not np.array(dynamics.creeps)[model._start > 0].all():
+    dynamics = model.dynamics
+    if u > 0 or dynamics is None or not np.array(dynamics.creeps)[model.start > 0].all():
         return u
-    return model._step or 1e-3 * model._scale
+    return model.step or 1e-3 * model.scale
 
 
 def first_best(values: Floats) -> int:
@@ -265,5 +260,5 @@ def first_best(values: Floats) -> int:
     return int(np.argmax(values >= values.max() - 1e-13 * np.abs(values).max()))
 
 
-def as_levels(model: Model, levels: Any) -> tuple[float, ...]:
-    return tuple(round(level) if model._whole else float(level) for level in levels)
+def as_levels(model: Process, levels: Any) -> tuple[float, ...]:
+    return tuple(round(level) if model.is_whole else float(level) for level in levels)

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
-from .._distributions.penalty import Penalty
-from .._models.model import Model, as_model
-from .._solvers.lumps import Lumps
+from .._models.model import Model
+from .._solvers.clocks import control_of
+from .._solvers.control import Iterate
 from .._types import Floats, NumberOrFunction
+from .terms import problem_of
 
 
 def bellman_step(model: Model, values: Any, *, penalty: NumberOrFunction | None = None) -> Floats:
@@ -58,11 +59,12 @@ def bellman_iterates(
     >>> next(itertools.islice(iterates, 200, None)).round(3)
     array([5.   , 6.   , 7.083, 8.083, 9.083])
     """
-    step = as_model(model)._step
+    problem = problem_of(model, {"penalty": penalty})
+    step, control = problem.model.step, control_of(problem.terms.dividends)
     if step is None:
         raise ValueError("model must be discrete for a Bellman step; use model.discretize(step)")
     start = checks.array("values", terminal)
-    phases = model._start.size
+    phases = problem.model.start.size
     if (
         start.size == 0
         or start.shape[:-1] not in [(phases,), *[()] * (phases == 1)]
@@ -70,12 +72,13 @@ def bellman_iterates(
     ):
         rows = "" if phases == 1 else f", in one row for each of the {phases} phases"
         raise ValueError(f"values must list the value at the levels 0, 1, 2, ...{rows}")
-    lattice = model._lattice(step, start.shape[-1], Penalty.of(penalty))
+    lattice = problem.lattice(step, start.shape[-1])
 
     def iterates(values: Floats) -> Iterator[Floats]:
         while True:
             yield values.reshape(start.shape).copy()
             increments = np.diff(values, axis=1, prepend=0.0)
-            values = values + Lumps().defect(lattice, increments, lattice.gain(increments, step))
+            waiting, wait_gain = np.zeros(lattice.shape), lattice.wait_gain(increments, step)
+            values = values + control.defect(Iterate(lattice, waiting, increments, wait_gain))
 
     return iterates(start.reshape(lattice.shape))

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
-from .._distributions.penalty import Penalty
 from .._models.model import Model
 from .._report import Report, amount, listing
-from .._types import NumberOrFunction, Shaped
+from .._types import Shaped
 from .barrier import as_levels, barrier_value, find_optima, first_best, telling_surplus, viability
 from .solution import Solution
 from .solve import solve
+from .terms import problem_of, takes_terms
 from .valuer import Valuer
 
 
@@ -50,7 +50,7 @@ class Comparison(Report):
 
     def shortfall(self, u: Any) -> Shaped:
         """The optimal value at `u`, less that of the best barrier for that `u`."""
-        surplus = checks.surplus(u, self._valuer.model._whole)
+        surplus = checks.surplus(u, self._valuer.model.is_whole)
         flat = surplus.ravel()
         if self.barrier_is_optimal:
             return checks.shaped(np.zeros(flat.size), surplus)
@@ -105,12 +105,13 @@ class Comparison(Report):
         return "\n".join([*lines, str(self.solution)])
 
 
+@takes_terms
 def compare(
     model: Model,
     *,
-    penalty: NumberOrFunction | None = None,
     method: str = "auto",
     tol: float | None = None,
+    **terms: Any,
 ) -> Comparison:
     """Compare the best barriers with the optimum among all strategies.
 
@@ -124,38 +125,38 @@ def compare(
     >>> print(dp.compare(model).verdict)
     No barrier is optimal. The best ones lose up to 0.0475 (0.67% of the value), at u = 2.
     """
-    valuer = Valuer(model, Penalty.of(penalty), method, tol)
-    solution = solve(model, penalty=penalty, tol=tol)
+    valuer = Valuer(problem_of(model, terms), method, tol)
+    solution = solve(model, tol=tol, **terms)
     top = max(phase.bands[-1][1] for phase in solution.phases)
-    start = telling_surplus(model, 0.0)
+    start = telling_surplus(valuer.model, 0.0)
     optima = find_optima(
-        valuer, np.unique(model._on_levels(np.linspace(start, max(top, start), 9)))
+        valuer, np.unique(valuer.model.on_levels(np.linspace(start, max(top, start), 9)))
     )
-    levels = as_levels(model, optima.levels)
+    levels = as_levels(valuer.model, optima.levels)
     if _is_one_barrier(solution):
         viable = bool(solution.value(top) > top)
         ranges = ((top, 0, np.inf),)
         return Comparison(True, levels, ranges, 0.0, 0, solution.error, viable, solution, valuer)
 
     barriers = optima.contenders
-    end = 1.05 * max(top, barriers.max()) + 2 * (model._step or 0)
+    end = 1.05 * max(top, barriers.max()) + 2 * (valuer.model.step or 0)
     edges = np.concatenate([np.ravel(solution.bands), barriers, [start]])
     u = np.concatenate([np.linspace(start, end, 4000), np.geomspace(1e-4 * end, end, 1000), edges])
-    u = np.unique(model._on_levels(u[u >= start]))
+    u = np.unique(valuer.model.on_levels(u[u >= start]))
     values = np.array([barrier_value(valuer, level, u) for level in barriers])
     best = solution.value(u)
     error = solution.error + valuer.noise * float(np.abs(values).max())
     viable = bool((values[:, -1] > u[-1]).any())
     worst = (best - values).max(axis=1)
     if worst.min() <= error:
-        ranges = ((as_levels(model, [barriers[worst.argmin()]])[0], 0, np.inf),)
+        ranges = ((as_levels(valuer.model, [barriers[worst.argmin()]])[0], 0, np.inf),)
         return Comparison(True, levels, ranges, 0.0, 0, error, viable, solution, valuer)
 
     winners = np.array([first_best(column) for column in values.T])
     changes = np.flatnonzero(np.diff(winners))
     lasts, firsts = u[changes], u[changes + 1]
     gaps = best - values.max(axis=0)
-    if model._step is None and changes.size:
+    if valuer.model.step is None and changes.size:
         # The shortfall has a kink, and often its maximum, where two barriers are equally good.
         lead = [
             values[winners[changes], k] - values[winners[changes + 1], k]
@@ -166,13 +167,13 @@ def compare(
         crossing = np.max([barrier_value(valuer, level, lasts) for level in barriers], axis=0)
         u, gaps = np.append(u, lasts), np.append(gaps, solution.value(lasts) - crossing)
     found = zip(
-        as_levels(model, barriers[winners[np.append(changes, -1)]]),
-        as_levels(model, np.append(0, firsts)),
-        (*as_levels(model, lasts), np.inf),
+        as_levels(valuer.model, barriers[winners[np.append(changes, -1)]]),
+        as_levels(valuer.model, np.append(0, firsts)),
+        (*as_levels(valuer.model, lasts), np.inf),
         strict=True,
     )
     largest = float(gaps.max()) * bool(gaps.max() > error)
-    where = as_levels(model, [u[gaps >= gaps.max() - 1e-9 * np.abs(best).max()].min()])[0]
+    where = as_levels(valuer.model, [u[gaps >= gaps.max() - 1e-9 * np.abs(best).max()].min()])[0]
     return Comparison(False, levels, tuple(found), largest, where, error, viable, solution, valuer)
 
 

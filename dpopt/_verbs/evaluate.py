@@ -3,25 +3,24 @@
 from typing import Any
 
 from .. import _checks as checks
-from .._distributions.penalty import Penalty
 from .._models.model import Model
 from .._strategies import Strategy
 from .._types import NumberOrFunction, Shaped
 from . import arguments
+from .terms import problem_of, takes_terms
 from .valuer import Question, Valuer
 
 
+@takes_terms
 def evaluate(
     model: Model,
     strategy: Strategy,
     u: Any,
     *,
-    penalty: NumberOrFunction | None = None,
-    fixed_cost: float | None = None,
-    injection_cost: float | None = None,
     phase: int | None = None,
     method: str = "auto",
     tol: float | None = None,
+    **terms: Any,
 ) -> Shaped:
     """The expected discounted dividends of `strategy`, less the penalty and the costs.
 
@@ -31,14 +30,14 @@ def evaluate(
     strategy : Barrier, Bands, Threshold, Impulse, Schedule or ByPhase
     u : float or array_like
         The initial surplus. The result has its shape.
-    penalty, fixed_cost, injection_cost : optional
-        As in `solve`.
     phase : int, optional
         The phase or regime to start in. By default a fresh waiting time, or regime 0.
     method : {"auto", "grid", "exact"}
         "auto" takes a closed form where one exists and is well conditioned.
     tol : float, default 1e-6
         The error wanted, relative to the size of the value. A miss gives an `AccuracyWarning`.
+    **terms
+        Those of `solve`. The strategy must keep to them.
 
     Examples
     --------
@@ -47,13 +46,12 @@ def evaluate(
     >>> dp.evaluate(model, dp.Barrier(2), [0, 3]).round(3)
     array([4.886, 8.036])
     """
-    valuer = Valuer(model, Penalty.of(penalty, injection_cost), method, tol)
-    cost = arguments.fixed_cost_of(fixed_cost)
-    rules = arguments.rules_for(model, strategy, valuer.penalty, cost)
-    if rules[0].rate is None:
-        model._require_finite_value(optimal=False)
-    top = max(rule.top for rule in rules) if rules[0].rate is None else 0.0
-    return _answer(valuer, lambda by, at: by.value(rules, at, 1.0, cost), u, phase, top=top)
+    valuer = Valuer(problem_of(model, terms), method, tol)
+    rules = arguments.rules_for(valuer.problem, strategy)
+    if rules[0].at_once:
+        valuer.model.require_finite_value(optimal=False)
+    top = max(rule.top for rule in rules) if rules[0].at_once else 0.0
+    return _answer(valuer, lambda by, at: by.value(rules, at), u, phase, top=top)
 
 
 def gerber_shiu(
@@ -78,9 +76,10 @@ def gerber_shiu(
     >>> round(dp.gerber_shiu(model, 2, penalty=1), 4)
     0.3301
     """
-    valuer = Valuer(model, Penalty.of(penalty), method, tol)
-    rules = arguments.optional_rules(model, strategy)
-    return _answer(valuer, lambda by, at: 0.0 - by.value(rules, at, worth=0.0), u, phase)
+    problem = problem_of(model, {"penalty": penalty})
+    valuer = Valuer(problem.counting(problem.terms.penalty), method, tol)
+    rules = arguments.optional_rules(valuer.problem, strategy)
+    return _answer(valuer, lambda by, at: 0.0 - by.value(rules, at), u, phase)
 
 
 def ruin_probability(
@@ -104,8 +103,8 @@ def ruin_probability(
     >>> dp.ruin_probability(model, [0, 1])
     array([0.25  , 0.0625])
     """
-    valuer = Valuer(model, Penalty(), method, tol)
-    rules = arguments.optional_rules(model, strategy)
+    valuer = Valuer(problem_of(model, {}), method, tol)
+    rules = arguments.optional_rules(valuer.problem, strategy)
     return _answer(valuer, lambda by, at: by.ruin_probability(rules, at), u, phase, pointwise=True)
 
 
@@ -125,8 +124,12 @@ def scale_function(
     >>> dp.scale_function(model, [0, 1, 2])
     array([1.  , 1.2 , 1.44])
     """
-    valuer = Valuer(model, Penalty(), method, tol)
-    arguments.require_skip_free(model, "scale_function")
+    valuer = Valuer(problem_of(model, {}), method, tol)
+    if not arguments.is_skip_free(valuer.model):
+        raise ValueError(
+            "scale_function needs a model with one phase whose surplus cannot jump up, which "
+            f"{type(model).__name__} is not; use evaluate with a Barrier"
+        )
     return _answer(valuer, lambda by, at: by.scale_function(at), u, None, pointwise=True)
 
 
@@ -138,6 +141,6 @@ def _answer(
     pointwise: bool = False,
     top: float = 0.0,
 ) -> Shaped:
-    surplus = checks.surplus(u, valuer.model._whole)
-    weights = valuer.model._phase_weights(phase)
+    surplus = checks.surplus(u, valuer.model.is_whole)
+    weights = arguments.phase_weights(valuer.model, phase)
     return checks.shaped(weights @ valuer.ask(question, surplus.ravel(), pointwise, top), surplus)

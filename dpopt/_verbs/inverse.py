@@ -1,18 +1,20 @@
 """The surplus, the barrier or the penalty at which a quantity takes a chosen value."""
 
+from typing import Any
+
 import numpy as np
 
 from .. import _checks as checks
 from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
-from .._models.chain import MOST_LEVELS, SkipFreeChain
+from .._models.chain import MOST_LEVELS, Chain
 from .._models.model import Model
 from .._numerics.search import first_crossing
 from .._strategies import Barrier, Strategy
-from .._types import NumberOrFunction
 from . import arguments
 from .barrier import as_levels, barrier_value, best_barrier, maxima
 from .evaluate import ruin_probability
+from .terms import problem_of, takes_terms
 from .valuer import Valuer
 
 
@@ -36,21 +38,23 @@ def required_surplus(
     >>> round(dp.required_surplus(model, 0.005), 2)
     32.78
     """
-    valuer = Valuer(model, Penalty(), method, tol)
+    valuer = Valuer(problem_of(model, {}), method, tol)
     wanted, rules = (
         checks.fraction("probability", probability),
-        arguments.optional_rules(model, strategy),
+        arguments.optional_rules(valuer.problem, strategy),
     )
 
     def recovers() -> bool:
         """Whether the model is a chain that is safe far up, although ruin is certain lower down."""
-        if not isinstance(model, SkipFreeChain) or rules[0].rate != 0:
+        if not isinstance(valuer.model, Chain) or rules[0].rate != 0:
             return False
         return valuer.grid.ruin_probability(rules, np.array([MOST_LEVELS / 2]))[0, 0] <= wanted
 
     def margin(u: float) -> float:
         at = np.array([u])
-        ruin = model._start @ valuer.ask(lambda by, at: by.ruin_probability(rules, at), at, True)
+        ruin = valuer.model.start @ valuer.ask(
+            lambda by, at: by.ruin_probability(rules, at), at, True
+        )
         if u > 0 and ruin[0] >= 1 - 1e-12 and not recovers():
             raise ValueError(
                 "ruin is certain from every surplus, so none reaches that probability; the surplus "
@@ -58,16 +62,19 @@ def required_surplus(
             )
         return float(np.log(wanted * (1 + 1e-12) / max(ruin[0], 1e-300)))
 
-    return as_levels(model, [first_crossing(margin, model._scale, model._step)])[0]
+    return as_levels(valuer.model, [first_crossing(margin, valuer.model.scale, valuer.model.step)])[
+        0
+    ]
 
 
+@takes_terms
 def barrier_for_value(
     model: Model,
     value: float,
     *,
-    penalty: NumberOrFunction | None = None,
     method: str = "auto",
     tol: float | None = None,
+    **terms: Any,
 ) -> float:
     """The barrier b that is worth `value` when the surplus starts at b.
 
@@ -82,14 +89,14 @@ def barrier_for_value(
     >>> round(dp.barrier_for_value(model, 100), 3)
     4.391
     """
-    valuer = Valuer(model, Penalty.of(penalty), method, tol)
+    valuer = Valuer(problem_of(model, terms), method, tol)
     wanted = checks.number("value", value)
-    model._require_finite_value(optimal=False)
+    valuer.model.require_finite_value(optimal=False)
     seen: dict[float, float] = {}
 
     def excess(level: float) -> float:
         seen[level] = found = float(barrier_value(valuer, level, np.array([level]))[0])
-        if level == 0 and found > wanted and model._step is None:
+        if level == 0 and found > wanted and valuer.model.step is None:
             raise ValueError(f"value must be at least {found:.6g}, which the barrier 0 is worth")
         if (
             found < wanted
@@ -99,7 +106,9 @@ def barrier_for_value(
             raise ValueError(f"value must be below {found:.6g}, which no barrier's value passes")
         return found - wanted
 
-    return as_levels(model, [first_crossing(excess, model._scale, model._step)])[0]
+    return as_levels(valuer.model, [first_crossing(excess, valuer.model.scale, valuer.model.step)])[
+        0
+    ]
 
 
 def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = None) -> float:
@@ -113,24 +122,23 @@ def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = 
     >>> round(dp.critical_penalty(dp.Brownian(drift=1, sigma=15**0.5, discount_rate=0.05)), 2)
     23.65
     """
-    free, ruin = Valuer(model, Penalty(), method, tol), Valuer(model, Penalty(-1.0), method, tol)
-    best = best_barrier(model, model._on_levels(1e3 * model._scale), method=method, tol=tol)
+    free = Valuer(problem_of(model, {}), method, tol)
+    ruin, scale = Valuer(free.problem.counting(Penalty(-1.0)), method, tol), free.model.scale
+    best = best_barrier(model, free.model.on_levels(1e3 * scale), method=method, tol=tol)
     if not best.viable:
         return 0.0
 
     def risk(level: float) -> float:
-        return float(barrier_value(ruin, level, np.array([level]), quickly=True, worth=0.0)[0])
+        return float(barrier_value(ruin, level, np.array([level]), quickly=True)[0])
 
     def score(level: float) -> float:
         """The penalty that the barrier can bear, on a scale that is logarithmic far out."""
         gain = barrier_value(free, level, np.array([level]), quickly=True)[0] - level
         return float(
-            np.arcsinh(gain / model._scale / max(risk(level), 1e-290))
-            if gain > 0
-            else gain / model._scale
+            np.arcsinh(gain / scale / max(risk(level), 1e-290)) if gain > 0 else gain / scale
         )
 
-    level = max(maxima(score, 2 * max(best.level, model._scale), free), key=score)
+    level = max(maxima(score, 2 * max(best.level, scale), free), key=score)
     is_lost = ruin.exact is None and risk(level) < 1e-14 / free.tol
     if is_lost and ruin_probability(model, level, Barrier(level), method=method) > 0:
         warn_inaccurate(
@@ -139,4 +147,4 @@ def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = 
         )
     if risk(level) <= 1e-290:
         return np.inf
-    return float(np.sinh(score(level))) * model._scale
+    return float(np.sinh(score(level))) * scale

@@ -7,7 +7,6 @@ import numpy as np
 
 from .. import _checks as checks
 from .. import _limits as limits
-from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._models.model import Model
 from .._numerics.binomial import shifted, with_order_zero
@@ -16,6 +15,7 @@ from .._report import Report, amount, table
 from .._strategies import Strategy
 from .._types import Floats, Shaped
 from . import arguments
+from .terms import problem_of
 from .valuer import Valuer
 
 
@@ -106,18 +106,22 @@ def moments(
     >>> round(dp.moments(model, dp.Barrier(1), 1).std, 3)
     1.399
     """
-    valuer = Valuer(model, Penalty(), method, tol)
+    valuer = Valuer(problem_of(model, {}), method, tol)
     order = checks.count("order", order)
     limits.ORDER.check("order", order, "for the whole distribution use simulate")
-    rules, weights = arguments.rules_for(model, strategy), model._phase_weights(phase)
-    surplus = checks.surplus(u, model._whole)
-    if rules[0].rate is None:
-        model._require_finite_value(optimal=False)
+    rules = arguments.rules_for(valuer.problem, strategy)
+    weights = arguments.phase_weights(valuer.model, phase)
+    surplus = checks.surplus(u, valuer.model.is_whole)
+    if rules[0].at_once:
+        valuer.model.require_finite_value(optimal=False)
     found = valuer.ask(lambda by, at: by.moments(rules, at, order), surplus.ravel())
     if not np.isfinite(found).all():
         raise OverflowError("a moment passes 1e308; use a lower order or a larger money unit")
     return from_phases(
-        surplus, found, weights, [after_sure_lump(model, rule, surplus.ravel()) for rule in rules]
+        surplus,
+        found,
+        weights,
+        [after_sure_lump(valuer.model, rule, surplus.ravel()) for rule in rules],
     )
 
 

@@ -8,11 +8,13 @@ from .. import _limits as limits
 from .._distributions.penalty import Penalty
 from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
-from .._lattice.lattice import check_size
+from .._lattice.lattice import check_levels
 from .._models.dynamics import Dynamics, by_phase
-from .._models.model import Model, PeriodicModel, as_model
+from .._models.model import Model, process_of
+from .._models.process import Periods, Process
 from .._solvers.renewal import Renewal
 from .._types import Floats
+from .terms import problem_of
 
 _LARGEST_DEGREE = 1000
 
@@ -31,17 +33,17 @@ def lundberg_roots(model: Model) -> np.ndarray:
     >>> dp.lundberg_roots(dp.Brownian(drift=1, sigma=2, discount_rate=1))
     array([ 0.5, -1. ])
     """
-    dynamics = as_model(model)._dynamics
-    if isinstance(model, PeriodicModel):
-        roots = _in_discrete_time(model)
+    problem = problem_of(model, {})
+    if isinstance(problem.model, Periods):
+        roots = _in_discrete_time(problem.model)
     else:
-        assert dynamics is not None
+        dynamics = problem.dynamics
         try:
-            roots = ExactValuer(model, Penalty()).roots()
+            roots = ExactValuer(problem).roots()
         except NoClosedFormError as reason:
             if dynamics.phases > 1 or not dynamics.is_homogeneous or not dynamics.shocks:
                 raise ValueError(f"model has no Lundberg roots to list: {reason}") from None
-            roots = np.array([_principal_root(dynamics, 1 / model._scale)])
+            roots = np.array([_principal_root(dynamics, 1 / dynamics.scale)])
     return np.sort(roots if roots.imag.any() else roots.real)[::-1]
 
 
@@ -66,18 +68,18 @@ def ladder_weights(model: Model, count: int | None = None) -> Floats:
     """
     wanted = 10_000 if count is None else checks.count("count", count)
     limits.LADDER_WEIGHTS.check("count", wanted, "ask for fewer")
-    weights = np.append(_renewal(as_model(model), wanted).ladder, np.zeros(wanted))[:wanted]
+    weights = np.append(_renewal(process_of(model), wanted).ladder, np.zeros(wanted))[:wanted]
     if count is None:
         return np.trim_zeros(weights * (weights > 1e-16 * weights.max()), "b")
     return weights
 
 
-def _renewal(model: Model, reach: int) -> Renewal:
+def _renewal(model: Process, reach: int) -> Renewal:
     """The walk on a grid so long that its cut does not show in the first `reach` weights."""
     size = reach + 64
     while True:
-        lattice = model._lattice(model._step or model._scale, size, Penalty())
-        if model._step is None or not lattice.is_walk:
+        lattice = model.lattice(model.step or model.scale, size, Penalty())
+        if model.step is None or not lattice.is_walk:
             raise ValueError(
                 "model must be a discrete walk that rises one level at a time and does not depend "
                 "on its level: a CompoundBinomial, or the result of discretize"
@@ -87,13 +89,13 @@ def _renewal(model: Model, reach: int) -> Renewal:
         if beyond <= 1e-15 * lattice.discount[0, 0]:
             return walk
         size *= 4
-        check_size(size)
+        check_levels(size)
 
 
-def _in_discrete_time(model: PeriodicModel) -> np.ndarray:
-    if not model._is_homogeneous:
+def _in_discrete_time(model: Periods) -> np.ndarray:
+    if not model.is_homogeneous:
         raise ValueError("model depends on the surplus, so it has no Lundberg equation")
-    changes, masses = model._steps_from(0)
+    changes, masses = model.steps_from(0)
     high, low = int(max(changes.max(), 0)), int(min(changes.min(), 0))
     if high - low > _LARGEST_DEGREE or 0 < masses[changes.argmin()] < 1e-30:
         return np.array([1 + _renewal(model, 1).growth])
@@ -112,7 +114,7 @@ def _principal_root(dynamics: Dynamics, guess: float) -> float:
         raise ValueError("model cannot rise, so Lundberg's equation has no positive root")
 
     def exponent(s: float) -> float:
-        lost = shocks.law._beyond(lambda x: -np.expm1(-s * x), 0.0, zero)[0]
+        lost = shocks.law.beyond(lambda x: -np.expm1(-s * x), 0.0, zero)[0]
         return sign * drift * s + (sigma * s) ** 2 / 2 - rate * lost - dynamics.discount[0]
 
     while exponent(guess) < 0:

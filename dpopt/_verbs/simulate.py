@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
-from .._distributions.penalty import Penalty, finite_penalty
-from .._models.continuous import ContinuousModel
-from .._models.model import Model, PeriodicModel, as_model
+from .._distributions.penalty import finite_penalty
+from .._models.model import Model
+from .._models.process import Periods
 from .._report import Report, amount
+from .._rules import Rule
 from .._simulation import runner
 from .._simulation.continuous import ContinuousPaths
 from .._simulation.discrete import DiscretePaths
 from .._simulation.effort import require_digits
-from .._strategies import Rule, Strategy
-from .._types import Floats, NumberOrFunction, Shaped
+from .._strategies import Strategy
+from .._types import Floats, Shaped
 from . import arguments
+from .terms import problem_of, takes_terms
 
 _FADED = 1e-8  # the discount at the default horizon
 _MOST_PATHS = 100_000_000
@@ -89,6 +91,7 @@ class Simulation(Report):
         return "\n".join(lines)
 
 
+@takes_terms
 def simulate(
     model: Model,
     strategy: Strategy,
@@ -96,12 +99,10 @@ def simulate(
     *,
     paths: int = 10_000,
     seed: int | None = None,
-    penalty: NumberOrFunction | None = None,
-    fixed_cost: float | None = None,
-    injection_cost: float | None = None,
     phase: int | None = None,
     horizon: float | None = None,
     time_step: float | None = None,
+    **terms: Any,
 ) -> Simulation:
     """Simulate the surplus under `strategy`, on all cores.
 
@@ -128,27 +129,27 @@ def simulate(
     >>> abs(run.mean - 5) < 4 * run.standard_error
     True
     """
-    charge, cost = Penalty.of(penalty, injection_cost), arguments.fixed_cost_of(fixed_cost)
-    rules = arguments.rules_for(as_model(model), strategy, charge, cost)
-    surplus, start = checks.surplus(u, model._whole), model._phase_weights(phase)
+    problem = problem_of(model, terms)
+    motion, rules = problem.model, arguments.rules_for(problem, strategy)
+    surplus, start = checks.surplus(u, motion.is_whole), arguments.phase_weights(motion, phase)
     paths = checks.count("paths", paths, least=2)
     if not 0 < paths * surplus.size <= _MOST_PATHS:
         raise ValueError(
             f"paths times the size of u must be from 2 to {_MOST_PATHS:,}; lower paths"
         )
-    if rules[0].rate is None:
-        model._require_finite_value(optimal=False)
+    if rules[0].at_once:
+        motion.require_finite_value(optimal=False)
     end = None if horizon is None else checks.positive("horizon", horizon)
     process: ContinuousPaths | DiscretePaths
-    if isinstance(model, PeriodicModel):
-        end = end or math.log(_FADED) / math.log(model.discount_factor)
-        require_digits(surplus, rules[0].highs, model._step)
-        process = DiscretePaths(model, rules[0], charge, cost, end)
-    elif isinstance(model, ContinuousModel):
-        end = end or -math.log(_FADED) / model._dynamics.discount.min()
+    if isinstance(motion, Periods):
+        end = end or math.log(_FADED) / math.log(motion.discount_factor)
+        require_digits(surplus, rules[0].highs, motion.step)
+        process = DiscretePaths(motion, rules[0], problem.terms, end)
+    elif motion.step is None:
+        end = end or -math.log(_FADED) / problem.dynamics.discount.min()
         step = None if time_step is None else checks.positive("time_step", time_step)
         process = ContinuousPaths(
-            model._dynamics, surplus.ravel(), rules, start, charge, cost, end, step
+            problem.dynamics, surplus.ravel(), rules, start, problem.terms, end, step
         )
     else:
         raise ValueError("simulate does not take a discretised model; give it the continuous one")
@@ -166,7 +167,7 @@ def simulate(
     )
     ruined = np.isfinite(times)
     if ruined.any():
-        costs[ruined] += factors[ruined] * finite_penalty(charge(deficits[ruined]))
+        costs[ruined] += factors[ruined] * finite_penalty(problem.terms.penalty(deficits[ruined]))
     traces = tuple(runner.trace(process, surplus.item(0), s) for s in root.spawn(_TRACES))
     return Simulation(
         dividends, dividends - costs, times, deficits, float(end), process.time_step,

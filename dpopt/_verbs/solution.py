@@ -9,7 +9,9 @@ import numpy as np
 from .. import _checks as checks
 from .._refinement.convergence import Convergence
 from .._report import Report, amount, listing
+from .._rules import Rule
 from .._strategies import ByPhase, Strategy
+from .._terms import Capital
 from .._types import Floats, Shaped
 from .._verification.report import Verification
 
@@ -33,13 +35,11 @@ class Deferred:
 class Context:
     """What a solution keeps of its problem."""
 
-    periodic: bool
-    whole: bool
     step: float | None
+    is_whole: bool
+    capital: Capital | None
     error: Deferred
     error_is_bound: bool
-    fixed_cost: float = 0.0
-    injection_cost: float | None = None
     #: For a lattice, whose own error is its check, only whether that is proven.
     verification: Verification | bool = True
 
@@ -73,7 +73,7 @@ class Solution(Report):
     note: str | None
     _curve: Callable[[Floats], Floats]
     _context: Context
-    _own: Strategy
+    _rule: Rule
     _phases: tuple["Solution", ...] = field(default=())
 
     @property
@@ -103,18 +103,16 @@ class Solution(Report):
 
     def value(self, u: Any) -> Shaped:
         """The expected discounted dividends, less penalty and costs, from surplus `u`."""
-        surplus = checks.surplus(u, self._context.whole)
+        surplus = checks.surplus(u, self._context.is_whole)
         return checks.shaped(self._curve(surplus.ravel()), surplus)
 
     def dividend(self, u: Any) -> Shaped:
         """The dividend paid at once at surplus `u`; under `max_rate`, the rate that is paid."""
         context = self._context
-        surplus = checks.surplus(u, context.whole)
-        rule, flat = self._own._rule(), surplus.ravel()
-        paid = rule.dividend(
-            flat if context.step is None else rule.onto_edges(flat), context.periodic
-        )
-        return checks.shaped(checks.whole_amounts(paid) if context.whole else paid, surplus)
+        surplus = checks.surplus(u, context.is_whole)
+        rule, flat = self._rule, surplus.ravel()
+        paid = rule.dividend(flat if context.step is None else rule.onto_edges(flat))
+        return checks.shaped(checks.whole_amounts(paid) if context.is_whole else paid, surplus)
 
     def to_dict(self) -> dict[str, Any]:
         """The solution in plain numbers, lists and strings, ready for JSON."""
@@ -147,8 +145,8 @@ class Solution(Report):
             lines = ["Optimal strategy, by phase:"]
             lines += [f"  {i}: {phase._in_words()}." for i, phase in enumerate(self._phases)]
         context = self._context
-        if context.injection_cost:
-            lines.append(f"Every deficit is covered, at {amount(context.injection_cost)} per unit.")
+        if context.capital:
+            lines.append(f"Every deficit is covered, at {amount(context.capital.price)} per unit.")
         points = dict.fromkeys([0, self.bands[-1][1]])
         values = ", ".join(f"V({amount(u)}) = {amount(self.value(u), 7)}" for u in points)
         kind = "at most" if context.error_is_bound else "estimated at"
@@ -162,22 +160,21 @@ class Solution(Report):
     @property
     def _waiting(self) -> list[tuple[float, float]]:
         """The bands, without the one at 0 if dividends flow there too."""
-        flows = self._own._rule().rate is not None and not self._context.periodic
-        return [(low, high) for low, high in self.bands if high > low or not flows]
+        return [(low, high) for low, high in self.bands if high > low or not self._rule.flow]
 
     def _in_words(self) -> str:
-        rule = self._own._rule()
+        rule = self._rule
         bands = listing([f"[{amount(low)}, {amount(high)}]" for low, high in self._waiting])
-        if rule.rate is not None:
+        if not rule.at_once:
             cap = amount(rule.rate)
-            paying = f"up to {cap} a period" if self._context.periodic else f"at the rate {cap}"
+            paying = f"at the rate {cap}" if rule.flow else f"up to {cap} a period"
             return (
                 f"pay nothing in {bands}; elsewhere pay {paying}"
                 if bands
                 else f"always pay {paying}"
             )
         if rule.is_impulse:
-            moves = zip(rule.highs.tolist(), rule.targets.tolist(), strict=True)
+            moves = zip(rule.triggers.tolist(), rule.targets.tolist(), strict=True)
             words = listing(
                 [f"from {amount(top)} up pay down to {amount(to)}" for top, to in moves]
             )

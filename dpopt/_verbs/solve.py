@@ -8,39 +8,32 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
-from .._distributions.penalty import Penalty
+from .. import _optimum as optimum
 from .._errors import warn_inaccurate
-from .._models.continuous import ContinuousModel
-from .._models.model import Model, as_model
+from .._models.model import Model
+from .._models.motion import Motion
 from .._refinement import discrete
 from .._refinement.curves import Mixture
-from .._refinement.problem import Answer, Problem
+from .._refinement.optimisation import Answer, Optimisation
 from .._refinement.richardson import DEFAULT_TOL
 from .._refinement.unbounded import Unbounded
-from .._solvers.capped import CappedFlow
-from .._solvers.capped_steps import CappedSteps
-from .._solvers.control import Control
-from .._solvers.lumps import Lumps
 from .._solvers.truncation import METHODS
 from .._strategies import ByPhase, strategy_of
-from .._types import NumberOrFunction
-from .._verification import optimum
 from .._verification.report import Verification
 from . import arguments
 from .solution import Context, Deferred, Solution
+from .terms import problem_of, takes_terms
 
 
+@takes_terms
 def solve(
     model: Model,
     *,
-    penalty: NumberOrFunction | None = None,
     method: str = "auto",
     tol: float | None = None,
     step: float | None = None,
     max_surplus: float | None = None,
-    max_rate: float | None = None,
-    fixed_cost: float | None = None,
-    injection_cost: float | None = None,
+    **terms: Any,
 ) -> Solution:
     """Find the strategy that maximises expected discounted dividends, less a penalty at ruin.
 
@@ -48,8 +41,6 @@ def solve(
     ----------
     model : model
         Any of the library's models.
-    penalty : float or callable, optional
-        What ruin costs: a number, or a function of the deficit.
     method : {"auto", "direct", "policy_iteration", "value_iteration"}
         "auto" is the direct solver where it applies, and else policy iteration.
     tol : float, optional
@@ -61,12 +52,7 @@ def solve(
     max_surplus : float, optional
         The highest surplus at which the company may wait. By default the grid grows until it is
         proven large enough.
-    max_rate : float, optional
-        A cap on the dividend rate; in discrete time, on the dividend of one period.
-    fixed_cost : float, optional
-        A cost for each payment.
-    injection_cost : float, optional
-        Shareholders must cover every deficit, at this cost per unit (above 1).
+    {terms}
 
     Returns
     -------
@@ -90,17 +76,12 @@ def solve(
     array([ 1, 12])
     """
     checks.choice("method", method, METHODS)
-    problem = Problem(
-        as_model(model),
-        Penalty.of(penalty, injection_cost),
-        _control(model, max_rate, fixed_cost),
-        method,
-        arguments.tolerance(tol),
-        None if max_surplus is None else checks.non_negative("max_surplus", max_surplus),
-    )
-    arguments.require_moderate_costs(model, problem.penalty, problem.control.fixed_cost)
-    if max_rate is None:
-        model._require_finite_value(optimal=True)
+    given = problem_of(model, terms)
+    highest = None if max_surplus is None else checks.non_negative("max_surplus", max_surplus)
+    problem = Optimisation(given.model, given.terms, method, arguments.tolerance(tol), highest)
+    arguments.require_moderate_costs(problem)
+    if problem.terms.dividends.at_once:
+        problem.model.require_finite_value(optimal=True)
     elif max_surplus is not None:
         raise ValueError(
             "max_surplus cannot be combined with max_rate, under which the surplus is unbounded; "
@@ -108,16 +89,16 @@ def solve(
         )
     if step is not None:
         return _solve_on_one_grid(problem, step)
-    if method == "value_iteration" and model._step is None:
+    if method == "value_iteration" and problem.model.step is None:
         raise ValueError(
             "method='value_iteration' is too slow for the fine grids of a continuous model; "
             "give a step, or use method='auto'"
         )
     verification = None
-    if model._step is None:
+    if problem.model.step is None:
         answer, verification = optimum.optimise(problem)
     else:
-        answer = discrete.optimise(problem, model._step)
+        answer = discrete.optimise(problem, problem.model.step)
     answer.refined.warn()
     is_bound = answer.is_bound
     error = Deferred(answer.refined.error)
@@ -126,22 +107,12 @@ def solve(
     )
 
 
-def _control(model: Model, max_rate: Any, fixed_cost: Any) -> Control:
-    cost = arguments.fixed_cost_of(fixed_cost)
-    if max_rate is None:
-        return Lumps(cost)
-    if cost:
-        raise ValueError("max_rate cannot be combined with fixed_cost; give one of them")
-    rate = arguments.rate_of(model, "max_rate", max_rate)
-    return CappedSteps(rate) if model._periodic else CappedFlow(rate)
-
-
-def _solve_on_one_grid(problem: Problem, step: float) -> Solution:
-    if not isinstance(problem.model, ContinuousModel):
+def _solve_on_one_grid(problem: Optimisation, step: float) -> Solution:
+    if problem.model.step is not None:
         raise ValueError("step is for continuous models, and this one is discrete; leave step out")
-    chain = problem.model.discretize(step)
-    on_grid = replace(problem, model=chain, tol=None)
-    answer = discrete.optimise(on_grid, chain.step)
+    step = checks.positive("step", step)
+    on_grid = replace(problem, model=Motion(problem.dynamics, step), tol=None)
+    answer = discrete.optimise(on_grid, step)
     answer.refined.warn()
     error = Deferred(partial(_distance_from_limit, problem, answer))
     converged = answer.refined.complaint is None
@@ -154,10 +125,10 @@ def _solve_on_one_grid(problem: Problem, step: float) -> Solution:
     return _solution(on_grid, answer, error, False, converged)
 
 
-def _distance_from_limit(problem: Problem, answer: Answer) -> float:
+def _distance_from_limit(problem: Optimisation, answer: Answer) -> float:
     limit, _ = optimum.optimise(replace(problem, method="auto", tol=DEFAULT_TOL, max_surplus=None))
     edges = np.concatenate([[*r.lows, *r.highs] for r in (*answer.rules, *limit.rules)])
-    end = min(1.1 * edges.max() + problem.model._scale / 10, answer.reach, limit.reach)
+    end = min(1.1 * edges.max() + problem.model.scale / 10, answer.reach, limit.reach)
     u = np.concatenate([edges, np.linspace(0, end, 4096), np.geomspace(1e-9 * end, end, 512)])
     pairs = zip(answer.refined.curves, limit.refined.curves, strict=True)
     distance = max(float(np.abs(own(u) - other(u)).max()) for own, other in pairs)
@@ -165,7 +136,7 @@ def _distance_from_limit(problem: Problem, answer: Answer) -> float:
 
 
 def _solution(
-    problem: Problem,
+    problem: Optimisation,
     answer: Answer,
     error: Deferred,
     is_bound: bool,
@@ -175,34 +146,33 @@ def _solution(
     model, refined = problem.model, answer.refined
     assert refined.convergence is not None
     context = Context(
-        model._periodic,
-        model._whole,
-        model._step,
+        model.step,
+        model.is_whole,
+        problem.terms.capital,
         error,
         is_bound,
-        problem.control.fixed_cost,
-        problem.penalty.injection_cost,
         verification or answer.is_bound,
     )
-    phases = []
+    phases, curves = [], []
     for phase, (rule, curve) in enumerate(zip(answer.rules, refined.curves, strict=True)):
         if answer.reach < math.inf:
             curve = Unbounded(curve, problem, answer.rules, phase, answer.reach, refined.error)
-        highs = rule.highs - (model._step or 0.0) * rule.is_impulse
-        edges = np.column_stack([rule.lows, highs]).astype(int if model._whole else float)
+        curves.append(curve)
+        highs = rule.triggers - (model.step or 0.0) * rule.is_impulse
+        edges = np.column_stack([rule.lows, highs]).astype(int if model.is_whole else float)
         bands = tuple((low, high) for low, high in edges.tolist())
-        strategy = strategy_of(rule, model._whole)
+        strategy = strategy_of(rule, model.is_whole)
         phases.append(
             Solution(
-                bands, strategy, converged, refined.convergence, answer.method, model._note,
-                curve, context, strategy,
+                bands, strategy, converged, refined.convergence, answer.method, model.note,
+                curve, context, rule,
             )
         )  # fmt: skip
     if len(phases) == 1:
         return phases[0]
     return replace(
-        phases[int(model._start.argmax())],
+        phases[int(model.start.argmax())],
         strategy=ByPhase(tuple(phase.strategy for phase in phases)),
-        _curve=Mixture(model._start, tuple(phase._curve for phase in phases)),
+        _curve=Mixture(model.start, tuple(curves)),
         _phases=tuple(phases),
     )

@@ -3,20 +3,22 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .. import _checks as checks
-from .._distributions.penalty import Penalty
-from .._models.model import Model, PeriodicModel
+from .._models.model import Model
+from .._models.process import Process
 from .._numerics.search import first_crossing, polish, scan
 from .._report import Report, amount, listing
-from .._strategies import Rules, Threshold, never_paying
-from .._types import Floats, NumberOrFunction
+from .._rules import Rules
+from .._strategies import Threshold
+from .._types import Floats
 from . import arguments
 from .barrier import as_levels, drift_peaks, first_best, maxima, search_range, telling_surplus
 from .moments import Moments, from_phases
+from .terms import problem_of, takes_terms
 from .valuer import Question, Valuer
 
 if TYPE_CHECKING:
@@ -49,7 +51,7 @@ class Thresholds:
         model, u = self.valuer.model, np.array(self.u)
         ask = self.valuer.ask_quickly if self.quickly else self.valuer.ask
         found = ask(lambda by, at: by.moments(self._rules(level), at, 2), u.ravel())
-        return from_phases(u, found, model._start, [u.ravel()] * model._start.size)
+        return from_phases(u, found, model.start, [u.ravel()] * model.start.size)
 
     def steadiness(self, level: float) -> float:
         """``1 / (1 + cv)``, which stays bounded where hardly anything is paid."""
@@ -57,15 +59,15 @@ class Thresholds:
         return float(found.mean / (found.mean + found.std)) if found.mean > 0 else 0.0
 
     def _rules(self, level: float) -> Rules:
-        rule = never_paying() if level == np.inf else Threshold(level, self.rate)._rule()
-        return (rule,) * self.valuer.model._start.size
+        strategy = None if level == np.inf else Threshold(level, self.rate)
+        return arguments.optional_rules(self.valuer.problem, strategy)
 
     def _ask(self, question: Question, pointwise: bool = False) -> float:
         valuer, u = self.valuer, np.array([self.u])
         found = (
             valuer.ask_quickly(question, u) if self.quickly else valuer.ask(question, u, pointwise)
         )
-        return float(valuer.model._start @ found[:, 0])
+        return float(valuer.model.start @ found[:, 0])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -117,6 +119,7 @@ class BestThreshold(Report):
         )
 
 
+@takes_terms
 def best_threshold(
     model: Model,
     rate: float,
@@ -124,9 +127,9 @@ def best_threshold(
     *,
     criterion: str = "mean",
     max_ruin_probability: float | None = None,
-    penalty: NumberOrFunction | None = None,
     method: str = "auto",
     tol: float | None = None,
+    **terms: Any,
 ) -> BestThreshold:
     """The best level from which to pay dividends at `rate`, searched globally.
 
@@ -147,27 +150,34 @@ def best_threshold(
     >>> round(dp.best_threshold(model, 0.05, u=32.78).level, 2)
     13.71
     """
-    valuer = Valuer(model, Penalty.of(penalty), method, tol)
+    valuer = Valuer(problem_of(model, terms), method, tol)
     checks.choice("criterion", criterion, ("mean", "cv"))
-    if criterion == "cv" and valuer.penalty.constant != 0:
+    if criterion == "cv" and valuer.problem.terms.penalty.constant != 0:
         raise ValueError("criterion='cv' is about the dividends alone; leave penalty out")
-    rate, surplus = arguments.rate_of(model, "rate", rate), arguments.single_surplus(model, u)
+    rate, surplus = (
+        arguments.rate_of(valuer.model, "rate", rate),
+        arguments.single_surplus(valuer.model, u),
+    )
     family = Thresholds(valuer, rate, surplus)
-    telling = Thresholds(valuer, rate, telling_surplus(model, surplus), quickly=True)
+    telling = Thresholds(valuer, rate, telling_surplus(valuer.model, surplus), quickly=True)
     upper, tops = search_range(valuer)
-    marks = np.union1d(tops, drift_peaks(model, rate))
+    marks = np.union1d(tops, drift_peaks(valuer.model, rate))
     marks = marks[np.argsort(np.abs(marks - surplus))][:_MOST_LANDMARKS]
     if criterion == "cv":
         score = telling.steadiness
         near = telling.u * np.array([0.9, 0.95, 0.98, 1, 1.02, 1.05, 1.1])  # A kink lies at u.
         optima = maxima(score, max(upper, 2 * telling.u), valuer, near)
-        if _varies(model):
+        if not valuer.model.is_homogeneous:
             optima = _with_optima_near(telling.u, score, valuer, optima, marks)
     else:
         # With one phase the optima are the same for every surplus, and sharpest for a low one.
         score = telling.value
-        low = telling_surplus(model, min(surplus, model._on_levels(model._scale / 4)))
-        sharp = Thresholds(valuer, rate, low, quickly=True) if model._start.size == 1 else telling
+        low = telling_surplus(
+            valuer.model, min(surplus, valuer.model.on_levels(valuer.model.scale / 4))
+        )
+        sharp = (
+            Thresholds(valuer, rate, low, quickly=True) if valuer.model.start.size == 1 else telling
+        )
         reach = _in_sight(sharp, upper)
         optima = maxima(sharp.value, reach, valuer, tops[tops < reach])
         optima = _with_far_optima(telling, optima, marks)
@@ -178,22 +188,19 @@ def best_threshold(
         allowed = np.union1d(optima[optima >= lowest], [lowest] if lowest else [])
     level = allowed[first_best(np.array([score(float(each)) for each in allowed]))]
     return BestThreshold(
-        as_levels(model, [level])[0], family.value(level), as_levels(model, optima), family, limit
+        as_levels(valuer.model, [level])[0],
+        family.value(level),
+        as_levels(valuer.model, optima),
+        family,
+        limit,
     )
-
-
-def _varies(model: Model) -> bool:
-    """Whether the model moves differently at different surpluses."""
-    if isinstance(model, PeriodicModel):
-        return not model._is_homogeneous
-    return model._dynamics is not None and not model._dynamics.is_homogeneous
 
 
 def _in_sight(family: Thresholds, upper: float) -> float:
     """The level, at most `upper`, past which the value no longer tells thresholds apart."""
     model, value = family.valuer.model, cache(family.value)
-    reach = 2 * max(model._scale, family.u)
-    if model._step is not None or not _varies(model) or model._start.size > 1:
+    reach = 2 * max(model.scale, family.u)
+    if model.step is not None or model.is_homogeneous or model.start.size > 1:
         return upper
     with family.valuer.roughly():
         while 2 * reach < upper:
@@ -208,32 +215,32 @@ def _with_far_optima(family: Thresholds, optima: Floats, marks: Floats) -> Float
     """The `optima`, and those seen from each viewpoint that has neither one nor another nearby."""
     model, views = family.valuer.model, list[float]()
     for view in _viewpoints(model, family.u, marks):
-        is_new = np.abs(np.append(optima, views) - view).min() > model._scale / 2
+        is_new = np.abs(np.append(optima, views) - view).min() > model.scale / 2
         if is_new and len(views) < _MOST_VIEWS:
             views.append(view)
-            seen = replace(family, u=view) if model._start.size == 1 else family
+            seen = replace(family, u=view) if model.start.size == 1 else family
             optima = _with_optima_near(view, seen.value, family.valuer, optima, marks)
     return optima
 
 
-def _viewpoints(model: Model, u: float, marks: Floats) -> list[float]:
+def _viewpoints(model: Process, u: float, marks: Floats) -> list[float]:
     """The surpluses from which to look for more optima: `u` and `marks`, unless they are low.
 
     What a threshold changes fades exponentially with its distance from the surplus, so from a low
     surplus a far optimum is lost in the noise.
     """
-    if not (_varies(model) or (marks.size > 1 and marks.max() > 2 * model._scale)):
+    if model.is_homogeneous and not (marks.size > 1 and marks.max() > 2 * model.scale):
         return []
-    places = model._on_levels(np.append(u, marks))
-    return [float(place) for place in places if place > model._scale / 4]
+    places = model.on_levels(np.append(u, marks))
+    return [float(place) for place in places if place > model.scale / 4]
 
 
 def _with_optima_near(
     view: float, score: Callable[[float], float], valuer: Valuer, known: Floats, marks: Floats
 ) -> Floats:
     """The `known` optima, and the others that a scan of `score` around `view` shows."""
-    step = valuer.model._step
-    levels = np.concatenate([view + valuer.model._scale * _RUNGS, known, marks]).clip(0).tolist()
+    step = valuer.model.step
+    levels = np.concatenate([view + valuer.model.scale * _RUNGS, known, marks]).clip(0).tolist()
     with valuer.roughly():
         each = np.vectorize(cache(score), [float])
         points, values, found = scan(each, 2 * max(levels), _SPREAD, valuer.noise, step, levels)
@@ -264,8 +271,8 @@ def _lowest_safe_level(family: Thresholds, limit: float, guess: float) -> float:
             f"no threshold meets max_ruin_probability={limit:g}: even without dividends ruin has "
             f"probability {least:.4g}; raise u or the limit"
         )
-    step = family.valuer.model._step
-    if family.ruin_probability(family.valuer.model._on_levels(guess)) >= 1 - 1e-12:
+    step = family.valuer.model.step
+    if family.ruin_probability(family.valuer.model.on_levels(guess)) >= 1 - 1e-12:
         raise ValueError(
             f"no threshold meets max_ruin_probability={limit:g}: at rate={family.rate:g} the "
             "surplus no longer drifts up, so ruin is certain; lower rate"

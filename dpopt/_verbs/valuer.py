@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
-from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
-from .._models.model import Model, as_model
+from .._problem import Problem
 from .._refinement.richardson import DEFAULT_TOL
 from .._refinement.valuation import GridValuer
 from .._types import Floats
@@ -24,26 +23,26 @@ _TINY = 1e-9
 
 
 class Valuer:
-    """Answers questions about one model and penalty by the `method` that the user chose."""
+    """Answers questions about one problem by the `method` that the user chose."""
 
-    def __init__(self, model: Any, penalty: Penalty, method: Any, tol: Any) -> None:
+    def __init__(self, problem: Problem, method: Any, tol: Any) -> None:
         checks.choice("method", method, ("auto", "grid", "exact"))
-        self.model: Model = as_model(model)
-        self.penalty, self.method, self.tol = penalty, method, tolerance(tol) or DEFAULT_TOL
-        self.grid = GridValuer(model, penalty, self.tol)
+        self.problem, self.model = problem, problem.model
+        self.method, self.tol = method, tolerance(tol) or DEFAULT_TOL
+        self.grid = GridValuer(problem, self.tol)
         self.exact: ExactValuer | None = None
         self._twin: ExactValuer | None = None
-        if method != "grid" and model._step is None:  # A discrete model's lattice is exact.
+        if method != "grid" and self.model.step is None:  # A discrete model's lattice is exact.
             try:
-                self.exact = ExactValuer(model, penalty)
-                self._twin = ExactValuer(model, penalty, unit=0.618)
+                self.exact = ExactValuer(problem)
+                self._twin = ExactValuer(problem, unit=0.618)
             except NoClosedFormError as reason:
                 self._give_up(reason)
 
     @property
     def noise(self) -> float:
         """The relative error to expect of an answer."""
-        return 1e-11 if self.exact or self.model._step else self.grid.tol
+        return 1e-11 if self.exact or self.model.step else self.grid.tol
 
     def ask(
         self, question: Question, u: Floats, pointwise: bool = False, top: float = 0.0
@@ -53,10 +52,10 @@ class Valuer:
         They must agree at each point if `pointwise`, and else relative to the largest value,
         among which is that at the `top` of the strategy, or else at the model's scale.
         """
-        is_tiny = 0 < top < _TINY * self.model._scale and self.method == "auto"
+        is_tiny = 0 < top < _TINY * self.model.scale and self.method == "auto"
         if self.exact is None or self._twin is None or is_tiny:
             return question(self.grid, u)
-        points = u if pointwise else np.append(u, top or self.model._scale)
+        points = u if pointwise else np.append(u, top or self.model.scale)
         try:
             with np.errstate(all="ignore"):
                 found, again = question(self.exact, points), question(self._twin, points)

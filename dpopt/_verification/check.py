@@ -6,18 +6,19 @@ conditions are then tested on that value, at probes that no grid had.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
 from .._models.promise import last_hump, last_promise
+from .._problem import Problem
 from .._refinement.curves import Curve
 from .._refinement.meshes import edges_of
-from .._refinement.problem import Problem
 from .._refinement.richardson import Refined
 from .._refinement.valuation import GridValuer
-from .._strategies import Rule, Rules
+from .._rules import Rule, Rules
 from .._types import Floats, Ints, Mask
 from . import probes
 from .conditions import Breach, Conditions
@@ -67,38 +68,35 @@ class Check:
 
 
 class Checker:
-    """For `rules` whose value is about `size`. Under a cap the probes go to `reach` at least."""
+    """For `rules` that are worth about `magnitude`. Under a cap, probes go up to `reach`."""
 
     def __init__(
-        self, problem: Problem, rules: Rules, size: float, reach: float, tol: float
+        self, problem: Problem, rules: Rules, magnitude: float, reach: float, tol: float
     ) -> None:
-        dynamics, rate = problem.model._dynamics, problem.control.rate
-        assert dynamics is not None
-        self.problem, self.rules, self.size, self.tol = problem, rules, size, tol
+        dynamics, rate = problem.dynamics, problem.terms.dividends.rate
+        self.problem, self.rules, self.magnitude, self.tol = problem, rules, magnitude, tol
         self.dynamics, edges = dynamics, edges_of(rules)
-        if rate is None:
+        if problem.terms.dividends.at_once:
             end, self.far = edges[-1], probes.above(edges[-1], dynamics)
         else:
-            promise = max(last_promise(dynamics, rate), last_hump(dynamics, rate, size))
+            promise = max(last_promise(dynamics, rate), last_hump(dynamics, rate, magnitude))
             end, self.far = max(reach, 1.2 * promise, 1.5 * edges[-1]), np.empty(0)
         self.near = probes.up_to(end, edges, dynamics)
-        self.pays_at_once = rate is None or self._is_huge(rate)
+        self.pays_at_once = problem.terms.dividends.at_once or self._is_huge(rate)
 
     def _is_huge(self, rate: float) -> bool:
         """Under a huge cap, the slope where it pays is too close to 1 to tell its side."""
         dynamics = self.dynamics
         drift, variance = dynamics.moments_by_phase(np.linspace(0, self.near[-1], 9))
         speed = (np.abs(drift) + variance / dynamics.scale).max()
-        return bool(rate > _HUGE_CAP * (speed + dynamics.discount.max() * self.size))
+        return bool(rate > _HUGE_CAP * (speed + dynamics.discount.max() * self.magnitude))
 
     def check(self, quickly: bool = False) -> Check:
         """If `quickly`, grids stop sooner: enough to pass an answer, but not to replace it."""
         return self._by_closed_form() or self.by_grids(_HASTE if quickly else 1.0)
 
     def by_grids(self, haste: float = 1.0) -> Check:
-        problem = self.problem
-        valuer = GridValuer(problem.model, problem.penalty, haste * self.tol)
-        earned, reach = valuer.curves(self.rules, self.near, problem.control.fixed_cost)
+        earned, reach = GridValuer(self.problem, haste * self.tol).curves(self.rules, self.near)
 
         def worth(u: Floats) -> Floats:
             return np.array([curve(np.minimum(u, reach)) for curve in earned.curves])
@@ -113,16 +111,15 @@ class Checker:
         assert isinstance(curve, Curve)
         if breach.waits or breach.end not in curve.rule.highs or curve.rule.is_impulse:
             return False
-        is_short = breach.end - breach.start < curve.terms[-1][1].grid.width_at(end)[0]
+        is_short = breach.end - breach.start < curve.parts[-1][1].grid.width_at(end)[0]
         return bool(is_short and self.dynamics.sigma[breach.phase](end)[0] > 0)
 
     def _by_closed_form(self) -> Check | None:
         """None if there is none, or if it finds a fault that may be its own round-off."""
-        problem, allowed = self.problem, self.tol * self.size
+        allowed = self.tol * self.magnitude
 
         def in_unit(unit: float) -> Worth:
-            valuer = ExactValuer(problem.model, problem.penalty, unit)
-            return lambda u: valuer.value(self.rules, u, 1.0, problem.control.fixed_cost)
+            return partial(ExactValuer(self.problem, unit).value, self.rules)
 
         try:
             with np.errstate(all="ignore"):
@@ -134,7 +131,9 @@ class Checker:
                     return None
                 # Only its ragged part spoils a slope. That shows between probes that are close.
                 is_close = np.diff(found.u) < 1e-4 * found.u[1:]
-                ragged = 4 * np.abs(np.diff(round_off)[:, is_close]).max(initial=0.0) / self.size
+                ragged = (
+                    4 * np.abs(np.diff(round_off)[:, is_close]).max(initial=0.0) / self.magnitude
+                )
                 again = self._against(in_unit(1.0), ragged) if ragged > _ROUND_OFF else found
                 return again if again.loss > found.loss / 2 else None
         except NoClosedFormError:
@@ -145,13 +144,8 @@ class Checker:
         u = np.append(knots, self.far)
         values, residual = worth(u), None
         if self.pays_at_once:
-            table = knots, values[:, : knots.size]
-            residual = Residual(
-                self.dynamics,
-                self.problem.penalty,
-                *table,
-                watched[watched > min(rule.highs[0] for rule in self.rules)],
-            )
+            paying = watched[watched > min(rule.highs[0] for rule in self.rules)]
+            residual = Residual(self.problem, knots, values[:, : knots.size], paying)
         for zooms in range(_ZOOMS + 1):
             u, first = np.unique(u, return_index=True)
             values = values[:, first]
@@ -171,11 +165,7 @@ class Checker:
         """The breaches in all phases, and where more probes are wanted."""
         phases = [
             Conditions(
-                Exposure(self.dynamics, phase, rule, self.size, self.problem.penalty.injects),
-                self.problem.control.fixed_cost,
-                u,
-                values[phase],
-                round_off,
+                Exposure(self.problem, phase, rule, self.magnitude), u, values[phase], round_off
             )
             for phase, rule in enumerate(self.rules)
         ]

@@ -44,7 +44,6 @@ class Conditions:
     """The conditions in one phase, whose strategy is worth `values` at the ascending probes `u`."""
 
     exposure: Exposure
-    fixed_cost: float
     u: Floats
     values: Floats
     #: The round-off in a difference of two values, as a share of their size.
@@ -54,8 +53,9 @@ class Conditions:
 
     def __post_init__(self) -> None:
         self.rule, self.phase = self.exposure.rule, self.exposure.phase
+        self.fee = self.exposure.problem.terms.dividends.fee
         self.widths = np.diff(self.u)
-        self.noise = self.round_off * np.maximum(np.abs(self.values[1:]), self.exposure.size)
+        self.noise = self.round_off * np.maximum(np.abs(self.values[1:]), self.exposure.magnitude)
         #: How much more the value rises over each cell than the surplus does.
         self.excess = (np.diff(self.values) - self.widths) * (self.widths > _TOUCHING * self.u[1:])
 
@@ -64,17 +64,19 @@ class Conditions:
         yield from self._of_slopes()
         for low, high in self._gaps():
             for stretch in self._stretches(*self._slopes(low, high), low, high):
-                loss = stretch.height * (self.rule.rate or 0.0) * self.exposure.time(stretch)
+                loss = stretch.height * self.rule.flow * self.exposure.time(stretch)
                 yield self._to_wait(loss, stretch, low)
 
     def of_lumps(self, paying: Floats, gains: Floats, doubts: Floats) -> Iterator[Breach]:
         """`gains` are those from waiting at the surpluses `paying`, and may be off by `doubts`."""
         yield from self._of_jumps()
-        yield from self._of_payments() if self.fixed_cost else self._of_slopes()
+        yield from self._of_payments() if self.fee else self._of_slopes()
         yield from self._of_kinks(paying, gains)
         values = self.values[np.searchsorted(self.u, paying)]
         sure = (
-            gains - doubts - self.round_off * self.exposure.dynamics.discount.max() * np.abs(values)
+            gains
+            - doubts
+            - self.round_off * self.exposure.problem.dynamics.discount.max() * np.abs(values)
         )
         for low, high in self._gaps():
             inside = (paying > low) & (paying < high)
@@ -100,7 +102,7 @@ class Conditions:
         u, net = self.u[1:], np.cumsum(self.excess)
         best = np.maximum.accumulate(net.clip(0))
         targets = self.u[np.maximum.accumulate(np.arange(1, self.u.size) * (net == best))]
-        gains = (best - net - self.fixed_cost - self.noise) / (u - targets).clip(self.fixed_cost)
+        gains = (best - net - self.fee - self.noise) / (u - targets).clip(self.fee)
         for stretch in self._stretches(u, gains, 0.0, u[-1]):
             target = float(targets[np.searchsorted(u, stretch.peak)])
             start, end = stretch[:2]
@@ -110,7 +112,7 @@ class Conditions:
                 stretch.peak <= top
             ):  # The best trigger gains most. At the old one, nothing is gained.
                 start, end = stretch.peak, max(top, end) if top - end < end - low else end
-            loss = stretch.height * self.exposure.size
+            loss = stretch.height * self.exposure.magnitude
             yield Breach(loss, stretch.peak, self.phase, False, start, end, target)
 
     def _of_jumps(self) -> Iterator[Breach]:
@@ -127,7 +129,7 @@ class Conditions:
     def _of_kinks(self, paying: Floats, gains: Floats) -> Iterator[Breach]:
         """Under diffusion the slope is 1 at both ends of a band. There W'' is ``|gain| / s``,
         so a kink k is undone by moving that end by ``k / W''``, which gains under k per unit."""
-        for band, (low, high, target) in enumerate(zip(*self.rule[:3], strict=True)):
+        for band, (low, high, target) in enumerate(zip(*self.rule.edges, strict=True)):
             for edge, inward in ((low, 1), (high, -1)):
                 if high == low or (band == 0 if inward > 0 else target == high):
                     continue
@@ -143,7 +145,7 @@ class Conditions:
                 if inward > 0:
                     yield self._to_move(loss, band, -np.sign(kink) * length)
                 elif kink > 0:  # Every payment passes the trigger.
-                    loss *= self.exposure.size / (high - target)
+                    loss *= self.exposure.magnitude / (high - target)
                     yield Breach(loss, high, self.phase, True, high, high + length)
 
     def _to_wait(self, loss: float, stretch: Stretch, top: float) -> Breach:

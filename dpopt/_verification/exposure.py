@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._models.dynamics import Dynamics
-from .._strategies import Rule
+from .._problem import Problem
+from .._rules import Rule
 from .stretches import Stretch
 
 #: A stretch of this share of the model's scale is long.
@@ -28,16 +28,15 @@ class Motion(NamedTuple):
 
 @dataclass(frozen=True)
 class Exposure:
-    """For one phase, its `rule`, and the `size` of the value."""
+    """For one phase, its `rule`, and the `magnitude` of the value."""
 
-    dynamics: Dynamics
+    problem: Problem
     phase: int
     rule: Rule
-    size: float
-    injects: bool
+    magnitude: float
 
     def motion(self, place: float) -> Motion:
-        dynamics, phase, at = self.dynamics, self.phase, np.array([place])
+        dynamics, phase, at = self.problem.dynamics, self.phase, np.array([place])
         pace = dynamics.discount[phase] - dynamics.switch[phase, phase]
         pace += sum(shocks.rates[phase](at)[0] for shocks in dynamics.shocks)
         return Motion(dynamics.drift[phase](at)[0], dynamics.sigma[phase](at)[0] ** 2 / 2, pace)
@@ -48,28 +47,31 @@ class Exposure:
 
     def dividends(self, stretch: Stretch) -> float:
         """What could be paid in it. A diffusion soon leaves a band by its bottom."""
-        if self.rule.rate is not None:
-            return min(self.rule.rate * self.time(stretch), self.size * self._share(stretch))
+        if not self.rule.at_once:
+            return min(self.rule.rate * self.time(stretch), self.magnitude * self._share(stretch))
         drift, spread, _ = self.motion(stretch.peak)
         low = self.rule.lows[self.rule.band(np.array(stretch.peak))]
-        if spread == 0 or (low == 0 and self.injects):
-            return self.size
+        if spread == 0 or (low == 0 and self.problem.terms.capital):
+            return self.magnitude
         climb = np.clip(drift * (stretch.peak - low) / spread, 1e-9, 100)
-        return float(min((stretch.peak - low) * np.expm1(climb) / climb, self.size))
+        return float(min((stretch.peak - low) * np.expm1(climb) / climb, self.magnitude))
 
     def time(self, stretch: Stretch, value: float = 0.0) -> float:
         """The discounted time that could be spent in it, where the company is worth `value`."""
         (drift, spread, pace), rate = self.motion(stretch.peak), self.rule.rate
-        if rate is not None and np.isin(stretch[:2], self.rule.lows[1:]).any():
+        if self.rule.flow and np.isin(stretch[:2], self.rule.lows[1:]).any():
             # The surplus flows away from the bottom of a band, or through it.
             time = stretch.length / (max(rate - drift, 0) + max(drift, 0) + (spread * pace) ** 0.5)
         else:
-            speed = min(abs(drift) + spread / stretch.length, rate or np.inf)
-            time = max(self.size, abs(value)) * self._share(stretch) / max(speed, 1e-200)
+            speed = min(abs(drift) + spread / stretch.length, rate)
+            time = max(self.magnitude, abs(value)) * self._share(stretch) / max(speed, 1e-200)
         # A long stretch changes the whole strategy, and may then hold the surplus for ever.
-        for_ever = 1 / self.dynamics.discount.min()
+        for_ever = 1 / self.problem.dynamics.discount.min()
         return float(
-            min(time + for_ever * (stretch.length / (_LONG * self.dynamics.scale)) ** 2, for_ever)
+            min(
+                time + for_ever * (stretch.length / (_LONG * self.problem.dynamics.scale)) ** 2,
+                for_ever,
+            )
         )
 
     def _share(self, stretch: Stretch) -> float:
@@ -78,7 +80,7 @@ class Exposure:
     def _passage(self, stretch: Stretch) -> float:
         """The length over which the surplus roams about a level at which it starts to pay."""
         rule = self.rule
-        if rule.rate is None:
+        if rule.at_once:
             return float((rule.highs - rule.targets).min())
         drift, spread, pace = self.motion(stretch.peak)
         by_diffusion = spread / (abs(drift) + rule.rate + (spread * pace) ** 0.5)

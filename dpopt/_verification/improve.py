@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._strategies import Rule, Rules
+from .._rules import Rules
 from .conditions import Breach
 
 
@@ -23,7 +23,7 @@ def improved(rules: Rules, breaches: list[Breach]) -> Rules | None:
     """`rules` with the remedies of `breaches`; None if that gives no valid strategy."""
     found = []
     for phase, rule in enumerate(rules):
-        bands = [_Band(*edges) for edges in zip(*rule[:3], strict=True)]
+        bands = [_Band(*edges) for edges in zip(*rule.edges, strict=True)]
         done: list[Breach] = []
         for breach in sorted((each for each in breaches if each.phase == phase), reverse=True):
             if all(breach.start > other.end or breach.end < other.start for other in done):
@@ -36,7 +36,7 @@ def improved(rules: Rules, breaches: list[Breach]) -> Rules | None:
             targets = highs
         elif not all(target < high and _lies_in(bands, target) for _, high, target in bands):
             return None
-        found.append(Rule(lows, highs, targets, rule.rate))
+        found.append(rule.with_edges(np.array([lows, highs, targets])))
     return tuple(found)
 
 

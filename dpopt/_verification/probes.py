@@ -53,9 +53,9 @@ def _marks(dynamics: Dynamics, edges: Floats) -> Floats:
     """The jumps of the coefficients, and the atoms: all, or the heaviest and those at `edges`."""
     marks = [dynamics.breaks[:_MOST_MARKS]]
     for law in dynamics.laws:
-        atoms = law._atoms
+        atoms = law.atoms
         if atoms.size > _MOST_MARKS // 4:
-            masses = -np.diff(law._survival(np.append(0.0, atoms)))
+            masses = -np.diff(law.survival(np.append(0.0, atoms)))
             distances = np.abs(atoms[:, None] - edges[edges > 0]).min(axis=1, initial=np.inf)
             atoms = atoms[
                 np.append(np.argpartition(-masses, 16)[:16], np.argpartition(distances, 48)[:48])

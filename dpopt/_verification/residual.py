@@ -17,8 +17,9 @@ from .._distributions.penalty import Penalty
 from .._distributions.sizes import Sizes
 from .._lattice.deficits import held_penalty, integrals, steps_of
 from .._models.coefficients import by_phase
-from .._models.dynamics import Dynamics, Shocks
+from .._models.dynamics import Shocks
 from .._numerics.jit import kernel
+from .._problem import Problem
 from .._types import Floats
 from . import probes
 
@@ -34,11 +35,14 @@ class Residual:
     The gain is most accurate at the surpluses `u`.
     """
 
-    def __init__(
-        self, dynamics: Dynamics, penalty: Penalty, knots: Floats, values: Floats, u: Floats
-    ) -> None:
-        self.dynamics, self.penalty, self.knots, self.values = dynamics, penalty, knots, values
-        self.tables = [_LimitedMeans(law, u) for law in dynamics.laws]
+    def __init__(self, problem: Problem, knots: Floats, values: Floats, u: Floats) -> None:
+        self.dynamics, self.terms, self.knots, self.values = (
+            problem.dynamics,
+            problem.terms,
+            knots,
+            values,
+        )
+        self.tables = [_LimitedMeans(law, u) for law in self.dynamics.laws]
 
     def __call__(self, u: Floats, values: Floats) -> tuple[Floats, Floats]:
         """The gain by phase at `u`, where W has these `values`; and how far that may be off."""
@@ -65,13 +69,13 @@ class Residual:
         inside, error = _romberg(integral)
         if shocks.upward:
             return law.mean() + inside, error
-        limited, beyond = table(u), law._survival(u)
-        if self.penalty.injection_cost is not None:
-            return -limited - inside - self.penalty.injection_cost * (law.mean() - limited), error
+        limited, beyond = table(u), law.survival(u)
+        if self.terms.capital is not None:
+            return -limited - inside - self.terms.capital.price * (law.mean() - limited), error
         change = -limited - inside - excess[0] * beyond
-        if self.penalty.constant is not None:
-            return change - self.penalty.constant * beyond, error
-        expected, more = _expected_penalty(law, self.penalty, u)
+        if self.terms.penalty.constant is not None:
+            return change - self.terms.penalty.constant * beyond, error
+        expected, more = _expected_penalty(law, self.terms.penalty, u)
         return change - expected, error + more
 
 
@@ -79,13 +83,13 @@ class _LimitedMeans:
     """``E[min(size, y)]``: exact at tabulated amounts, with `u` among them, and cubic between."""
 
     def __init__(self, law: Sizes, u: Floats) -> None:
-        doublings = np.arange(-20, max(np.log2(u.max() / law._typical), 0) + 1, 1 / _DENSITY)
-        amounts = np.concatenate([[0.0], law._typical * 2**doublings, law._atoms, u])
+        doublings = np.arange(-20, max(np.log2(u.max() / law.typical), 0) + 1, 1 / _DENSITY)
+        amounts = np.concatenate([[0.0], law.typical * 2**doublings, law.atoms, u])
         self.amounts = np.unique(amounts)
         lows, highs, widths = self.amounts[:-1], self.amounts[1:], np.diff(self.amounts)
-        most, least = law._survival(lows), law._survival(np.nextafter(highs, 0))
+        most, least = law.survival(lows), law.survival(np.nextafter(highs, 0))
         average, uneven = most.copy(), most > least
-        average[uneven] = law._areas(lows[uneven], highs[uneven]) / widths[uneven]
+        average[uneven] = law.areas(lows[uneven], highs[uneven]) / widths[uneven]
         average = np.clip(average, least, most)
         #: Hermite's cubic in the distance from the start of each cell, lowest power first.
         self.cubics = np.column_stack(
@@ -117,26 +121,26 @@ def _romberg(estimate: Callable[[int], Floats]) -> tuple[Floats, Floats]:
 
 def _expected_penalty(law: Sizes, penalty: Penalty, u: Floats) -> tuple[Floats, Floats]:
     """``E[penalty(Y - u); Y > u]``, and its error."""
-    if isinstance(law, Atoms) and law._is_listed and law._points.size <= _MOST_ATOMS:
+    if isinstance(law, Atoms) and law.is_listed and law.points.size <= _MOST_ATOMS:
         return held_penalty(penalty, law, u), np.zeros(u.size)
     # Past the last cell, u is as nothing against the claim.
-    last = np.log2(max(u.max() / law._typical, 1)) + 20
-    ends: Floats = law._typical * 2 ** (np.arange(-16 * _DENSITY, last * _DENSITY) / _DENSITY)
-    count = min(int((law._survival(ends) > 1e-100).sum()) + 4, ends.size - 1) // 4 * 4
+    last = np.log2(max(u.max() / law.typical, 1)) + 20
+    ends: Floats = law.typical * 2 ** (np.arange(-16 * _DENSITY, last * _DENSITY) / _DENSITY)
+    count = min(int((law.survival(ends) > 1e-100).sum()) + 4, ends.size - 1) // 4 * 4
     ends = np.append(0.0, ends[1 : count + 1])
     steps = steps_of(penalty, law)
     if steps.size:  # Romberg's method needs them on the edges of its widest cells.
         edges = np.union1d(ends[:: probes.PARTS], steps[steps < ends[-1]])
         ends = probes.table(edges[np.diff(edges, prepend=-1.0) > 1e-9 * edges])
     areas = np.append(0.0, np.cumsum(integrals(penalty, law, ends[:-1], ends[1:])))
-    tails = law._survival(u[:, None] + ends)
+    tails = law.survival(u[:, None] + ends)
 
     def total(stride: int) -> Floats:
         return -np.diff(tails[:, ::stride]) @ (np.diff(areas[::stride]) / np.diff(ends[::stride]))
 
     expected, error = _romberg(total)
     if tails[:, -1].max() > 1e-100:
-        expected += law._beyond(penalty, ends[-1], np.zeros(1))
+        expected += law.beyond(penalty, ends[-1], np.zeros(1))
     return expected, error
 
 

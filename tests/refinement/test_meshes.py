@@ -5,6 +5,7 @@ import pytest
 import random_models as rm
 
 import dpopt as dp
+from dpopt._models.model import process_of
 from dpopt._refinement import meshes
 
 
@@ -12,8 +13,10 @@ def problem(seed):
     rng = np.random.default_rng([7, seed])
     kind = rm.WITH_CLOSED_FORM[seed % len(rm.WITH_CLOSED_FORM)]
     model = rm.continuous(rng, kind, rng.choice(rm.RATIONAL)).model()
-    a, b, c = np.cumsum(rng.uniform(0.02, 0.5, 3)) * model._scale
-    rate = rm.between(rng, 0.1, 10) * model._scale * model._dynamics.discount[0]
+    a, b, c = np.cumsum(rng.uniform(0.02, 0.5, 3)) * process_of(model).scale
+    rate = (
+        rm.between(rng, 0.1, 10) * process_of(model).scale * process_of(model).dynamics.discount[0]
+    )
     strategies = [
         (dp.Bands([(0, a), (b, c)]), {"penalty": rm.penalty(rng)(1.0)}),
         (dp.Threshold(a, rate), {"penalty": rm.penalty(rng)(1.0)}),

@@ -5,11 +5,8 @@ import pytest
 from cases import ERLANG, WITH_CLOSED_FORM, brownian, case_a, dual, poisson
 
 import dpopt as dp
-from dpopt._distributions.penalty import Penalty
-from dpopt._refinement.problem import Problem
-from dpopt._solvers.capped import CappedFlow
-from dpopt._solvers.lumps import Lumps
-from dpopt._strategies import rules_of
+from dpopt._verbs.arguments import rules_for
+from dpopt._verbs.terms import problem_of
 from dpopt._verification.check import Checker
 from dpopt._verification.stretches import close_calls
 
@@ -38,11 +35,9 @@ WRONG = {
 
 
 def checker(model, strategy, terms, size):
-    penalty = Penalty.of(terms.get("penalty"), terms.get("injection_cost"))
-    rate = terms.get("max_rate")
-    control = CappedFlow(rate) if rate else Lumps(terms.get("fixed_cost", 0.0))
-    rules = rules_of(strategy, model._start.size)
-    return Checker(Problem(model, penalty, control), rules, size, 20 if rate else np.inf, 1e-6)
+    problem = problem_of(model, terms)
+    reach = np.inf if problem.terms.dividends.at_once else 20
+    return Checker(problem, rules_for(problem, strategy), size, reach, 1e-6)
 
 
 @pytest.mark.parametrize("how", ["check", "by_grids"])

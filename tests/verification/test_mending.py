@@ -8,9 +8,10 @@ from cases import DANISH, EXAMPLE_3, brownian, case_a, unit_rate
 from scipy import optimize, stats
 
 import dpopt as dp
+from dpopt import _optimum as optimum
 from dpopt._cli import main
 from dpopt._errors import GridTooLargeError
-from dpopt._verification import check, optimum
+from dpopt._verification import check
 
 NARROW = unit_rate(1.034, dp.MixedErlang([(1, 4, 4)]), 0.0015, sigma=0.03)
 

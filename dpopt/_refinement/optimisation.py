@@ -6,13 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from .._distributions.penalty import Penalty
 from .._lattice.lattice import MAX_LEVELS, Lattice
-from .._models.model import Model
-from .._solvers.control import Control
+from .._problem import Problem
+from .._rules import Rules
 from .._solvers.linear import MAX_STATES
 from .._solvers.truncation import Optimum, solve_on, solve_proven
-from .._strategies import Rules
 from .._types import Floats
 from . import grids
 from .curves import Nodes
@@ -22,23 +20,20 @@ _SWEEP_TOL = 1e-10
 
 
 @dataclass(frozen=True)
-class Problem:
-    """The checked arguments of `solve`."""
+class Optimisation(Problem):
+    """A problem, and how its optimum is to be found."""
 
-    model: Model
-    penalty: Penalty
-    control: Control
     method: str = "auto"
     tol: float | None = None
     max_surplus: float | None = None
 
     def solve_on(self, lattice: Lattice, rules: Rules | None = None) -> Optimum:
-        return solve_on(lattice, self.control, self.method, self.tol or _SWEEP_TOL, rules)
+        return solve_on(lattice, self.terms, self.method, self.tol or _SWEEP_TOL, rules)
 
     def proven(
         self, step: float, size: int, rules: Rules | None, patience: int = MAX_LEVELS
     ) -> Optimum:
-        build = partial(self.model._lattice, step, penalty=self.penalty)
+        build = partial(self.lattice, step)
         cap = None if self.max_surplus is None else int(self.max_surplus / step * (1 + 1e-12))
         return solve_proven(build, self.solve_on, size, rules, cap, patience)
 
@@ -58,13 +53,12 @@ class Problem:
         model, found = self.model, list[Rules]()
 
         def compute(step: float, extent: float, u: Floats) -> Floats:
-            size = grids.levels_for(extent + u[-1] * model._periodic, step, MAX_STATES)
-            lattice = model._lattice(step, size, self.penalty)
-            optimum = self.solve_on(lattice, found[-1] if found else None)
+            size = grids.levels_for(extent + u[-1] * model.in_periods, step, MAX_STATES)
+            optimum = self.solve_on(self.lattice(step, size), found[-1] if found else None)
             found.append(optimum.rules())
             return np.array([Nodes(step, row, 0.0)(u) for row in optimum.values])
 
-        reach = max(model._scale, least)
+        reach = max(model.scale, least)
         while True:
             span = grids.settle_range(model, compute, reach, reach, tol)
             top = max(rule.top for rule in found[-1])
@@ -87,10 +81,10 @@ class Answer:
     is_cut: bool = False
 
 
-def rough_tops(problem: Problem) -> Floats:
+def rough_tops(problem: Optimisation) -> Floats:
     """The tops of the optimal bands, on a coarse grid if the model leaves the choice."""
     model = problem.model
-    step = max(min(model._scale / 64, 8 * grids.resolution(model)), model._scale / 2048)
-    step, patience = (model._step, MAX_LEVELS) if model._periodic and model._step else (step, 2**15)
-    optimum = problem.proven(step, min(int(model._scale / step) + 4, patience), None, patience)
+    step = max(min(model.scale / 64, 8 * grids.resolution(model)), model.scale / 2048)
+    step, patience = (model.step, MAX_LEVELS) if model.in_periods and model.step else (step, 2**15)
+    optimum = problem.proven(step, min(int(model.scale / step) + 4, patience), None, patience)
     return np.unique(np.concatenate([rule.highs for rule in optimum.rules()]))

@@ -11,18 +11,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import GridTooLargeError
-from .._refinement import continuous, meshes
-from .._refinement.even import EvenSequence
-from .._refinement.meshed import MeshSequence
-from .._refinement.meshes import Spots
-from .._refinement.problem import Answer, Problem
-from .._refinement.richardson import DEFAULT_TOL, missed
-from .._report import amount
-from .._strategies import Rules, rules_of, strategy_of
-from .check import Check, Checker
-from .improve import improved
-from .report import Verification
+from ._errors import GridTooLargeError
+from ._refinement import continuous, meshes
+from ._refinement.even import EvenSequence
+from ._refinement.meshed import MeshSequence
+from ._refinement.meshes import Spots
+from ._refinement.optimisation import Answer, Optimisation
+from ._refinement.richardson import DEFAULT_TOL, missed
+from ._report import amount
+from ._rules import Rules
+from ._verification.check import Check, Checker
+from ._verification.improve import improved
+from ._verification.report import Verification
 
 _MOST_MESHES = 2
 #: Steps of policy improvement, which converge like Newton's; and how many in a row may not help.
@@ -60,20 +60,19 @@ class _Candidate:
         return max(own, gap + max(loss, min(_CAUTION * loss, self.slight)))
 
     @property
-    def size(self) -> float:
+    def magnitude(self) -> float:
         return self.answer.refined.scale
 
     def is_final(self, tol: float) -> bool:
         """Whether it meets `tol`, or misses it for a reason that no mending removes."""
         refined = replace(self.answer.refined, error=self.error)
         is_stuck = self.answer.is_cut or (refined.complaint is not None and refined.is_at_round_off)
-        return self.error <= tol * self.size or is_stuck
+        return self.error <= tol * self.magnitude or is_stuck
 
 
-def optimise(problem: Problem) -> tuple[Answer, Verification]:
-    tol, spots, dynamics = problem.tol or DEFAULT_TOL, meshes.NOWHERE, problem.model._dynamics
-    assert dynamics is not None
-    is_even = dynamics.is_homogeneous or problem.max_surplus == 0
+def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
+    tol, spots = problem.tol or DEFAULT_TOL, meshes.NOWHERE
+    is_even = problem.model.is_homogeneous or problem.max_surplus == 0
     sequence = EvenSequence(problem, tol) if is_even else MeshSequence(problem, tol, spots)
     answer = continuous.optimise(sequence, tol)
     try:
@@ -83,7 +82,7 @@ def optimise(problem: Problem) -> tuple[Answer, Verification]:
     for attempt in range(1, _MOST_MESHES + 1):
         if best.is_final(tol) or _is_above_the_cap(problem, best.check):
             break
-        spots = Spots.join(spots, _spots_of(latest.check, tol * latest.size))
+        spots = Spots.join(spots, _spots_of(latest.check, tol * latest.magnitude))
         try:
             answer = continuous.optimise(MeshSequence(problem, tol, spots), tol, effort=4**attempt)
             latest = _mended(problem, answer, tol, latest.repairs + 1)
@@ -93,7 +92,7 @@ def optimise(problem: Problem) -> tuple[Answer, Verification]:
     return _verdict(problem, best, tol)
 
 
-def _mended(problem: Problem, answer: Answer, tol: float, repairs: int) -> _Candidate:
+def _mended(problem: Optimisation, answer: Answer, tol: float, repairs: int) -> _Candidate:
     """`answer` if it passes; else, if that is better, the value of its improved strategy."""
     checker = _checker(problem, answer, answer.rules, tol)
     is_hopeful = answer.refined.complaint is None
@@ -112,23 +111,20 @@ def _mended(problem: Problem, answer: Answer, tol: float, repairs: int) -> _Cand
         return first
     assert valued.grids is not None
     earned, reach = valued.grids
-    earned = replace(earned, scale=max(earned.scale, first.size))
+    earned = replace(earned, scale=max(earned.scale, first.magnitude))
     answer = replace(answer, refined=earned, rules=rules, reach=reach)
     gap = check.gap(earned.curves, reach)
     second = _Candidate(answer, valued, gap, repairs + steps, first.slight, is_mended=True)
     return first if first.error < second.error else second
 
 
-def _checker(problem: Problem, answer: Answer, rules: Rules, tol: float) -> Checker:
-    """It takes the very strategy that a user gets."""
-    returned = tuple(rules_of(strategy_of(rule, False), 1)[0] for rule in rules)
-    return Checker(
-        problem, returned, answer.refined.scale, answer.reach, tol * (1 - _LOSS_SHARE) / _BETWEEN
-    )
+def _checker(problem: Optimisation, answer: Answer, rules: Rules, tol: float) -> Checker:
+    own_tol = tol * (1 - _LOSS_SHARE) / _BETWEEN
+    return Checker(problem, rules, answer.refined.scale, answer.reach, own_tol)
 
 
 def _improve(
-    problem: Problem, answer: Answer, check: Check, tol: float
+    problem: Optimisation, answer: Answer, check: Check, tol: float
 ) -> tuple[Rules, Check, int]:
     """The rules with the least loss that policy improvement finds, their check, and its steps."""
     best, last_gain = (answer.rules, check, 0), 0
@@ -162,18 +158,18 @@ def _spots_of(check: Check, allowed: float) -> Spots:
     return Spots(places, np.maximum(widths, 1e-4 * places))
 
 
-def _is_above_the_cap(problem: Problem, check: Check) -> bool:
+def _is_above_the_cap(problem: Optimisation, check: Check) -> bool:
     worst, cap = check.worst, problem.max_surplus
     return worst is not None and cap is not None and worst.waits and worst.end > cap
 
 
-def _verdict(problem: Problem, found: _Candidate, tol: float) -> tuple[Answer, Verification]:
+def _verdict(problem: Optimisation, found: _Candidate, tol: float) -> tuple[Answer, Verification]:
     """The answer with an error that covers its check, and the reason if that misses `tol`."""
     answer, check, gap, error = found.answer, found.check, found.gap, found.error
     if answer.reach < np.inf:  # Values above the reach are computed on demand, and to this error.
-        error = max(error, _FAR_SHARE * tol * found.size)
+        error = max(error, _FAR_SHARE * tol * found.magnitude)
     place = None if check.worst is None else float(check.worst.place)
-    passed = check.loss + gap <= max(tol * found.size, answer.refined.error)
+    passed = check.loss + gap <= max(tol * found.magnitude, answer.refined.error)
     complaint = None
     if answer.is_cut or (not passed and _is_above_the_cap(problem, check)):
         complaint, passed = problem.cut_short(error), False
@@ -182,11 +178,11 @@ def _verdict(problem: Problem, found: _Candidate, tol: float) -> tuple[Answer, V
         if place is not None and check.loss > gap:
             cause = f"another action near u = {amount(place, 4)} may gain {check.loss:.2g}"
         complaint = f"the solution failed its verification, as {cause}; it "
-        complaint += missed(error / found.size, tol)
-    elif not error <= tol * found.size:
+        complaint += missed(error / found.magnitude, tol)
+    elif not error <= tol * found.magnitude:
         own = answer.refined.complaint
         complaint = (
-            own if own and not own.startswith("reached") else missed(error / found.size, tol)
+            own if own and not own.startswith("reached") else missed(error / found.magnitude, tol)
         )
     report = Verification(passed, False, check.loss, place, gap, check.points, found.repairs)
     convergence = answer.refined.convergence

@@ -1,0 +1,13 @@
+"""The control of each clock."""
+
+from .._terms import Clock, Dividends
+from .control import Control
+from .flow import Flow
+from .lumps import Lumps
+from .periods import EachPeriod
+
+_CONTROLS = {Clock.AT_ONCE: Lumps, Clock.FLOW: Flow, Clock.EACH_PERIOD: EachPeriod}
+
+
+def control_of(dividends: Dividends) -> Control:
+    return _CONTROLS[dividends.clock](dividends)  # type: ignore[abstract]

@@ -1,0 +1,86 @@
+"""Dividends that flow at a rate of at most m, in continuous time.
+
+    0 = wait_gain + m * max(1 - V', 0)
+
+So it is best to pay all of m or nothing (Jeanblanc and Shiryaev; Asmussen and Taksar).
+"""
+
+import numpy as np
+
+from .._lattice.lattice import Lattice
+from .._rules import Rule, Rules
+from .._terms import Clock
+from .._types import Floats, Ints
+from .control import Control, Iterate, Policy, crossing, pay_until_recovered, runs, trim_switches
+from .linear import Equations
+
+
+class Flow(Control):
+    def pace(self, lattice: Lattice) -> float:
+        return lattice.pace + self.dividends.rate / lattice.step
+
+    def policy_of(self, lattice: Lattice, rules: Rules) -> Policy:
+        return np.array([rule.dividend(np.arange(lattice.n_levels, dtype=float)) for rule in rules])
+
+    def first_policy(self, lattice: Lattice, rules: Rules | None) -> Policy:
+        if rules is None:
+            return np.full(lattice.shape, float(self.dividends.rate))
+        surplus = lattice.grid.surplus(np.arange(lattice.n_levels))
+        return np.array([rule.dividend(surplus) for rule in rules], dtype=float)
+
+    def equations(self, lattice: Lattice, policy: Policy) -> Equations:
+        drained, rates = lattice.drained(policy)
+        return Equations.waiting(drained, self.dividends.price * rates)
+
+    def improve(self, now: Iterate, noise: Floats) -> Policy:
+        lattice, slack, waiting = now.lattice, self._slack(now), now.policy == 0
+        switching = waiting & (slack < -noise)
+        outruns_income = (lattice.up * lattice.grid.ahead).max() < self.dividends.rate
+        for phase in range(lattice.phases):
+            trim_switches(slack[phase], switching[phase], waiting[phase])
+            if outruns_income and not lattice.down[phase].any():
+                pay_until_recovered(slack[phase], switching[phase], noise)
+        return self.dividends.rate * (switching | (~waiting & (slack <= noise)))
+
+    def greedy(self, now: Iterate, noise: float) -> Policy:
+        return self.dividends.rate * (self._slack(now) <= noise)
+
+    def defect(self, now: Iterate) -> Floats:
+        lattice = now.lattice
+        extra = -self._slack(now, blind=False) * self.dividends.rate / lattice.step
+        return lattice.at_floor(
+            (now.wait_gain + extra.clip(0)) / self.pace(lattice), now.increments
+        )
+
+    def rule(self, now: Iterate, phase: int, fine: bool) -> Rule:
+        firsts, lasts = runs(now.policy[phase, :-1] == 0)
+        lows, highs = firsts.astype(float), lasts + 1.0
+        if fine:
+            slack = self._slack(now)[phase]
+
+            def inside(edges: Ints, outward: int) -> Floats:
+                """The slack bends at an edge, so follow it to 0 from the waiting side."""
+                return crossing(slack[edges], slack[(edges - outward).clip(0)] - 2 * slack[edges])
+
+            lows, highs = lows - (firsts > 0) * inside(firsts, -1), lasts + inside(lasts, 1)
+        if firsts.size == 0 or firsts[0] > 0:
+            lows, highs = np.append(0.0, lows), np.append(0.0, highs)
+        money = now.lattice.grid.surplus
+        return Rule.of(money(lows), money(highs), clock=Clock.FLOW, rate=self.dividends.rate)
+
+    def _slack(self, now: Iterate, blind: bool = True) -> Floats:
+        """What paying loses against waiting, in the time that it takes to pay out one level.
+
+        Where level 0 can pay nothing, it is `blind` and follows level 1.
+        """
+        lattice, increments, rate = now.lattice, now.increments, self.dividends.rate
+        drained, rates = lattice.drained(np.array(float(rate)))
+        above = np.roll(increments, -1, axis=1)
+        above[:, -1] = 0.0
+        lost = (lattice.up - drained.up) * above + (drained.down - lattice.down) * increments
+        slack = (lost - rates) * (lattice.grid.ahead / rate)
+        if blind:
+            idle = rates[:, 0] == 0
+            idle[list(lattice.floor or ())] = True
+            slack[idle, 0] = slack[idle, 1]
+        return slack
