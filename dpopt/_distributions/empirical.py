@@ -11,6 +11,7 @@ import numpy as np
 from .. import _checks as checks
 from .._numerics.jit import kernel
 from .._types import Floats, Function
+from .law import Law
 from .sizes import Sizes
 
 
@@ -20,13 +21,11 @@ class Atoms(Sizes):
     is_rough = True
     #: Whether `points` holds every atom.
     is_listed = True
-    points: Floats
-    masses: Floats
 
     def __init__(self, points: Floats, masses: Floats) -> None:
         kept = masses > 0
-        points, place = np.unique(points[kept], return_inverse=True)
-        vars(self).update(points=points, masses=np.bincount(place, masses[kept]))
+        self.points, place = np.unique(points[kept], return_inverse=True)
+        self.masses: Floats = np.bincount(place, masses[kept]).astype(float, copy=False)
 
     @cached_property
     def tails(self) -> Floats:
@@ -89,7 +88,7 @@ class Atoms(Sizes):
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Empirical(Atoms):
+class Empirical(Law):
     """The law that draws from a sample.
 
     Parameters
@@ -119,7 +118,9 @@ class Empirical(Atoms):
         shares = relative_weights(weights, amounts.size)
         amounts.flags.writeable = shares.flags.writeable = False
         vars(self).update(sample=amounts, weights=shares)
-        super().__init__(amounts, shares)
+
+    def _make_sizes(self) -> Atoms:
+        return Atoms(self.sample, self.weights)
 
     def __repr__(self) -> str:
         return f"Empirical({self.sample.size:,} amounts, mean {self.mean():.6g})"

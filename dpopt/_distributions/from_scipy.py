@@ -8,6 +8,7 @@ import numpy as np
 from .._types import Floats
 from .density import Integrated
 from .discrete import atoms_of
+from .law import Law, sizes_of
 from .mixed_erlang import MixedErlang
 from .sizes import Sizes
 
@@ -16,6 +17,8 @@ def as_sizes(name: str, law: Any) -> Sizes:
     """Check the argument `name`, and give it the interface that the library uses."""
     if isinstance(law, Sizes):
         return law
+    if isinstance(law, Law):
+        return sizes_of(law)
     low, _ = support(name, law)
     if low < 0:
         raise ValueError(
@@ -68,7 +71,7 @@ def draw(law: Any, rng: np.random.Generator, count: int) -> Floats:
     return np.asarray(law.sample(count, rng=rng), dtype=float)
 
 
-def _erlang(law: Any, low: float) -> MixedErlang | None:
+def _erlang(law: Any, low: float) -> Sizes | None:
     """Recognise SciPy's own exponential and Erlang laws, which have closed forms."""
     family = type(getattr(law, "dist", None))
     if low != 0 or family.__name__ not in ("expon_gen", "gamma_gen", "erlang_gen", "chi2_gen"):
@@ -78,7 +81,7 @@ def _erlang(law: Any, low: float) -> MixedErlang | None:
     shape = round(4 / skewness**2)  # Unlike the variance, it cannot overflow with the unit.
     if not 1 <= shape <= 50 or abs(4 / skewness**2 - shape) > 1e-13 * shape:
         return None
-    return MixedErlang([(1.0, shape, shape / mean)])
+    return sizes_of(MixedErlang([(1.0, shape, shape / mean)]))
 
 
 class _Continuous(Sizes):

@@ -12,7 +12,8 @@ from .. import _checks as checks
 from .. import _limits as limits
 from .._numerics.jit import kernel
 from .._types import Floats
-from .phase_type import PhaseType
+from .law import Law
+from .phase_type import PhaseSizes
 from .sizes import Rational, Sizes
 
 #: Terms below this add nothing, and arithmetic on them is slow.
@@ -20,7 +21,7 @@ _UNDERFLOW = 1e-307
 
 
 @dataclass(frozen=True, init=False)
-class MixedErlang(Sizes):
+class MixedErlang(Law):
     """A weighted sum of Erlang densities.
 
     Parameters
@@ -58,7 +59,17 @@ class MixedErlang(Sizes):
             "use scipy.stats.gamma, or Empirical for a fixed amount",
         )
         if weights.min() < 0:
-            self._check_density()
+            self._make_sizes().check_density()
+
+    def _make_sizes(self) -> "ErlangSizes":
+        return ErlangSizes(self.components)
+
+
+class ErlangSizes(Sizes):
+    """The law of a `MixedErlang`: one chain of exponential stages for each rate."""
+
+    def __init__(self, components: tuple[tuple[float, int, float], ...]) -> None:
+        self.components = components
 
     @cached_property
     def _chains(self) -> dict[float, Floats]:
@@ -73,7 +84,7 @@ class MixedErlang(Sizes):
                 chains[rate] = by_shape
         return chains
 
-    def _check_density(self) -> None:
+    def check_density(self) -> None:
         x = np.append(0, np.geomspace(1e-6 / max(self._chains), 600 / min(self._chains), 4000))
         parts = np.array([r * _poisson_sum(w, r * x) for r, w in self._chains.items()])
         size = sum(r * _poisson_sum(np.abs(w), r * x) for r, w in self._chains.items())
@@ -107,12 +118,12 @@ class MixedErlang(Sizes):
         onward = np.where(rates[1:] == rates[:-1], rates[1:], 0.0)
         return Rational(initial, np.diag(-rates) + np.diag(onward, 1), np.ones(rates.size))
 
-    def phase_type(self) -> PhaseType | None:
+    def phase_type(self) -> PhaseSizes | None:
         """The same law with true phases, if the stages can be arranged so."""
         limits.PHASES.check("waits", self._stages, "use smaller shapes")
         initial, matrix, ones = self._chained
         if initial.min() >= 0:
-            return PhaseType(initial, matrix)
+            return PhaseSizes(checks.probabilities("waits", initial), matrix)
         # Negative weights: try one chain through all stages, slowest first, entered at any stage.
         rates = -matrix.diagonal()
         column, shares = -matrix @ ones, np.zeros(rates.size)
@@ -121,7 +132,8 @@ class MixedErlang(Sizes):
             column = column + matrix @ column / rates[stage]
         if shares.min() < -checks.SUM_TOLERANCE:
             return None
-        return PhaseType(np.maximum(shares, 0), PhaseType.generalized_erlang(rates).generator)
+        chain = np.diag(-rates) + np.diag(rates[:-1], 1)
+        return PhaseSizes(checks.probabilities("waits", np.maximum(shares, 0)), chain)
 
     def survival(self, x: Floats) -> Floats:
         parts = (_poisson_sum(_from_top(w), r * x.ravel()) for r, w in self._chains.items())

@@ -11,11 +11,12 @@ from .. import _checks as checks
 from .. import _limits as limits
 from .._numerics.jit import kernel
 from .._types import Floats
+from .law import Law
 from .sizes import Rational, Sizes
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class PhaseType(Sizes):
+class PhaseType(Law):
     """The time until a Markov chain leaves its phases.
 
     Parameters
@@ -66,6 +67,16 @@ class PhaseType(Sizes):
 
     def __repr__(self) -> str:
         return f"PhaseType({self.initial.tolist()}, {self.generator.tolist()})"
+
+    def _make_sizes(self) -> "PhaseSizes":
+        return PhaseSizes(self.initial, self.generator)
+
+
+class PhaseSizes(Sizes):
+    """The law with survival function ``initial @ expm(generator * x) @ ones`` (Neuts)."""
+
+    def __init__(self, initial: Floats, generator: Floats) -> None:
+        self.initial, self.generator = initial, generator
 
     @property
     def exits(self) -> Floats:

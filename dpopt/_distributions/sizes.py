@@ -6,14 +6,13 @@ default by quadrature, which a subclass replaces where it has a formula.
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import _checks as checks
 from .. import _limits as limits
 from .._numerics import quadrature
-from .._types import Floats, Function, Shaped
+from .._types import Floats, Function
 
 _PANELS = 8  # doublings of the amount that are integrated at a time
 _FARTHEST = 256  # doublings after which a tail counts as a power law
@@ -35,12 +34,6 @@ class Sizes(ABC):
     is_rough = False
     #: Whether the support is known to end, so that a tail which looks like a power does not go on.
     _bounded = False
-
-    def sf(self, x: Any) -> Shaped:
-        """The probability that a size is above `x`."""
-        points = checks.array("x", x)
-        tail = self.survival(np.maximum(points, 0).ravel())
-        return checks.shaped(np.where(points.ravel() < 0, 1.0, tail), points)
 
     def mean(self) -> float:
         """The expected size."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import _checks as checks
 from .._distributions.from_scipy import as_sizes
-from .._distributions.mixed_erlang import MixedErlang
-from .._distributions.phase_type import PhaseType
+from .._distributions.mixed_erlang import ErlangSizes
+from .._distributions.phase_type import PhaseSizes
 from .coefficients import NONE, Coefficient
 from .continuous import ContinuousModel
 from .dynamics import Dynamics, Shocks
@@ -58,8 +58,8 @@ class SparreAndersen(ContinuousModel):
 
     def _describe(self) -> Dynamics:
         law = as_sizes("waits", self.waits)
-        waits = law.phase_type() if isinstance(law, MixedErlang) else law
-        if not isinstance(waits, PhaseType):
+        waits = law.phase_type() if isinstance(law, ErlangSizes) else law
+        if not isinstance(waits, PhaseSizes):
             raise ValueError(
                 "waits must be of phase type; give a PhaseType, or a MixedErlang with "
                 "non-negative weights"

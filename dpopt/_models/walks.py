@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._distributions import from_scipy
-from .._distributions.empirical import Atoms
+from .._distributions.empirical import Atoms, Empirical
 from .._distributions.penalty import Penalty
 from .._distributions.two_sided import rounded_changes
 from .._lattice.jumps import Jumps
@@ -126,7 +126,7 @@ class CompoundBinomial(_Walk):
             unbounded. Its `steps` then list the first thousand totals and lump the rest, but all
             results use the whole law.
         """
-        if not from_scipy.is_distribution(claims) and not isinstance(claims, Atoms):
+        if not from_scipy.is_distribution(claims) and not isinstance(claims, Empirical):
             masses = checks.probabilities("claims", claims)
             steps = {1 - k: mass for k, mass in enumerate(masses.tolist()) if mass}
             return cls(steps, discount_factor=discount_factor)

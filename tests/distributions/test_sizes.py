@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from cases import poisson
@@ -81,6 +83,23 @@ def test_scipys_newer_interface():
         abs(run.mean - dp.evaluate(poisson(stats.uniform(0, 2)), dp.Barrier(3), 1))
         < 4 * run.standard_error
     )
+
+
+@pytest.mark.parametrize(
+    ("law", "members"),
+    [
+        (TWO_STAGES, {"components"}),
+        (dp.PhaseType([1], [[-2]]), {"initial", "generator", "generalized_erlang"}),
+        (dp.Empirical([1, 2, 7]), {"sample", "weights"}),
+    ],
+)
+def test_a_law_shows_only_its_public_members(law, members):
+    premium = premium_of(law)
+    assert {name for name in dir(law) if name[0] != "_"} == members | {"mean", "sf"}
+    copy = pickle.loads(pickle.dumps(law))
+    assert (repr(copy), premium_of(copy)) == (repr(law), premium)
+    with pytest.raises(AttributeError):
+        law.mean = 1
 
 
 def test_survival_functions():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import dpopt as dp
+from dpopt._distributions.from_scipy import as_sizes
 from dpopt._models.continuous import ContinuousModel
 from dpopt._models.dynamics import Coefficient, Dynamics, Shocks
 
@@ -15,8 +16,10 @@ class TwoStreams(ContinuousModel):
     """Exponential claims of mean 1 / 2 at the rate 2, and of mean 2 at the rate 1 / 2."""
 
     def _describe(self):
-        small = Shocks((Coefficient("small", 2.0),), dp.MixedErlang([(1, 1, 2)]))
-        large = Shocks((Coefficient("large", 0.5),), dp.MixedErlang([(1, 1, 0.5)]))
+        small = Shocks((Coefficient("small", 2.0),), as_sizes("small", dp.MixedErlang([(1, 1, 2)])))
+        large = Shocks(
+            (Coefficient("large", 0.5),), as_sizes("large", dp.MixedErlang([(1, 1, 0.5)]))
+        )
         return Dynamics(
             drift=(Coefficient("premium", 3.0),),
             sigma=(Coefficient("sigma", 0.0),),
