@@ -15,6 +15,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python .ci/interface.py
 
 papers: $(VENV)/installed-base
 	$(BIN)/python experiments/reproduce.py
