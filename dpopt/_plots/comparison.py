@@ -1,52 +1,64 @@
 """The picture of barriers against the optimum."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from .._report import amount
-from .._verbs.barrier import barrier_criterion
-from .._verbs.compare import Comparison
+from .._types import Floats
 from . import style
 
+#: Of more local optima than this only the best is labelled, as the labels would overlap.
+_MOST_LABELS = 8
 
-def plot_comparison(comparison: Comparison, ax: Any) -> Any:
+
+class Barriers(NamedTuple):
+    """How barriers do against each other, and against the optimum with its `bands`."""
+
+    optima: Sequence[float]
+    #: From levels and the optima, the name and the values of a function that peaks at the optima.
+    criterion: Callable[[Floats, Floats], tuple[str, Floats]]
+    bands: style.Bands
+    is_optimal: bool
+    shortfall: Callable[[Floats], Any]
+    largest: float
+    largest_at: float
+
+
+def plot_comparison(barriers: Barriers, surplus: style.Surplus, ax: Any) -> Any:
     ax = style.new_axes(1, 2) if ax is None else ax
     first, second = style.pair(ax)
-    model = comparison._valuer.model
-    edges = [*comparison.local_optima, *np.ravel(comparison.solution.bands)]
-    end = 1.3 * max(edges) + 3 * (model.step or 0) or model.scale
     if second is not None:
-        _draw_criterion(first, comparison, edges, end)
-    panel = second or first
-    linear = style.surplus_axis(panel, edges, end, model.is_whole)
-    u = style.surpluses([*edges, comparison.max_shortfall_at], end, model.step, linear)
-    style.shade_bands(panel, comparison.solution.bands, "optimal band")
-    panel.plot(u, comparison.shortfall(u), color=style.ORANGE, **style.line_style(u, model.step))
-    title = "A barrier is optimal" if comparison.barrier_is_optimal else "No barrier is optimal"
-    if comparison.max_shortfall:
-        largest, at = comparison.max_shortfall, comparison.max_shortfall_at
-        label = f"largest: {amount(largest, 3)} at u = {amount(at, 4)}"
-        panel.plot(at, largest, "v", color=style.GREY, label=label)
-        panel.set_ylim(-0.04 * largest, 1.35 * largest)
-    style.finish(panel, style.surplus_label(linear), "shortfall of the best barrier", title)
+        _draw_criterion(first, barriers, surplus)
+    _draw_shortfall(second or first, barriers, surplus)
     return ax
 
 
-def _draw_criterion(ax: Axes, comparison: Comparison, edges: list[float], end: float) -> None:
-    model, optima = comparison._valuer.model, np.array(comparison.local_optima, dtype=float)
-    linear = style.surplus_axis(ax, edges, end, model.is_whole)
-    levels = style.surpluses(list(optima), end, model.step, linear)
-    name, heights = barrier_criterion(comparison._valuer, levels, optima)
-    ax.plot(levels, heights, color=style.BLUE, **style.line_style(levels, model.step))
-    tops = np.interp(optima, levels, heights)
-    ax.plot(
-        optima, tops, "o", color=style.ORANGE, ms=6 if optima.size < 9 else 3, label="local optimum"
-    )
-    for i in np.argsort(-tops)[: 8 if optima.size < 9 else 1]:
-        label = amount(comparison.local_optima[i], 4)
+def _draw_shortfall(ax: Axes, barriers: Barriers, surplus: style.Surplus) -> None:
+    largest, at = barriers.largest, barriers.largest_at
+    surplus.set_axis(ax)
+    u = surplus.points([*surplus.edges, at])
+    style.shade_bands(ax, barriers.bands, "optimal band")
+    ax.plot(u, barriers.shortfall(u), **surplus.line(u, 1))
+    if largest:
+        label = f"largest: {amount(largest, 3)} at u = {amount(at, 4)}"
+        ax.plot(at, largest, "v", color=style.GREY, label=label)
+        ax.set_ylim(-0.04 * largest, 1.35 * largest)
+    title = "A barrier is optimal" if barriers.is_optimal else "No barrier is optimal"
+    style.finish(ax, surplus.label(), "shortfall of the best barrier", title)
+
+
+def _draw_criterion(ax: Axes, barriers: Barriers, surplus: style.Surplus) -> None:
+    surplus.set_axis(ax)
+    optima, levels = np.array(barriers.optima, dtype=float), surplus.points(barriers.optima)
+    name, heights = barriers.criterion(levels, optima)
+    ax.plot(levels, heights, **surplus.line(levels))
+    tops, are_few = np.interp(optima, levels, heights), optima.size <= _MOST_LABELS
+    ax.plot(optima, tops, "o", color=style.ORANGE, ms=6 if are_few else 3, label="local optimum")
+    for i in np.argsort(-tops)[: None if are_few else 1]:
+        label = amount(barriers.optima[i], 4)
         ax.annotate(label, (optima[i], tops[i]), xytext=(4, 5), textcoords="offset points")
     ax.margins(y=0.12)
-    x_label = style.surplus_label(linear).replace("surplus u", "barrier b")
-    style.finish(ax, x_label, name, "Barriers: higher is better")
+    style.finish(ax, surplus.label("barrier b"), name, "Barriers: higher is better")

@@ -1,22 +1,28 @@
 """The picture of simulated paths and dividends."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from .._report import amount
-from .._verbs.simulate import Simulation
+from .._rules import Rule
+from .._types import Floats
 from . import style
 
+#: Paths are shown until the busiest has made this many moves, which can still be told apart.
+_MOST_MOVES = 400
+#: Dividends that are all but equal get bins that span this share of them, well above round-off.
+_LEAST_SPREAD = 1e-6
 
-def plot_simulation(simulation: Simulation, ax: Any) -> Any:
+
+def plot_simulation(traces: Sequence[Floats], rule: Rule, dividends: Floats, ax: Any) -> Any:
+    """Each of the `traces` has rows of (time, surplus)."""
     ax = style.new_axes(1, 2, width_ratios=(3, 2)) if ax is None else ax
     paths, histogram = style.pair(ax)
-    rule, traces = simulation._rule, simulation._traces
     bands = list(zip(rule.lows.tolist(), rule.highs.tolist(), strict=True))
     style.shade_bands(paths, bands, "band: nothing is paid", across=True)
-    # Show as long a time as leaves the single moves of the busiest path readable.
-    busy = [trace[400, 0] for trace in traces if len(trace) > 400]
+    busy = [trace[_MOST_MOVES, 0] for trace in traces if len(trace) > _MOST_MOVES]
     end = min(busy) if busy else 1.03 * max(trace[-1, 0] for trace in traces)
     label: str | None = "ruin"
     for trace, colour in zip(traces, style.LINES, strict=False):
@@ -30,9 +36,8 @@ def plot_simulation(simulation: Simulation, ax: Any) -> Any:
     paths.set_ylim(low, high + 0.18 * (high - low))
     style.finish(paths, "time", "surplus", "Sample paths")
     if histogram is not None:
-        dividends = simulation.dividends
         shares = np.full(dividends.size, 1 / dividends.size)
-        spread = max(np.ptp(dividends), 1e-6 * dividends.max()) or 1.0
+        spread = max(np.ptp(dividends), _LEAST_SPREAD * dividends.max()) or 1.0
         bins = list(dividends.min() + np.linspace(0, 1.0001 * spread, 51))
         histogram.hist(dividends, bins, weights=shares, color=style.BLUE, alpha=0.75)
         mean = dividends.mean()

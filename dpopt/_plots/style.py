@@ -12,6 +12,16 @@ from .._types import Floats
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#8E5AA8", "#555555"
 LINES = (BLUE, ORANGE, PURPLE, GREY, "#E69F00", "#56B4E9")
+#: Edges this close together and this low, as shares of the axis, would merge on a linear one.
+_CLOSE, _LOW = 1 / 80, 1 / 15
+#: The linear part is at least this share of the axis, or the decades above it would be too narrow.
+_LEAST_LINEAR = 1e-6
+#: The sides of an edge are this share of the axis away: past round-off, and within a pixel.
+_BESIDE = 1e-9
+#: More marks than this on a line run into each other.
+_MOST_MARKS = 120
+
+Bands = Sequence[tuple[float, float]]
 
 
 def new_axes(rows: int = 1, columns: int = 1, **options: Any) -> Any:
@@ -29,6 +39,10 @@ def pair(ax: Any) -> tuple[Axes, Axes | None]:
     return axes[0], axes[1] if len(axes) == 2 else None
 
 
+def single(ax: Axes | None) -> Axes:
+    return pair(new_axes() if ax is None else ax)[0]
+
+
 def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
     ax.set(xlabel=x, ylabel=y)
     ax.set_title(title, loc="left", fontsize="medium")
@@ -38,30 +52,13 @@ def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
         ax.legend(fontsize="small", framealpha=0.9, edgecolor="none")
 
 
-def shade_bands(
-    ax: Axes, bands: Sequence[tuple[float, float]], label: str | None, across: bool = False
-) -> None:
+def shade_bands(ax: Axes, bands: Bands, label: str | None, across: bool = False) -> None:
     """Shade each band; its outline keeps a band of one point visible."""
     span = ax.axhspan if across else ax.axvspan
     for low, high in bands:
         width = 3 if low == high else 0.6
         span(low, high, facecolor=(GREEN, 0.13), edgecolor=(GREEN, 0.55), lw=width, label=label)
         label = None
-
-
-def surplus_axis(ax: Axes, edges: Sequence[float], end: float, whole: bool) -> float | None:
-    """Set the axis from 0 to `end`; logarithmic past the returned point if `edges` need that."""
-    gaps = [
-        (b - a, b) for a, b in pairwise(sorted({0, *edges})) if b - a < end / 80 and b < end / 15
-    ]
-    if not gaps:
-        ax.set_xlim(-0.015 * end, end)
-        ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=whole))
-        return None
-    linear = 10 ** np.ceil(np.log10(max(gaps[0][1], 1e-6 * end)))
-    logarithmic_past(ax, "x", linear)
-    ax.set_xlim(-0.04 * linear, end)
-    return float(linear)
 
 
 def logarithmic_past(ax: Axes, axis: str, linear: float) -> None:
@@ -73,22 +70,45 @@ def logarithmic_past(ax: Axes, axis: str, linear: float) -> None:
         ax.set_ylim(bottom=-0.1 * linear)
 
 
-def surpluses(
-    edges: Sequence[float], end: float, step: float | None, linear: float | None
-) -> Floats:
-    """Points to draw: a fixed number however fine the grid, and both sides of every edge."""
-    u = np.linspace(0, end, 600)
-    if linear is not None:
-        u = np.concatenate([np.linspace(0, linear, 200), np.geomspace(linear, end, 600)])
-    sides = np.add.outer(edges, np.array([-1, 0, 1]) * (step or 1e-9 * end)).ravel()
-    u = np.append(u, sides).clip(0)
-    return np.unique(u if step is None else (u / step).round() * step)
+class Surplus:
+    """An axis of surplus that reaches past all `edges`, or to `otherwise` if they are at 0."""
 
+    def __init__(
+        self, edges: Sequence[float], step: float | None, is_whole: bool, otherwise: float
+    ) -> None:
+        self.edges, self.step, self._is_whole = edges, step, is_whole
+        self.end = end = 1.3 * max(edges) + 3 * (step or 0) or otherwise
+        pairs = pairwise(sorted({0, *edges}))
+        crowded = [b for a, b in pairs if b - a < _CLOSE * end and b < _LOW * end]
+        #: The surplus past which the axis is logarithmic, if the edges need that.
+        self.linear: float | None = None
+        if crowded:
+            self.linear = float(10 ** np.ceil(np.log10(max(crowded[0], _LEAST_LINEAR * end))))
 
-def line_style(u: Floats, step: float | None) -> dict[str, Any]:
-    """Mark the levels of a discrete model if they are few enough to see."""
-    return {"marker": "o", "markersize": 2.5, "lw": 1} if step and u.size <= 120 else {"lw": 1.8}
+    def set_axis(self, ax: Axes) -> None:
+        if self.linear is None:
+            ax.set_xlim(-0.015 * self.end, self.end)
+            ticks = MaxNLocator("auto", steps=[1, 2, 5, 10], integer=self._is_whole)
+            ax.xaxis.set_major_locator(ticks)
+        else:
+            logarithmic_past(ax, "x", self.linear)
+            ax.set_xlim(-0.04 * self.linear, self.end)
 
+    def points(self, edges: Sequence[float]) -> Floats:
+        """Where to draw: a fixed number however fine the grid, and both sides of the `edges`."""
+        step, linear, end = self.step, self.linear, self.end
+        u = np.linspace(0, end, 600)
+        if linear is not None:
+            u = np.concatenate([np.linspace(0, linear, 200), np.geomspace(linear, end, 600)])
+        sides = np.add.outer(edges, np.array([-1, 0, 1]) * (step or _BESIDE * end))
+        u = np.append(u, sides).clip(0)
+        return np.unique(u if step is None else (u / step).round() * step)
 
-def surplus_label(linear: float | None) -> str:
-    return "surplus u" + ("" if linear is None else f" (logarithmic above {linear:g})")
+    def line(self, u: Floats, colour: int = 0) -> dict[str, Any]:
+        """The style of a line. The levels of a discrete model are marked if they can be seen."""
+        line = {"color": LINES[colour % len(LINES)], "lw": 1.8}
+        is_marked = self.step and u.size <= _MOST_MARKS
+        return line | {"marker": "o", "markersize": 2.5, "lw": 1} if is_marked else line
+
+    def label(self, name: str = "surplus u") -> str:
+        return name if self.linear is None else f"{name} (logarithmic above {self.linear:g})"

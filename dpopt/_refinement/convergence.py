@@ -50,4 +50,4 @@ class Convergence(Report):
         """Draw the error against the step."""
         from .._plots.convergence import plot_convergence
 
-        return plot_convergence(self, ax)
+        return plot_convergence(self.step, self.error, self.final_error, ax)

@@ -1,6 +1,7 @@
 """Whether a barrier is enough, and what it loses when it is not."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,15 @@ from .. import _checks as checks
 from .._models.model import Model
 from .._report import Report, amount, listing
 from .._types import Shaped
-from .barrier import as_levels, barrier_value, find_optima, first_best, telling_surplus, viability
+from .barrier import (
+    as_levels,
+    barrier_criterion,
+    barrier_value,
+    find_optima,
+    first_best,
+    telling_surplus,
+    viability,
+)
 from .solution import Solution
 from .solve import solve
 from .terms import problem_of, takes_terms
@@ -63,9 +72,22 @@ class Comparison(Report):
 
         `ax` is a pair of axes, or one for the shortfall alone. Returns what was drawn on.
         """
-        from .._plots.comparison import plot_comparison
+        from .._plots.comparison import Barriers, plot_comparison
+        from .._plots.style import Surplus
 
-        return plot_comparison(self, ax)
+        model, bands = self._valuer.model, self.solution.bands
+        barriers = Barriers(
+            optima=self.local_optima,
+            criterion=partial(barrier_criterion, self._valuer),
+            bands=bands,
+            is_optimal=self.barrier_is_optimal,
+            shortfall=self.shortfall,
+            largest=self.max_shortfall,
+            largest_at=self.max_shortfall_at,
+        )
+        edges = [*self.local_optima, *np.ravel(bands)]
+        surplus = Surplus(edges, model.step, model.is_whole, model.scale)
+        return plot_comparison(barriers, surplus, ax)
 
     @property
     def verdict(self) -> str:

@@ -74,7 +74,7 @@ class Simulation(Report):
 
         if self.dividends.ndim > 1:
             raise ValueError("plot needs a simulation from one surplus; give u as a number")
-        return plot_simulation(self, ax)
+        return plot_simulation(self._traces, self._rule, self.dividends, ax)
 
     def __str__(self) -> str:
         pairs = zip(np.ravel(self.mean), np.ravel(self.standard_error), strict=True)

@@ -135,9 +135,14 @@ class Solution(Report):
 
         `ax` is a pair of axes, or one for the value alone. Returns what was drawn on.
         """
-        from .._plots.solution import plot_solution
+        from .._plots.solution import Phase, plot_solution
+        from .._plots.style import Surplus
 
-        return plot_solution(self, ax)
+        phases = [Phase(each.value, each.dividend, each._waiting) for each in self.phases]
+        edges = [edge for each in self.phases for band in each.bands for edge in band]
+        context = self._context
+        surplus = Surplus(edges, context.step, context.is_whole, abs(float(self.value(0))) or 1.0)
+        return plot_solution(phases, self._rule, surplus, ax)
 
     def __str__(self) -> str:
         lines = [f"Optimal strategy: {self._in_words()}."]

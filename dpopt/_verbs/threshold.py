@@ -107,7 +107,16 @@ class BestThreshold(Report):
         """Draw the frontier of value against ruin probability as the threshold rises."""
         from .._plots.frontier import plot_frontier
 
-        return plot_frontier(self, ax)
+        family = replace(self._family, quickly=True)
+        model = family.valuer.model
+        end = max(2 * self.level, 2 * max(self.local_optima), 1.5 * family.u, model.scale)
+        levels = np.append(np.linspace(0, end, 81 if family.valuer.exact else 25), self.level)
+        levels = np.unique(model.on_levels(levels))
+        risk = np.array([family.ruin_probability(level) for level in levels])
+        value = np.array([family.value(level) for level in levels])
+        chosen = (self.level, self.ruin_probability, self.value)
+        title = f"Thresholds at the rate {amount(family.rate, 4)}, from u = {amount(family.u, 4)}"
+        return plot_frontier(risk, value, chosen, self._limit, title, ax)
 
     def __str__(self) -> str:
         return (
