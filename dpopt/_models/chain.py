@@ -14,7 +14,6 @@ from .._types import Floats
 from .model import Model, process_of
 from .moves import FARTHEST, Moves, landmarks
 from .process import Periods
-from .steps import Steps
 
 #: The most levels whose steps are read one by one; each takes a call of the user's function.
 MOST_LEVELS = 2_000_000
@@ -81,26 +80,29 @@ class Chain(Periods):
 
     def __init__(self, steps: Callable[[int], Mapping[int, float]], discount_factor: float) -> None:
         super().__init__(discount_factor)
-        self.steps, self._known = steps, dict[int, tuple[Floats, Floats]]()
-        self.steps_from(0)  # A function that does not work fails now, not in a solver.
+        self.steps = steps
+        # A function that does not work fails now, not in a solver.
+        self._known = Moves.read(steps, np.arange(1), strict=True)
 
     def steps_from(self, level: int) -> tuple[Floats, Floats]:
-        if level not in self._known:
-            steps = Steps.of(f"steps({level})", self.steps(level), skip_free=True)
-            self._known[level] = steps.arrays()
-        return self._known[level]
+        known = self._known
+        if level >= known.size:  # Callers go up level by level, and reading in bulk is quicker.
+            known = self.moves(2 * level, strict=False)
+        if level >= known.size:
+            known = self.moves(level + 1)  # Raises the function's own error.
+        entries = slice(known.starts[level], known.starts[level + 1])
+        descending = known.changes[entries].argsort()[::-1]
+        return known.changes[entries][descending], known.masses[entries][descending]
 
     def moves(self, n_levels: int, strict: bool = True) -> Moves:
         """The steps at the first `n_levels` levels; unless `strict`, at those that have any."""
         if strict:
             check_levels(n_levels, MOST_LEVELS)
         n_levels = min(n_levels, MOST_LEVELS + _NEIGHBOURS)
-        known = vars(self).get("_moves") or Moves.read(self.steps, np.arange(1), strict=True)
+        known = self._known
         if known.size < n_levels:
-            known = known.followed_by(
-                Moves.read(self.steps, np.arange(known.size, n_levels), strict)
-            )
-        vars(self)["_moves"] = known
+            more = Moves.read(self.steps, np.arange(known.size, n_levels), strict)
+            self._known = known = known.followed_by(more)
         return known.part(0, n_levels)
 
     def moves_ahead(self, first: int, last: int) -> Moves:
@@ -158,10 +160,10 @@ class Chain(Periods):
     def _outlook(self, n_levels: int, penalty: Penalty) -> tuple[Outlook, float]:
         """What lies above the grid, and the most that ruin from there pays."""
         end = max(2 / (1 - self.discount_factor), n_levels + 1)
+        above = Moves.read(self.steps, np.array([n_levels]), strict=True)  # It must have steps.
         if penalty.constant is None:
             # It may reward a long fall that only just ruins.
-            end = max(end, -self.steps_from(n_levels)[0].min(), n_levels + _LEAST_LOOK_AHEAD)
-        self.steps_from(n_levels)  # The level above the grid must have steps.
+            end = max(end, -above.changes.min(), n_levels + _LEAST_LOOK_AHEAD)
         ahead = self.moves_ahead(n_levels, int(min(end, FARTHEST)))
         reward = max(-penalties(ahead, penalty).min(), -(penalty.constant or 0.0), 0.0)
         if reward > end:  # Ruin is worth waiting for at any surplus below its reward.

@@ -1,5 +1,6 @@
 """A model's arguments that may depend on the surplus, and a survey of their shape."""
 
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -42,7 +43,7 @@ class Coefficient:
 NONE = Coefficient("")
 
 
-def by_phase(coefficients: tuple[Coefficient, ...], surplus: Floats) -> Floats:
+def by_phase(coefficients: Sequence[Coefficient], surplus: Floats) -> Floats:
     """One row for each phase."""
     return np.array([each(surplus) for each in coefficients])
 
@@ -53,18 +54,16 @@ def defined_part(coefficients: Sequence[Coefficient], surplus: Floats) -> Floats
     A formula may overflow far beyond any surplus that matters. If a grid gets there, it says so.
     """
 
-    def works(count: int) -> bool:
+    def fails(last: int) -> bool:
         try:
-            by_phase(tuple(coefficients), surplus[:count])
+            by_phase(coefficients, surplus[: last + 1])
         except (ValueError, OverflowError):
-            return False
-        return True
+            return True
+        return False
 
-    good, bad = (surplus.size, 0) if works(surplus.size) else (0, surplus.size)
-    while bad - good > 1:
-        middle = (good + bad) // 2
-        good, bad = (middle, bad) if works(middle) else (good, middle)
-    return surplus[:good]
+    if not fails(surplus.size - 1):
+        return surplus
+    return surplus[: bisect_left(range(surplus.size), True, key=fails)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +83,7 @@ class Survey:
         varying = [each for each in sizes if callable(each.value)]
         surplus = defined_part(varying, scale * np.append(_KNOTS, _FAR))
         if surplus.size == 0 or surplus[-1] < scale:
-            by_phase(tuple(varying), scale * _KNOTS)  # It fails where it matters: say how.
+            by_phase(varying, scale * _KNOTS)  # It fails where it matters: say how.
         outlines = [outline(each, surplus[: _KNOTS.size], sizes[each]) for each in varying]
         points = np.unique(np.concatenate([surplus, *(each.points for each in outlines)]))
         lengths = np.full(points.size, np.inf)

@@ -15,6 +15,13 @@ from .coefficients import Coefficient, Survey, by_phase, defined_part
 from .origin import Origin
 from .scale import AMOUNTS, brownian_range, first_feature
 
+#: The relative round-off in a drift less the interest, after a few operations of a user's formula.
+_ROUND_OFF = 1e-13
+#: Interest from this share of the discount rate up counts as equal to it: it is a measured slope.
+_AS_HIGH = 1 - 1e-6
+#: Where a user's function is tried out: at 0, and at a surplus that any model must take.
+_TRIAL = np.array([0.0, 1e-9])
+
 
 @dataclass(frozen=True, eq=False)
 class Shocks:
@@ -90,7 +97,7 @@ class Dynamics:
         """Between the points of the survey, whether some phase's drift grows faster than δ u."""
         u, discount = self.survey.points, self.discount[:, None]
         drift = self.moments_by_phase(u)[0]
-        round_off = 1e-13 * (np.abs(drift) + discount * u)[:, 1:]
+        round_off = _ROUND_OFF * (np.abs(drift) + discount * u)[:, 1:]
         return (np.diff(drift - discount * u) - round_off).max(axis=0) > 0
 
     @cached_property
@@ -162,7 +169,7 @@ class Dynamics:
             far = self.survey.points[-1] / 2
             interest = np.diff(self.mean_drift(np.array([far, 2 * far])))[:, 0] / far
             worst = int(np.argmax(interest / self.discount))
-            if interest[worst] >= self.discount[worst] * (1 - 1e-6):
+            if interest[worst] >= self.discount[worst] * _AS_HIGH:
                 raise ValueError(
                     f"no optimum exists: through {self.drift[worst].name}, a large surplus earns "
                     f"interest {interest[worst]:.4g}, at or above discount_rate "
@@ -183,5 +190,5 @@ def single_phase(
         (shocks,) if happen and shocks else (),
     )
     for each in dynamics.coefficients:
-        each(np.array([0.0, 1e-9]))  # A function that does not work fails now, not in a solver.
+        each(_TRIAL.copy())  # A function that does not work fails now, not in a solver.
     return dynamics

@@ -1,11 +1,13 @@
 """From a model in continuous time to its lattices.
 
-Drift and diffusion become steps of one level, with the drift taken upwind, so that every rate is
-positive however small the diffusion. Sizes are rounded so that their mean is kept. The error is
-of first order in the step and smooth, which is what extrapolation needs.
-"""
+This is the Markov chain approximation of Kushner and Dupuis. Steps up by a and down by b have rates
 
-from dataclasses import replace
+    up = (s + drift⁺) / a,    down = (s + drift⁻) / b,    with s = sigma² / (a + b).
+
+The drift is taken upwind, so that every rate is positive however small the diffusion. Sizes are
+rounded so that their mean is kept. The error is of first order in the step and smooth, which is
+what extrapolation needs.
+"""
 
 import numpy as np
 
@@ -16,10 +18,12 @@ from .._lattice.mesh import Mesh
 from .._lattice.mesh_jumps import MeshJumps
 from .._lattice.ruin import expected_penalty, largest_reward
 from .._lattice.tail import Tail
-from .._types import Floats
 from .coefficients import by_phase
 from .dynamics import Dynamics
 from .process import Process
+
+#: The multiples of a grid's length at which the moves above it are sampled, about 7% apart.
+_ABOVE = np.geomspace(1, 1e5, 160)
 
 
 class Motion(Process):
@@ -37,64 +41,59 @@ class Motion(Process):
 
     def lattice(self, step: float, n_levels: int, penalty: Penalty) -> Lattice:
         check_levels(n_levels)
-        dynamics = self.dynamics
-        surplus = np.arange(1 if dynamics.is_homogeneous else n_levels) * step
-        lattice = _without_shocks(dynamics, surplus, step, n_levels, None, penalty)
-        jumps, cost, reward = [], lattice.cost, 0.0
-        for shocks in dynamics.shocks:
-            rates, tail = by_phase(shocks.rates, surplus), Tail(shocks.law, step, n_levels)
-            jumps.append(Jumps(rates, shocks.landing, tail, shocks.upward))
-            if not shocks.upward and penalty.constant != 0:
-                cost = cost + rates * expected_penalty(tail, penalty, averaged=True)
-                reward = max(reward, largest_reward(tail, penalty))
-        far = None if dynamics.is_homogeneous else _outlook(dynamics, step, n_levels)
-        return replace(lattice, jumps=tuple(jumps), cost=cost, reward=reward, far=far)
+        return _lattice(self.dynamics, penalty, step, n_levels)
 
 
 def lattice_on(mesh: Mesh, dynamics: Dynamics, penalty: Penalty) -> Lattice:
     """The lattice whose levels are those of `mesh`."""
-    lattice = _without_shocks(dynamics, mesh.sites, mesh.step, mesh.n_levels, mesh, penalty)
-    jumps, cost = [], lattice.cost
-    for shocks in dynamics.shocks:
-        rates = by_phase(shocks.rates, mesh.sites)
-        jumps.append(MeshJumps(rates, shocks.landing, shocks.law, mesh, shocks.upward))
-        if not shocks.upward and penalty.constant != 0:
-            cost = cost + rates * jumps[-1].expected_penalty(penalty)
-    return replace(lattice, jumps=tuple(jumps), cost=cost)
+    return _lattice(dynamics, penalty, mesh.step, mesh.n_levels, mesh)
 
 
-def _without_shocks(
-    dynamics: Dynamics,
-    surplus: Floats,
-    step: float,
-    n_levels: int,
-    mesh: Mesh | None,
-    penalty: Penalty,
+def _lattice(
+    dynamics: Dynamics, penalty: Penalty, step: float, n_levels: int, mesh: Mesh | None = None
 ) -> Lattice:
-    """Steps up by a and down by b have the rates ``(s + drift⁺) / a`` and ``(s + drift⁻) / b``,
-    with ``s = sigma² / (a + b)``."""
     ahead, behind = (step, step) if mesh is None else (mesh.ahead, mesh.behind)
+    is_alike = dynamics.is_homogeneous
+    surplus = np.arange(1 if is_alike else n_levels) * step if mesh is None else mesh.sites
     drift = by_phase(dynamics.drift, surplus)
     spread = by_phase(dynamics.sigma, surplus) ** 2 / (ahead + behind)
     floor = {i: 0.0 - penalty.at_zero for i, creeps in enumerate(dynamics.creeps) if creeps}
+    jumps: list[Jumps | MeshJumps] = []
+    cost, reward = np.zeros((dynamics.phases, 1)), 0.0
+    for shocks in dynamics.shocks:
+        rates = by_phase(shocks.rates, surplus)
+        is_costly = not shocks.upward and penalty.constant != 0
+        if mesh is None:
+            tail = Tail(shocks.law, step, n_levels)
+            jumps.append(Jumps(rates, shocks.landing, tail, shocks.upward))
+            if is_costly:
+                cost = cost + rates * expected_penalty(tail, penalty, averaged=True)
+                reward = max(reward, largest_reward(tail, penalty))
+        else:
+            meshed = MeshJumps(rates, shocks.landing, shocks.law, mesh, shocks.upward)
+            jumps.append(meshed)
+            if is_costly:
+                cost = cost + rates * meshed.expected_penalty(penalty)
     return Lattice(
         step,
         n_levels,
         up=(spread + np.maximum(drift, 0)) / ahead,
         down=(spread + np.maximum(-drift, 0)) / behind,
         discount=dynamics.discount[:, None],
-        cost=np.zeros((dynamics.phases, 1)),
-        jumps=(),
+        cost=cost,
+        jumps=tuple(jumps),
         switch=dynamics.generator if dynamics.phases > 1 else None,
         floor=floor or None,
         penalty=penalty,
+        reward=reward,
+        far=_outlook(dynamics, step, n_levels) if mesh is None and not is_alike else None,
         mesh=mesh,
     )
 
 
 def _outlook(dynamics: Dynamics, step: float, n_levels: int) -> Outlook:
     """At a spread of levels, and in between wherever the drift less the interest has a peak."""
-    levels = n_levels * np.geomspace(1, 1e5, 160)
+    levels = n_levels * _ABOVE
     peaks = np.floor(dynamics.peaks / step) + 1
     levels = np.union1d(levels, peaks[peaks > n_levels])
     surplus = levels * step

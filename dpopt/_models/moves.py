@@ -1,6 +1,7 @@
 """The steps of a chain at many levels, read from the user's function in bulk."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -43,14 +44,14 @@ class Moves:
             masses += law.values()
             starts.append(len(changes))
         moves = cls(levels[: len(starts) - 1], np.array(starts), _floats(changes), _floats(masses))
-        for row in moves._doubtful().tolist():
+        for row in _doubtful(moves).tolist():
             try:  # The check of a single law has the last word, and the message.
                 Steps.of(f"steps({levels[row]})", steps(int(levels[row])), skip_free=True)
             except _OUT_OF_RANGE:
                 if strict:
                     raise
-                return moves.part(0, row)._normalised()
-        return moves._normalised()
+                return _normalised(moves.part(0, row))
+        return _normalised(moves)
 
     @property
     def size(self) -> int:
@@ -93,20 +94,22 @@ class Moves:
             np.append(self.masses, other.masses),
         )
 
-    def _doubtful(self) -> Ints:
-        """The indices of the levels whose steps may not be a skip-free law."""
-        changes, masses = self.changes, self.masses
-        is_whole = np.isfinite(changes) & (changes == changes.round())
-        is_sound = is_whole & (masses >= 0) & ((changes <= 1) | (masses == 0))
-        sums_to_one = np.abs(self.mean(1.0) - 1) <= checks.SUM_TOLERANCE
-        return np.union1d(self.rows[~is_sound], np.flatnonzero(~sums_to_one))
 
-    def _normalised(self) -> "Moves":
-        """The moves without round-off in their sums, and without those that never happen."""
-        happens = self.masses > 0
-        masses = self.masses / self.mean(1.0)[self.rows]
-        starts = np.append(0, np.cumsum(happens))[self.starts]
-        return Moves(self.levels, starts, self.changes[happens], masses[happens])
+def _doubtful(moves: Moves) -> Ints:
+    """The indices of the levels whose steps may not be a skip-free law."""
+    changes, masses = moves.changes, moves.masses
+    is_whole = np.isfinite(changes) & (changes == changes.round())
+    is_sound = is_whole & (masses >= 0) & ((changes <= 1) | (masses == 0))
+    sums_to_one = np.abs(moves.mean(1.0) - 1) <= checks.SUM_TOLERANCE
+    return np.union1d(moves.rows[~is_sound], np.flatnonzero(~sums_to_one))
+
+
+def _normalised(moves: Moves) -> Moves:
+    """The moves without round-off in their sums, and without those that never happen."""
+    happens = moves.masses > 0
+    masses = moves.masses / moves.mean(1.0)[moves.rows]
+    starts = np.append(0, np.cumsum(happens))[moves.starts]
+    return Moves(moves.levels, starts, moves.changes[happens], masses[happens])
 
 
 def laws_at(steps: Callable[[int], Any], levels: range) -> list[dict[Any, Any]] | None:
@@ -130,10 +133,8 @@ def landmarks(low: int, high: int = FARTHEST) -> Ints:
 def _floats(numbers: list[Any]) -> Floats:
     """An array with NaN for whatever is no real number."""
     if set(map(type, numbers)) <= {int, float, np.int64, np.float64}:
-        try:
+        with suppress(OverflowError):
             return np.array(numbers, dtype=float)
-        except OverflowError:
-            pass
     return np.array([_float(number) for number in numbers])
 
 

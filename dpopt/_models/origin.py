@@ -19,6 +19,8 @@ from .coefficients import Coefficient
 _NEAR = np.array([1e-12, 1e-10])
 #: How far an exponent, or κ, may be from its critical value and still count as equal to it.
 _EXPONENT_BLUR, _RATIO_BLUR = 1e-3, 1e-7
+#: A root below this belongs to the solution that is constant, so the value is nearly smooth.
+_LEAST_POWER = 1e-4
 
 
 class Origin(NamedTuple):
@@ -49,14 +51,11 @@ def _exponent(near: float, farther: float) -> float:
 
 
 def _power(growth: float, spread: float, discount: float) -> float:
-    """The positive root p of ``spread * p * (p - 1) + growth * p = discount``, up to 1.
-
-    A root next to 0 belongs to the solution that is constant, so the value is then nearly smooth.
-    """
+    """The positive root p of ``spread * p * (p - 1) + growth * p = discount``, up to 1."""
     linear = growth - spread
     root = math.hypot(linear, 2 * math.sqrt(spread * discount))
     if linear > 0:
         power = 2 * discount / (linear + root)
     else:
         power = (root - linear) / (2 * spread) if spread else 1.0
-    return min(float(power), 1.0) if power > _EXPONENT_BLUR / 10 else 1.0
+    return min(float(power), 1.0) if power > _LEAST_POWER else 1.0

@@ -11,17 +11,21 @@ from .._types import Floats
 AMOUNTS = 2.0 ** np.arange(-80, 101)
 #: A change of the exponent by this much ends the range over which a coefficient is a power of u.
 _BEND = 0.25
+#: Round-off makes ``1 - exp(-u)`` ragged, until its exponent holds to this for so many doublings.
+_STEADY, _DOUBLINGS = 1e-3, 4
+#: The range passes the Brownian barrier by this factor, so that a first grid tends to hold the top.
+_MARGIN = 1.15
 
 
 def brownian_range(drift: float, variance: float, discount: float) -> float:
     """A little more than the best barrier of a Brownian motion, or its scale if that is 0."""
-    root = math.sqrt(drift**2 + 2 * variance * discount)
     if variance == 0:
         return 0.0
+    root = math.sqrt(drift**2 + 2 * variance * discount)
     barrier = 0.0
-    if drift > 0:
+    if drift > 0:  # The formula of Gerber and Shiu.
         barrier = variance / root * math.log((root + drift) ** 2 / (2 * variance * discount))
-    return max(1.15 * barrier, variance / root / 2)
+    return max(_MARGIN * barrier, variance / root / 2)
 
 
 def first_feature(
@@ -37,9 +41,8 @@ def first_feature(
         exponents = np.diff(np.log2(np.abs([drift, variance])))
         is_small = (np.abs(drift) / discount + np.sqrt(variance / discount)) < surplus
     changes = is_small[1:] != is_small[:-1]
-    # Round-off makes a formula like 1 - exp(-u) ragged, until it holds a power for four doublings.
     for row in exponents:
-        steady = np.convolve(np.abs(np.nan_to_num(np.diff(row), nan=1)) < 1e-3, np.ones(4)) == 4
+        steady = np.convolve(np.abs(np.diff(row)) < _STEADY, np.ones(_DOUBLINGS)) == _DOUBLINGS
         if steady.any():
             start = int(steady.argmax())
             changes[start:] |= ~(np.abs(row[start:] - row[start]) < _BEND)

@@ -8,6 +8,9 @@ import numpy as np
 from .. import _checks as checks
 from .._types import Floats
 
+#: The most changes that are printed in full, on about two lines.
+_MOST_SHOWN = 12
+
 
 class Steps(dict[int, float]):
     """A read-only ``{change: probability}``, checked, in descending order of change."""
@@ -53,6 +56,6 @@ class Steps(dict[int, float]):
         return type(self), (dict(self),)
 
     def __repr__(self) -> str:
-        if len(self) <= 12:
+        if len(self) <= _MOST_SHOWN:
             return super().__repr__()
         return f"{{{len(self):,} changes from {min(self)} to {max(self)}}}"

@@ -26,7 +26,10 @@ _ONE = np.ones((1, 1))
 _ZERO = np.zeros((1, 1))
 #: A fall counts in the spread up to this many times the rises of one discount horizon.
 _DEEPEST = 10
+#: The least scale in levels. Below it the Brownian range says little of a walk.
 _FEWEST_LEVELS = 16.0
+#: The totals of unbounded claims that `steps` lists. It is only for show.
+_LISTED = 1000
 
 
 class Walk(Periods):
@@ -138,7 +141,7 @@ class CompoundBinomial(_Walk):
             )
         totals, masses = law.points, law.masses
         if not law.is_listed:
-            totals, masses = totals[:1001], np.append(masses[:1000], law.tails[1000])
+            totals, masses = totals[: _LISTED + 1], np.append(masses[:_LISTED], law.tails[_LISTED])
         steps = {1 - int(total): mass for total, mass in zip(totals, masses, strict=True)}
         model = cls(steps, discount_factor=discount_factor)
         if law.is_listed:
