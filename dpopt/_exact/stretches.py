@@ -10,12 +10,13 @@ Two neighbouring floats can have the same quotient, and the value may jump betwe
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from .._rules import Rules
 from .._types import Floats
-from .system import NoClosedFormError, System
+from .system import NoClosedFormError, Rates, System
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Stretches:
 
     def __init__(
         self,
-        system_for: Callable[[tuple[float | None, ...]], System],
+        system_for: Callable[[Rates], System],
         rules: Rules,
         unit: float,
         ending: Ending,
@@ -73,15 +74,14 @@ class Stretches:
         for start, end, rates in _partition(rules):
             system = system_for(tuple(rate and rate / unit for rate in rates))
             count = system.size if end < math.inf else system.modes[0].count
-            self.stretches.append(
-                _Stretch(system, start, end, slice(self.total, self.total + count))
-            )
+            columns = slice(self.total, self.total + count)
+            self.stretches.append(_Stretch(system, start, end, columns))
             self.total += count
         self._ruined: dict[int, float] = {}
         self._rows: list[Floats] = [np.empty((0, self.total))]
         self._sides: list[Floats] = [np.empty(0)]
         self._at_zero(ending)
-        for below, above in zip(self.stretches, self.stretches[1:], strict=False):
+        for below, above in pairwise(self.stretches):
             self._join(below, above)
         rows, sides = np.vstack(self._rows), np.concatenate(self._sides)
         sizes = np.abs(rows).max(axis=1, initial=0.0)
@@ -91,10 +91,6 @@ class Stretches:
             self.weights = np.linalg.solve(rows / sizes[:, None], sides / sizes)
         except np.linalg.LinAlgError:
             raise NoClosedFormError("the conditions at the edges must be independent") from None
-
-    def values(self, x: Floats, slopes: bool = False) -> Floats:
-        """As `at`, for surpluses in the process's unit. Round-off may move one across an edge."""
-        return self.at(x * self.unit, slopes)
 
     def at(self, u: Floats, slopes: bool = False) -> Floats:
         """The moments, or their `slopes`, by order, phase and surplus, after any lump sum."""
@@ -177,28 +173,18 @@ class Stretches:
             self._require(above.system.value[n - 1, phase] @ upper - shifted)
 
 
-def _partition(rules: Rules) -> list[tuple[float, float, tuple[float | None, ...]]]:
+def _partition(rules: Rules) -> list[tuple[float, float, Rates]]:
     """The stretches between edges, and what each phase pays there. A one-point band has one."""
-    events = sorted(
-        {
-            (float(edge), is_top)
-            for r in rules
-            for is_top, e in enumerate((r.lows, r.highs))
-            for edge in e
-        }
-    )
+    edges = {(float(low), False) for rule in rules for low in rule.lows}
+    edges |= {(float(high), True) for rule in rules for high in rule.highs}
     found = []
-    for (start, after_top), (end, _) in zip(events, [*events[1:], (math.inf, 0)], strict=True):
+    for (start, after_top), (end, _) in pairwise([*sorted(edges), (math.inf, False)]):
         rates = []
         for rule in rules:
             high = rule.highs[rule.band(np.array(start))]
-            rates.append(
-                0.0
-                if start < high or (start == high and not after_top)
-                else None
-                if rule.at_once
-                else rule.rate
-            )
+            waits = start < high or (start == high and not after_top)
+            paying = None if rule.at_once else rule.rate
+            rates.append(0.0 if waits else paying)
         if end > start or rules[0].at_once:
             found.append((start, end, tuple(rates)))
     return found

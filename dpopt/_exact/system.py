@@ -1,9 +1,14 @@
 """A model with rational transforms as a linear system of ordinary differential equations.
 
+Where dividends flow at the rate c, the value V in each phase solves
+
+    (drift - c) V' + variance V'' / 2 + generator V + jump rate (E V(after) - V) + c = δ V.
+
 Let a size have survival function ``a @ expm(T x) @ e``. The expected value of V after a jump is
 then ``V + a @ w``, where ``w' = T w - e V'`` for claims, and the mirror image for gains. So the
 integro-differential equation of V is ``z' = M z`` for the state z of V, V' where there is
-diffusion, and w. The eigenvalues of M are the roots of Lundberg's equation.
+diffusion, and w. The eigenvalues of M are the roots of Lundberg's equation. This is Asmussen's
+fluid embedding of jumps of phase type.
 
 The moments of the dividends stack up in one such system, each order driven by the one below.
 """
@@ -18,6 +23,12 @@ import scipy
 from .._distributions.sizes import Rational, Sizes
 from .._models.dynamics import Dynamics, by_phase
 from .._types import Floats
+
+#: The dividend rate of each phase, or None for lump sums.
+Rates = tuple[float | None, ...]
+Orders = tuple[int, ...]
+#: Eigenvectors serve up to this condition number, which costs three digits. Past it `expm` does.
+_WORST_CONDITION = 1e3
 
 
 class NoClosedFormError(ValueError):
@@ -66,30 +77,18 @@ class Scaled:
     def phases(self) -> int:
         return self.drift.size
 
-    def mean_drift(self) -> Floats:
-        total = self.drift.copy()
-        for jump in self.jumps:
-            total += jump.rates * jump.sizes.mean() / self.unit * (1 if jump.upward else -1)
-        return total
-
 
 class System:
     """The equations on a stretch of surplus where each phase waits, pays a rate, or pays lumps.
 
-    ``rates[i]`` is the dividend rate of phase i, or None for lump sums. `orders` lists the moments:
-    order n is discounted n times. With a `price` other than 0, entry 0 of the state is the
-    constant 1, which is the moment of order 0.
+    `orders` lists the moments: order n is discounted n times. With a `price` other than 0, entry 0
+    of the state is the constant 1, which is the moment of order 0.
     """
 
-    def __init__(
-        self,
-        process: Scaled,
-        rates: tuple[float | None, ...],
-        orders: tuple[int, ...],
-        price: float,
-    ) -> None:
+    def __init__(self, process: Scaled, rates: Rates, orders: Orders, price: float) -> None:
         self.process, self.rates, self.orders, self.price = process, rates, orders, price
-        self.drift = process.drift - np.array([rate or 0.0 for rate in rates])
+        self._paid = np.array([rate or 0.0 for rate in rates])
+        self.drift = process.drift - self._paid
         self.flows = np.array([rate is not None for rate in rates])
         self.diffuses = self.flows & (process.variance > 0)
         if (self.flows & ~self.diffuses & (self.drift == 0)).any():
@@ -114,10 +113,9 @@ class System:
 
     def _add_order(self, k: int) -> None:
         process, value, slope = self.process, self.value[k], self.slope[k]
-        paid = np.array([rate or 0.0 for rate in self.rates])[:, None]
         # drift V' + variance V'' / 2 = rest
         rest = self.orders[k] * process.discount[:, None] * value - process.generator @ value
-        rest -= paid * self.payout(k)
+        rest -= self._paid[:, None] * self.payout(k)
         for jump, memory in zip(process.jumps, self.memory, strict=True):
             rest -= np.outer(jump.rates, jump.law.initial @ memory[k])
         plain, smooth = self.flows & ~self.diffuses, self.diffuses
@@ -173,7 +171,7 @@ class Modes:
         if self.count == 1:
             return self.matrix[0], self.basis, np.ones((1, 1))
         roots, vectors = np.linalg.eig(self.matrix)
-        if self.count and not np.linalg.cond(vectors) < 1e3:
+        if self.count and not np.linalg.cond(vectors) < _WORST_CONDITION:
             return None
         return roots, self.basis @ vectors, np.linalg.inv(vectors)
 

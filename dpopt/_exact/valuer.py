@@ -1,23 +1,25 @@
 """The closed forms behind the verbs."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from .._numerics.markov import stationary_law
+from .._numerics.overflow import check_scale_function
 from .._problem import Problem
 from .._rules import Rules, never_paying
 from .._types import Floats, Function
 from .penalties import expected_penalties
 from .stretches import Ending, Stretches
-from .system import NoClosedFormError, Rational, Scaled, System
+from .system import NoClosedFormError, Orders, Rates, Rational, Scaled, System
 
 #: The terms that the closed forms take. A rule keeps to the clock and the cap by itself.
 _TAKES = frozenset(
     {"penalty.amount", "capital.price"}
     | {f"dividends.{n}" for n in ("price", "fee", "clock", "rate")}
 )
+#: Below these shares, a net drift against its terms and a new direction of a basis are round-off.
+_BALANCED, _DEPENDENT = 1e-13, 1e-12
 
 
 class ExactValuer:
@@ -31,6 +33,7 @@ class ExactValuer:
             raise NoClosedFormError(f"the terms must not set {', '.join(sorted(unknown))}")
         self.terms, self.unit = problem.terms, problem.model.scale * unit
         self.process = Scaled.of(problem.model.dynamics, self.unit)
+        self.dynamics = problem.dynamics
         self._systems: dict[tuple[object, ...], System] = {}
 
     def value(self, rules: Rules, u: Floats) -> Floats:
@@ -49,15 +52,13 @@ class ExactValuer:
         falls = (process.variance > 0) | (process.drift < 0)
         for jump in process.jumps:
             falls |= (jump.rates > 0) & (not jump.upward)
-        links = np.linalg.matrix_power(
-            np.eye(process.phases) + (process.generator > 0), process.phases
-        )
-        if not falls.any() or not links.all():
+        links = np.eye(process.phases) + (process.generator > 0)
+        if not falls.any() or not np.linalg.matrix_power(links, process.phases).all():
             raise NoClosedFormError("every phase must be able to lead to every other, and to ruin")
-        weights = stationary_law(process.generator)
         if not rules[0].at_once:
-            rates = np.array([rule.rate for rule in rules], dtype=float) / self.unit
-            if weights @ (process.mean_drift() - rates) > 1e-13 * weights @ np.abs(process.drift):
+            weights, (drift, _) = self.dynamics.stationary, self.dynamics.moments(np.zeros(1))
+            net = (drift[0] - weights @ [rule.rate for rule in rules]) / self.unit
+            if net > _BALANCED * weights @ np.abs(process.drift):
                 return self._solve(rules, (0,), 0.0, self._constant(1.0)).at(u)[0].clip(0, 1)
         return np.ones((process.phases, u.size))
 
@@ -71,8 +72,7 @@ class ExactValuer:
             for jump, memory in zip(self.process.jumps, system.memory, strict=True):
                 start -= jump.law.ones @ memory[0] / system.drift[0]
         falling, rising = system.modes
-        if rising.matrix[0, 0] * u.max(initial=0.0) / self.unit > 650:
-            raise OverflowError("the scale function passes 1e280 there; use a smaller u")
+        check_scale_function(rising.matrix[0, 0] * u.max(initial=0.0) / self.unit)
         weights = np.linalg.solve(np.hstack([falling.basis, rising.basis]), start)
         states = falling.combined(weights[:-1], u / self.unit)
         states += rising.combined(weights[-1:], u / self.unit)
@@ -96,11 +96,10 @@ class ExactValuer:
         rest, root = self._solve(rules, (1,), 0.0, Ending(1.0, memories)), rising.matrix[0, 0]
 
         def criteria(levels: Floats) -> Floats:
-            x = levels / self.unit
-            damping = np.exp(-root * x)
-            factor = 1 - penalties.values(x, slopes=True)[0, 0]
-            factor /= root - rest.values(x, slopes=True)[0, 0] * damping
-            value = factor * (1 - rest.values(x)[0, 0] * damping) + penalties.values(x)[0, 0]
+            damping = np.exp(-root * (levels / self.unit))
+            factor = 1 - penalties.at(levels, slopes=True)[0, 0]
+            factor /= root - rest.at(levels, slopes=True)[0, 0] * damping
+            value = factor * (1 - rest.at(levels)[0, 0] * damping) + penalties.at(levels)[0, 0]
             return np.array([factor * damping, value * self.unit - levels])
 
         return criteria
@@ -113,20 +112,12 @@ class ExactValuer:
         return np.linalg.eigvals(system.matrix) / self.unit
 
     def _solve(
-        self,
-        rules: Rules,
-        orders: tuple[int, ...],
-        price: float,
-        ending: Ending,
-        fee: float = 0.0,
+        self, rules: Rules, orders: Orders, price: float, ending: Ending, fee: float = 0.0
     ) -> Stretches:
-        return Stretches(
-            lambda rates: self._system(rates, orders, price), rules, self.unit, ending, fee
-        )
+        system_for = partial(self._system, orders=orders, price=price)
+        return Stretches(system_for, rules, self.unit, ending, fee)
 
-    def _system(
-        self, rates: tuple[float | None, ...], orders: tuple[int, ...], price: float
-    ) -> System:
+    def _system(self, rates: Rates, orders: Orders, price: float) -> System:
         key = rates, orders, price
         if key not in self._systems:
             self._systems[key] = System(self.process, *key)
@@ -152,14 +143,17 @@ class ExactValuer:
 
 
 def _minimal(law: Rational) -> Rational:
-    """The same law without the stages that leave no trace in it, which would add false roots."""
+    """The same law without the stages that leave no trace in it, which would add false roots.
+
+    This is Kalman's minimal realisation, with a basis from Arnoldi's iteration.
+    """
     for _ in range(2):
         basis = law.ones[:, None] / np.linalg.norm(law.ones)
         while basis.shape[1] < law.ones.size:
             column = image = law.matrix @ basis[:, -1]
             for _ in range(2):
                 column = column - basis @ (basis.T @ column)
-            if np.linalg.norm(column) < 1e-12 * np.linalg.norm(image):
+            if np.linalg.norm(column) < _DEPENDENT * np.linalg.norm(image):
                 break
             basis = np.column_stack([basis, column / np.linalg.norm(column)])
         if basis.shape[1] < law.ones.size:

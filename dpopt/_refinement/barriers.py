@@ -1,4 +1,8 @@
-"""The local optima among the barriers of a walk, from its criterion on the lattice."""
+"""The local optima among the barriers of a walk, from its criterion on the lattice.
+
+Each peak is followed through grids of halving steps, and placed by `richardson.extrapolate`. Peaks
+come and go between grids and settle one by one, so each has its own error and its own finest grid.
+"""
 
 import numpy as np
 
@@ -13,17 +17,24 @@ from . import grids
 from .edges import onto_atoms
 from .richardson import extrapolate
 
+#: The grids that a peak is followed through: enough for three orders of extrapolation.
 _GRIDS = 5
 #: The fewest and the most levels of a grid that looks closer at peaks that have not settled.
 _CLOSER_LEVELS, _MOST_LEVELS = 4096, 2**22
-#: Levels of the last grid that the next leaves above a peak, to see the criterion fall.
-_ROOM = 32
+#: To see the criterion fall, a grid ends at this times a peak, plus so many levels of the last.
+_PAST, _ROOM = 1.25, 32
+#: A rough look only bounds the search, so it has at most so many levels, and so many points.
+_MOST_ROUGH_LEVELS, _SCANNED = 2**18, 512
+#: The first grid has ``_FIRST_LEVELS / tol ** 0.25`` levels, but leaves room for a halving.
+_FIRST_LEVELS, _MOST_FIRST = 1000, _MOST_LEVELS // 2
+#: A relative rise below these is no peak: in a rough look, on an exact lattice, on a fine grid.
+_ROUGH_NOISE, _ROUND_OFF, _FINE_NOISE = 1e-9, 1e-13, 1e-7
 
 
 def criteria_at(model: Process, penalty: Penalty, levels: Floats, count: int = 2048) -> Floats:
-    """Roughly, the two criteria of `direct.barriers` at ascending levels."""
+    """Both criteria of `direct.barriers` at ascending levels, from a grid of `count` or more."""
     step = min(levels[-1] / count, grids.resolution(model))
-    step = model.step or max(step, levels[-1] / 2**18)
+    step = model.step or max(step, levels[-1] / _MOST_ROUGH_LEVELS)
     rows = _criteria(model, penalty, step, levels[-1])
     return np.array([np.interp(levels / step, np.arange(row.size), row) for row in rows])
 
@@ -38,20 +49,23 @@ def local_optima(
     model: Process, penalty: Penalty, upper: float, tol: float
 ) -> tuple[Floats, Floats]:
     """The levels, and both criteria at each. The search goes to `upper` at least."""
-    extent = scan(lambda b: criteria_at(model, penalty, b)[1], upper, 512, 1e-9, model.step)[0][-1]
+    points, _, _ = scan(
+        lambda b: criteria_at(model, penalty, b)[1], upper, _SCANNED, _ROUGH_NOISE, model.step
+    )
+    extent = points[-1]
     if model.step is not None:
         heights, values = _criteria(model, penalty, model.step, extent)
-        found = _peaks(values, 1e-13)
+        found = _peaks(values, _ROUND_OFF)
         return found * model.step, np.array([heights[found], values[found]])
 
-    finest = min(extent * tol**0.25 / 1000, grids.resolution(model) / 4)
-    finest = grids.first_step(model, max(finest, extent / 2**21))
+    finest = min(extent * tol**0.25 / _FIRST_LEVELS, grids.resolution(model) / 4)
+    finest = grids.first_step(model, max(finest, extent / _MOST_FIRST))
     grid = _Peaks(model, penalty, finest, extent, tol)
     levels, sides, steps = grid.levels.copy(), grid.places + finest / 2, np.full(grid.count, finest)
     errors, step = grid.errors.copy(), finest
     # The criteria up to a level depend on nothing above it, so a low peak needs only a short grid.
     while (unsettled := errors > _wanted(model, levels, tol)).any():
-        span = 1.25 * float((levels + errors)[unsettled].max()) + _ROOM * step
+        span = _PAST * float((levels + errors)[unsettled].max()) + _ROOM * step
         step = grids.first_step(model, min(step / 2, span / _CLOSER_LEVELS))
         if span / step > _MOST_LEVELS:
             worst = int(np.argmax(errors * unsettled))
@@ -80,7 +94,7 @@ class _Peaks:
         rows = []
         for step in finest * 2.0 ** np.arange(_GRIDS)[::-1]:
             heights, values = _criteria(model, penalty, step, extent)
-            found = _peaks(values, min(tol, 1e-6) / 10)
+            found = _peaks(values, min(tol / 10, _FINE_NOISE))
             rows.append(vertex(values, found) * step)
         self.places, self.count = rows[-1], found.size
         self.criteria = np.array([heights[found], values[found]])
@@ -117,6 +131,6 @@ def _nearest(ascending: Floats, points: Floats) -> Ints:
     return np.searchsorted((ascending[1:] + ascending[:-1]) / 2, points)
 
 
-def _peaks(values: Floats, noise: float) -> np.ndarray:
+def _peaks(values: Floats, noise: float) -> Ints:
     found = peaks(values, noise * float(np.abs(values).max()))
     return found if found.size else np.zeros(1, dtype=np.int64)

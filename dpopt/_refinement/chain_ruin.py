@@ -16,8 +16,8 @@ from .._lattice.lattice import check_levels
 from .._models.chain import MOST_LEVELS, NEAR_LEVELS, Chain
 from .._rules import Rule
 from .._solvers import ladder
-from .._types import Floats
-from .chain_survey import Site, Survey, between, is_complete, survey
+from .._types import TINY, Floats
+from .chain_survey import Site, Survey, between, survey
 from .grids import TINY_PROBABILITY
 
 #: The pieces that a gap between two sites is summed in, each as an exponential.
@@ -38,8 +38,12 @@ def ruin_probability(chain: Chain, rule: Rule, u: Floats, tol: float) -> Floats:
     if size > MOST_LEVELS > last + NEAR_LEVELS and _never_rests(chain, rule, int(last)):
         return np.ones(u.size)
     check_levels(size, MOST_LEVELS)
-    found = ladder.ruin(_outcomes(chain, rule, int(size)), -np.inf)
-    return np.exp(found[levels.astype(np.int64)]).clip(max=1)
+    return _marched(_outcomes(chain, rule, int(size)), levels).clip(max=1)
+
+
+def _marched(outcomes: Floats, u: Floats, above: float = -np.inf) -> Floats:
+    """The ruin probabilities at `u`, if its logarithm past the marched levels is `above`."""
+    return np.exp(ladder.ruin(outcomes, above)[np.minimum(u, len(outcomes)).astype(np.int64)])
 
 
 def _never_rests(chain: Chain, rule: Rule, last: int) -> bool:
@@ -73,10 +77,8 @@ def _unbounded(chain: Chain, rule: Rule, u: Floats, last: int, tol: float) -> Fl
             why = "the far steps keep turning between better and worse, with no period up to 1,024"
             return _before_the_end(outcomes, u, tol, why, "give steps a shorter period")
         found, doubt = _with_far_levels(outcomes, far, u)
-        doubt = np.maximum(
-            doubt, np.abs(found - _with_far_levels(outcomes[: size // 2], far, u)[0])
-        )
-        doubt = doubt / np.maximum(found, TINY_PROBABILITY)
+        from_half, _ = _with_far_levels(outcomes[: size // 2], far, u)
+        doubt = np.maximum(doubt, np.abs(found - from_half)) / np.maximum(found, TINY_PROBABILITY)
         if not doubt.max(initial=0.0) > tol:
             return found
         is_asked = (u[doubt > tol] > size / 4).any() and u[doubt > tol].min() < MOST_LEVELS
@@ -92,8 +94,7 @@ def _unbounded(chain: Chain, rule: Rule, u: Floats, last: int, tol: float) -> Fl
 
 def _before_the_end(outcomes: Floats, u: Floats, tol: float, why: str, remedy: str) -> Floats:
     """The probability of ruin before passing the marched levels; it warns if the rest matters."""
-    levels = np.minimum(u, len(outcomes)).astype(np.int64)
-    least, most = (np.exp(ladder.ruin(outcomes, above)[levels]) for above in (-np.inf, 0.0))
+    least, most = _marched(outcomes, u), _marched(outcomes, u, above=0.0)
     if (most - least > tol * least).any():
         warn_inaccurate(
             f"{why}, so this is only the probability of ruin before reaching level "
@@ -105,9 +106,8 @@ def _before_the_end(outcomes: Floats, u: Floats, tol: float, why: str, remedy: s
 def _with_far_levels(outcomes: Floats, far: Survey, u: Floats) -> tuple[Floats, Floats]:
     """The probabilities, and how much of each rests on what the survey could not measure."""
     size, sums = len(outcomes), _FarSum(outcomes, far, u)
-    near = ladder.ruin(outcomes, float(sums.ruin(np.array([float(size)]))[0]))
-    levels = np.minimum(u, size).astype(np.int64)
-    found = np.exp(np.where(u > size, sums.ruin(u), near[levels])).clip(max=1)
+    near = _marched(outcomes, u, above=float(sums.ruin(np.array([float(size)]))[0]))
+    found = np.where(u > size, np.exp(sums.ruin(u)), near).clip(max=1)
     if sums.is_sure:
         # Across a bend, the sum has d right only up to a factor. What rests on that is the share
         # of H above the first bend, which is the ruin probability there.
@@ -115,10 +115,10 @@ def _with_far_levels(outcomes: Floats, far: Survey, u: Floats) -> tuple[Floats, 
         if not bends or sums.height == np.inf:
             return found, np.zeros(u.size)
         return found, np.minimum(found, 1 - found).clip(max=np.exp(sums.ruin(np.array(bends[:1]))))
-    if not is_complete(far):  # Anything may happen where there are no steps.
-        return found, np.exp(ladder.ruin(outcomes, 0.0)[levels]) - found
+    if not far.is_complete:  # Anything may happen where there are no steps.
+        return found, _marched(outcomes, u, above=0.0) - found
     # The sign of each exponent is right, so only a far share between 0 and 1 is in doubt.
-    share = found - np.exp(ladder.ruin(outcomes, -np.inf)[levels])
+    share = found - _marched(outcomes, u)
     return found, np.minimum(share, 1 - found)
 
 
@@ -137,7 +137,7 @@ class _FarSum:
         self.share = 0.0 if failed[-1] == -np.inf else cycle[-1, ladder.RUINED] - failed[-1]
         self.ends, self.parts = [np.array([size - 0.5])], list[Floats]()
         sites = [site for site in far.sites if site.level > size]
-        self.is_sure = is_complete(far) and not any(site.is_rough for site in sites)
+        self.is_sure = far.is_complete and not any(site.is_rough for site in sites)
         if not sites:
             return
         # d(u) = failed(u) * H(u + 1), averaged over the last period and moved to its end.
@@ -191,9 +191,7 @@ class _FarSum:
         ends, parts = np.concatenate(self.ends)[1:], np.concatenate([[], *self.parts])
         terms = []
         for landing, mass in zip(site.landings, site.masses, strict=True):
-            near = (
-                0.0 if landing < 0 else self.near_ruin[int(min(landing, self.near_ruin.size - 1))]
-            )
+            near = 0.0 if landing < 0 else self.near_ruin.take(int(landing), mode="clip")
             terms.append(np.log(mass) + np.logaddexp(near, _total(parts[ends > landing])))
         return _total(np.array(terms)) - float(np.log(site.drift))
 
@@ -224,7 +222,7 @@ def _site_at(sites: list[Site], level: float) -> Site:
 
 def _areas(heights: Floats, widths: Floats) -> Floats:
     """In logarithms, the areas under an exponential between each two heights."""
-    rise = np.abs(np.diff(heights)).clip(1e-300)
+    rise = np.abs(np.diff(heights)).clip(TINY)
     return np.maximum(heights[1:], heights[:-1]) + np.log(widths * (-np.expm1(-rise) / rise))
 
 

@@ -3,13 +3,14 @@
 Write H(u) for 1 over the chance of climbing from a fixed level to u, and d(u) for its increment.
 Ruin is certain just when H is unbounded. Where the steps repeat with some period, d grows by a
 constant exponent per level, which is negative where the chain drifts up; a drift of k / u gives an
-exponent in proportion to 1 / u. The survey measures that exponent at levels up to 1e15, and looks
-closer wherever it changes abruptly.
+exponent in proportion to 1 / u (Lamperti's critical case). The survey measures that exponent at
+levels up to 1e15, and looks closer wherever it changes abruptly.
 """
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,7 +19,10 @@ from .._models.moves import FARTHEST, Moves, landmarks, laws_at
 from .._solvers import ladder
 from .._types import EPS, Floats
 
+#: Each site reads a whole period, so a longer one would take too many calls.
 _LONGEST_PERIOD = 1024
+#: The levels from which a period is sought. They are not round, as round ones may be singled out.
+_PERIOD_STARTS = [int(1.37 * NEAR_LEVELS * 8**n) for n in range(12)]
 #: The most levels read at the landmarks. With a long period, some landmarks are left out.
 _MOST_READ = 2**17
 #: Laws a period apart may differ by this much, so that a slow trend does not hide the period.
@@ -36,6 +40,8 @@ _ABRUPT = 1e-3
 _MOST_CLOSER = 2000
 #: If the drift turns more often among the landmarks, it is likely to turn between them too.
 _MOST_TURNS = 16
+#: d forgets where it started within so many of the longest falls.
+_SETTLING = 32
 
 
 class Site(NamedTuple):
@@ -64,12 +70,19 @@ class Survey:
     #: Ascending, the levels just above which the exponent changes abruptly.
     bends: list[float]
 
+    @property
+    def is_complete(self) -> bool:
+        return bool(self.sites) and self.sites[-1].level > FARTHEST - _LONGEST_PERIOD
+
+
+_SURVEYS = WeakKeyDictionary[Chain, Survey]()
+
 
 def survey(chain: Chain) -> Survey:
-    """The survey, which is kept with the chain."""
-    if "_survey" not in vars(chain):
-        vars(chain)["_survey"] = _Surveyor(chain).run()
-    return vars(chain)["_survey"]
+    """The survey, which is kept as long as the chain is."""
+    if chain not in _SURVEYS:
+        _SURVEYS[chain] = _Surveyor(chain).run()
+    return _SURVEYS[chain]
 
 
 def between(low: Site, high: Site, levels: Floats) -> Floats:
@@ -86,7 +99,7 @@ class _Surveyor:
         self.chain = chain
         #: The last steps that were measured, which the next site is likely to repeat.
         self.last: tuple[list[dict[Any, Any]], Site] | None = None
-        periods = [self._period(int(1.37 * NEAR_LEVELS * 8**n)) for n in range(12)]
+        periods = [self._period(first) for first in _PERIOD_STARTS]
         period = int(np.lcm.reduce([each or _LONGEST_PERIOD for each in periods]))
         self.is_rough = 0 in periods or period > _LONGEST_PERIOD
         self.period = min(period, _LONGEST_PERIOD)
@@ -147,9 +160,8 @@ class _Surveyor:
             plunges &= (moves.landings < 0) | ~np.isin(moves.changes, later.changes)
         changes = np.where(plunges, 0.0, moves.changes)
         shortened = np.maximum(-changes / _LONGEST_FALL, 1.0)
-        local = replace(
-            moves, changes=(changes / shortened).round(), masses=moves.masses * shortened
-        )
+        masses = moves.masses * shortened
+        local = replace(moves, changes=(changes / shortened).round(), masses=masses)
         return Site(
             first + (self.period - 1) / 2,
             _exponent(local),
@@ -165,18 +177,14 @@ class _Surveyor:
         found, ahead, budget = sites[:1], sites[:0:-1], _MOST_CLOSER
         while ahead:
             low, high = found[-1], ahead[-1]
-            is_same = _kind(low) == _kind(high)
-            if not is_same and budget > 0 and high.level - low.level >= 2 * self.period:
+            middle = None
+            if _kind(low) != _kind(high) and budget and high.level - low.level >= 2 * self.period:
                 middle = self._site(int((low.level + high.level) // 2))
-                if (
-                    middle is not None
-                    and low.level < middle.level
-                    and _is_abrupt(low, middle, high)
-                ):
-                    ahead.append(middle)
-                    budget -= 1
-                    continue
-            found.append(ahead.pop())
+            if middle is not None and low.level < middle.level and _is_abrupt(low, middle, high):
+                ahead.append(middle)
+                budget -= 1
+            else:
+                found.append(ahead.pop())
         return found
 
 
@@ -198,7 +206,7 @@ def _exponent(cycle: Moves) -> float:
     if not cycle.mean(cycle.changes == 1).all():
         repeats = 2 + longest // period
     else:
-        repeats = 1 + (32 * longest + 64) // period
+        repeats = 1 + _SETTLING * (longest + 2) // period
     moves = cycle.take(np.tile(np.arange(period), 2 * repeats))
     found = ladder.outcomes(moves.starts, moves.changes, moves.masses)[repeats * period - 1 :]
     failed = np.logaddexp(found[:, ladder.RUINED], found[:, ladder.TRAPPED])
@@ -229,7 +237,3 @@ def _without_repeats(sites: list[Site]) -> list[Site]:
         if site.masses.size or not _kind(before) == _kind(site) == _kind(after)
     ]
     return sites if len(sites) < 4 else [sites[0], *inner, *sites[-2:]]
-
-
-def is_complete(found: Survey) -> bool:
-    return bool(found.sites) and found.sites[-1].level > FARTHEST - _LONGEST_PERIOD

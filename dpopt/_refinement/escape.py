@@ -1,4 +1,7 @@
-"""Ruin probabilities and scale functions where the coefficients depend on the surplus."""
+"""Ruin probabilities and scale functions where the coefficients depend on the surplus.
+
+This chooses the mesh, and sets up on it the equation that `marching` states and solves.
+"""
 
 from dataclasses import replace
 
@@ -30,6 +33,8 @@ _POWER_TAIL = 2.0**38
 _RAREST = 1e-40
 #: Where h grows by more e-folds than this within a cell, all below it is as good as doomed.
 _STEEPEST = 2.5
+#: The width of the cells beside a floor, as a share of it: marching stops only between cells.
+_AT_FLOOR = 1e-7
 
 
 def ruin_probability(
@@ -47,9 +52,8 @@ def ruin_probability(
         equation.walls[lattice.mesh.points[1:] > outlook.surplus[-1]] = False
         floor = np.inf if dynamics.shocks else outlook.floor  # Claims come to a halt by themselves.
         found, doubt = marching.ruin_probability(equation, lattice.mesh, floor)
-        doubts.append(
-            doubt / max(np.interp(reach, lattice.mesh.points, found), grids.TINY_PROBABILITY)
-        )
+        least = np.interp(reach, lattice.mesh.points, found)
+        doubts.append(doubt / max(least, grids.TINY_PROBABILITY))
         return [found[None]]
 
     widths = np.minimum(2 * outlook.lengths, dynamics.survey.lengths[: outlook.lengths.size])
@@ -57,10 +61,9 @@ def ruin_probability(
     spots = meshes.Spots(outlook.surplus, widths * max(cells / _MOST_CELLS[not dynamics.shocks], 1))
     if outlook.floor < np.inf:
         floor = np.array([outlook.floor])
-        spots = meshes.Spots.join(spots, meshes.Spots(floor, 1e-7 * floor))
-    end = 8 * min(
-        outlook.end, _POWER_TAIL * max(reach, outlook.surplus[-1] * bool(dynamics.shocks))
-    )
+        spots = meshes.Spots.join(spots, meshes.Spots(floor, _AT_FLOOR * floor))
+    bulk = max(reach, outlook.surplus[-1]) if dynamics.shocks else reach
+    end = 8 * min(outlook.end, _POWER_TAIL * bulk)
     mesh = meshes.mesh_for(dynamics, Penalty(), model.scale / 4, model.scale, spots, rules, end)
     task = Task(Problem(model, Terms().counting(Penalty(-1.0))), rules, compute, logarithm=True)
     refined = task.on_mesh(mesh, task.probes(u, reach), tol, gauge, _limit(dynamics))

@@ -7,8 +7,9 @@ has three outcomes, seen from its first: it is *passed*, the chain is *ruined* f
     passed = passed_1 * passed_2,    ruined = ruined_1 + passed_1 * ruined_2,
 
 and likewise for trapped. The outcomes of level u follow from those of the stretches that its falls
-must climb back. Every term is positive, so the tiniest probability keeps its relative accuracy,
-and all are held as logarithms, since one of 1e-5000 can grow back to 1.
+must climb back. As in the elimination of Grassmann, Taksar and Heyman, nothing is subtracted, so
+the tiniest probability keeps its relative accuracy. All are held as logarithms, since one of
+1e-5000 can grow back to 1.
 """
 
 import numpy as np

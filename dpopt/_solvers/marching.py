@@ -8,9 +8,9 @@ slope g solves a Volterra equation, and so can be marched upward from 0:
 Nothing cancels in it, however steeply g rises or falls. With δ = 0, h is proportional to the
 probability of survival, so ruin from u has the probability ``(∫ g from u on) / h(∞)``.
 
-In each cell g is a parabola that meets the equation at three Radau points (the method Radau IIA),
-and the integral is exact for a parabolic P(Y > y). So a cell may be far wider than a claim, which
-lets the mesh follow a heavy tail to any height.
+In each cell g is a parabola that meets the equation at three Radau points (Radau IIA; see Hairer
+and Wanner), and the integral is exact for a parabolic P(Y > y). So a cell may be far wider than a
+claim, which lets the mesh follow a heavy tail to any height.
 """
 
 from typing import NamedTuple
@@ -20,6 +20,7 @@ import numpy as np
 from .._lattice.mesh import Mesh
 from .._numerics.acceleration import limit_of
 from .._numerics.jit import inline_kernel, kernel
+from .._numerics.overflow import check_scale_function
 from .._types import Floats, Mask
 
 #: The most levels with claims, whose work is quadratic.
@@ -27,6 +28,7 @@ MOST_LEVELS = 20_000
 _RADAU = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 #: At those points, the slope of the cubic that is 0 at them and 1 at the start of the cell.
 _JOIN = np.polyval(np.polyder(np.poly(_RADAU)), _RADAU) / -_RADAU.prod()
+#: Gauss's rule on [0, 1], which is exact for the product of two parabolas.
 _GAUSS, _WEIGHTS = 0.5 + 0.15**0.5 * np.array([-1.0, 0.0, 1.0]), np.array([5, 8, 5]) / 18
 #: The rise above the mesh follows from that up to this many knots, each this many times the last.
 _TERMS, _STRIDE = 7, 8.0
@@ -79,8 +81,7 @@ def scale_function(equation: Equation, mesh: Mesh) -> Floats:
     """By level, with h(0) = 1; or, if it starts at 0, with the slope 1 there."""
     start, rises, shrunk = _march(equation, mesh, mesh.n_levels - 1)
     values = start + np.append(0.0, np.cumsum(rises))
-    if not shrunk + np.log(values[-1]) < np.log(1e280):
-        raise OverflowError("the scale function passes 1e280 there; use a smaller u")
+    check_scale_function(shrunk + np.log(values[-1]))
     return values * np.exp(shrunk)
 
 
@@ -91,7 +92,7 @@ def _march(equation: Equation, mesh: Mesh, cells: int) -> tuple[float, Floats, f
     start, shrunk = _fill_slopes(equation, widths, slopes[:cells], exponents)
     rises = widths * (slopes @ [1, 1 / 2, 1 / 3])
     exponents[rises == 0] = -np.inf
-    return start, rises * np.exp(exponents - exponents.max(initial=-1e300)), shrunk
+    return start, rises * np.exp(exponents - exponents.max(initial=np.finfo(float).min)), shrunk
 
 
 @kernel
@@ -163,11 +164,9 @@ def _convolve(
             if j < i:
                 total += weight * _parabola(slopes, j, t)
             else:
-                own[0], own[1], own[2] = (
-                    own[0] + weight,
-                    own[1] + weight * t,
-                    own[2] + weight * t * t,
-                )
+                own[0] += weight
+                own[1] += weight * t
+                own[2] += weight * t * t
         if below <= left:
             j, along = j - 1, along + below
             below = widths[max(j, 0)]

@@ -1,7 +1,11 @@
 """Ruin probabilities and scale functions, which span many orders of magnitude.
 
-Round-off is absolute, so each is solved on a lattice that is tilted until the solution spans
-only a few of them.
+Both have no gain from waiting (see `Lattice`) below the top of the grid. The scale function is 0
+after ruin and 1 at the top. The probability f of ruin before the top is 1 after ruin and 0 at the
+top, with no discount, and the probability of ruin is ``ψ = f + (1 - f) ψ(top)``.
+
+Round-off is absolute, so each is solved on a lattice that is tilted (Esscher's transform) until the
+solution spans only a few orders of magnitude.
 """
 
 from dataclasses import replace
@@ -12,15 +16,31 @@ from .._errors import GridTooLargeError
 from .._lattice.jumps import Jumps, Table
 from .._lattice.lattice import Lattice
 from .._numerics.markov import stationary_law
+from .._numerics.overflow import LARGEST_EXPONENT, check_scale_function
 from .._rules import Rules
 from .._terms import Terms
-from .._types import Floats
+from .._types import TINY, Floats, Mask
 from . import linear
 from .evaluation import equations_of
 from .linear import Equations
 
-_LARGEST_EXPONENT = 650.0
+#: A tilt makes a heavy tail harder to precondition, so this many e-folds of the range are left.
 _UNTILTED = 10.0
+#: A tilt is kept once it would change by less than so many e-folds, which takes a few attempts.
+_SETTLED, _MOST_ATTEMPTS = 2.0, 60
+#: What a tilt is multiplied by if it is too steep for the linear solver.
+_RETREAT = 0.7
+#: The e-folds by which the tilted tail of a fall may outweigh its head.
+_HEAVIEST = 6.0
+#: Below these shares, a value against the largest and a drift against its terms are round-off.
+_LOST, _BALANCED = 1e-12, 1e-13
+#: Discounts that keep a state that is never left from being singular, and show in no result: as a
+#: share of the quickest rate where the surplus is unbounded, and of the slowest where it is not.
+_TRACE, _BOUNDED_TRACE = 1e-30, 1e-13
+#: The share of a grid that a tilt is fitted to. Nearer the top, f bends down to 0.
+_FITTED = 0.8
+#: The drift above the grid counts as at least this share of that at its top, to stay positive.
+_SLOWEST = 0.01
 
 
 class Tilt:
@@ -35,10 +55,10 @@ class Tilt:
     def solve(self, lattice: Lattice, top: float, ends: tuple[int, int]) -> Floats:
         """The values without dividends, given the value at the `top`; tilted between two `ends`."""
         levels = np.arange(lattice.n_levels)
-        most = _LARGEST_EXPONENT / lattice.n_levels
+        most = LARGEST_EXPONENT / lattice.n_levels
         limits = -most, min(most, _steepest(lattice))
         angle = float(np.clip(self.rate * lattice.step, *limits))
-        for _ in range(60):
+        for _ in range(_MOST_ATTEMPTS):
             equations = Equations.waiting(lattice.tilted(angle))
             equations.fix(slice(None), lattice.n_levels - 1, top)
             try:
@@ -46,15 +66,14 @@ class Tilt:
             except GridTooLargeError:
                 if abs(angle) * lattice.n_levels < 1:
                     raise
-                angle *= 0.7  # The rate of another grid was too steep for this one.
+                angle *= _RETREAT  # The rate of another grid was too steep for this one.
                 continue
             sizes = tilted.max(axis=0)
-            low, high = np.log(sizes[list(ends)].clip(1e-12 * sizes.max() + 1e-300))
-            # A tilt makes a heavy tail harder to precondition, so some of the range is left.
+            low, high = np.log(sizes[list(ends)].clip(_LOST * sizes.max() + TINY))
             excess = np.sign(low - high) * max(abs(low - high) - _UNTILTED, 0.0)
             wanted = float(np.clip(angle + excess / (ends[1] - ends[0]), *limits))
             self.rate = wanted / lattice.step
-            if abs(wanted - angle) * (ends[1] - ends[0]) < 2:
+            if abs(wanted - angle) * (ends[1] - ends[0]) < _SETTLED:
                 return tilted.clip(0) * np.exp(-angle * levels)
             angle = wanted
         raise GridTooLargeError("the result spans too many orders of magnitude; use a smaller u")
@@ -64,7 +83,7 @@ def _steepest(lattice: Lattice) -> float:
     """The tilt beyond which the far tail of a fall would outweigh all the rest."""
     tails = [j.tail.values for j in lattice.jumps if isinstance(j, Jumps) and not j.upward]
     angles = (
-        (6 + np.log(tail[0] / tail.clip(1e-300))) / np.arange(1, tail.size + 1)
+        (_HEAVIEST + np.log(tail[0] / tail.clip(TINY))) / np.arange(1, tail.size + 1)
         for tail in tails
         if tail.size
     )
@@ -75,8 +94,7 @@ def scale_function(lattice: Lattice, tilt: Tilt) -> Floats:
     """The scale function of a skip-free lattice without costs."""
     first = int(lattice.floor is not None)
     values = tilt.solve(lattice, 1.0, (first, lattice.n_levels - 1))
-    if abs(tilt.rate) * lattice.step * lattice.n_levels >= _LARGEST_EXPONENT * (1 - 1e-9):
-        raise OverflowError("the scale function passes 1e280 there; use a smaller u")
+    check_scale_function(abs(tilt.rate) * lattice.step * lattice.n_levels)
     unit = 1.0 if lattice.in_periods else lattice.up[0, 0] * lattice.step
     return values / (values[0, first] * unit)
 
@@ -92,15 +110,14 @@ def ruin_probability(lattice: Lattice, rules: Rules, terms: Terms, tilt: Tilt) -
     drift = float(weights @ lattice.drift(whole=True)) / lattice.step
     drift -= equations.drop[0, -1] * paying
     falling = _falling(lattice)[:, -1].any()
-    if lattice.far is None and falling and drift <= 1e-13 * weights @ lattice.up[:, -1]:
+    if lattice.far is None and falling and drift <= _BALANCED * weights @ lattice.up[:, -1]:
         return np.ones(lattice.shape)
-    # A trace of discounting makes a state that is never left safe, and not singular.
-    lattice = replace(lattice, discount=np.full((lattice.phases, 1), 1e-30 * lattice.pace))
+    lattice = replace(lattice, discount=np.full((lattice.phases, 1), _TRACE * lattice.pace))
     if paying:
         equations = replace(equations, lattice=lattice)
         equations.fix(slice(None), lattice.n_levels - 1, 0.0)
         return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1)
-    end = int(min(0.8 * (lattice.n_levels - 1), tilt.reach / lattice.step + 1))
+    end = int(min(_FITTED * (lattice.n_levels - 1), tilt.reach / lattice.step + 1))
     first = tilt.solve(lattice, 0.0, (0, end)).clip(0, 1)
     return first + (1 - first) * _from_the_top(lattice, first, weights, drift)
 
@@ -115,11 +132,9 @@ def _from_the_top(lattice: Lattice, first: Floats, weights: Floats, drift: float
     for jumps in lattice.jumps:
         if isinstance(jumps, Jumps) and not jumps.upward:
             below = np.append((jumps.landing @ first)[-2::-1], 1.0)
-            total = jumps.tail.padded @ below + jumps.tail.rest * _share_of_far_ruin(
-                lattice, weights, drift
-            )
+            far = jumps.tail.rest * _share_of_far_ruin(lattice, weights, drift)
             rate = float(weights @ jumps.rate[:, -1])
-            back += rate * total if rate else 0.0
+            back += rate * (jumps.tail.padded @ below + far) if rate else 0.0
     if drift <= 0:
         return float(back > 0 or drift < 0)
     return back / (back + drift)
@@ -131,7 +146,7 @@ def _share_of_far_ruin(lattice: Lattice, weights: Floats, drift: float) -> float
     if far is None or lattice.in_periods or drift <= 0:
         return 1.0
     ruin, speed = weights @ far.ruin * far.levels, weights @ far.drift / lattice.step
-    speed = np.maximum(speed - speed[0] + drift, drift / 100)
+    speed = np.maximum(speed - speed[0] + drift, _SLOWEST * drift)
     return float(ruin @ (drift / speed) / ruin.sum()) if ruin.any() else 1.0
 
 
@@ -142,8 +157,8 @@ def _bounded(lattice: Lattice, rules: Rules, terms: Terms) -> Floats:
     paid = np.array([rule.dividend(np.arange(float(lattice.n_levels))) for rule in rules])
     if (_falling(lattice) | is_ruin | (paid > 0)).all():
         return np.ones(lattice.shape)
-    # The sketch can hide a safe state. A trace of discounting keeps that from being singular.
-    trace = 1e-13 * lattice.paces[lattice.paces > 0].min(initial=1e300) + 1e-300
+    # The sketch can hide a safe state.
+    trace = _BOUNDED_TRACE * lattice.paces[lattice.paces > 0].min(initial=1 / TINY) + TINY
     lattice = replace(lattice, discount=np.full((lattice.phases, 1), trace))
     equations = equations_of(lattice, rules, terms)
     is_exposed = linear.leads_to(equations, is_ruin | ((lattice.cost != 0) & (equations.drop == 0)))
@@ -159,7 +174,7 @@ def _bounded(lattice: Lattice, rules: Rules, terms: Terms) -> Floats:
     return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1) * is_exposed
 
 
-def _above_a_floor(lattice: Lattice, paid: Floats) -> np.ndarray:
+def _above_a_floor(lattice: Lattice, paid: Floats) -> Mask:
     """The levels at or above one that no move and no dividend passes downward."""
     levels = np.arange(lattice.n_levels)
     falls = np.maximum(paid, lattice.down > 0)
@@ -173,7 +188,7 @@ def _above_a_floor(lattice: Lattice, paid: Floats) -> np.ndarray:
     return np.logical_or.accumulate((lowest >= levels) & (levels > 0))
 
 
-def _falling(lattice: Lattice) -> np.ndarray:
+def _falling(lattice: Lattice) -> Mask:
     """The states from which the surplus can go down, perhaps after a change of phase."""
     falling = np.broadcast_to(lattice.down > 0, lattice.shape)
     for jumps in lattice.jumps:

@@ -21,6 +21,10 @@ from .._types import Floats
 
 #: Up to this many ladder weights, their recursion is quicker than an FFT.
 _SHORT_LADDER = 8
+#: Newton's method ends at this relative change, as the next is round-off; or after so many steps.
+_SETTLED, _MOST_STEPS = 1e-9, 200
+#: Below this an amount is set to 0, before it becomes a denormal number, which is slow.
+_NEGLIGIBLE = 1e-290
 
 
 class Renewal:
@@ -81,7 +85,7 @@ def _lundberg_growth(up: float, tail: Floats, discount: float) -> float:
     The difference is convex in g, so Newton's method falls to the root from any point above it.
     """
     growth = (discount + tail[0]) / up
-    for _ in range(200):
+    for _ in range(_MOST_STEPS):
         loss = growth / (1 + growth)
         value = derivative = 0.0
         for j in range(tail.size - 1, -1, -1):
@@ -93,7 +97,7 @@ def _lundberg_growth(up: float, tail: Floats, discount: float) -> float:
         if not change > 0:
             break
         growth -= change
-        if change < 1e-9 * growth:  # The next change would be below round-off.
+        if change < _SETTLED * growth:
             break
     return growth
 
@@ -120,8 +124,8 @@ def _fill_scale(sequence: Floats, growth: float, increments: Floats) -> None:
 
 @inline_kernel
 def damped(amount: float, loss: float) -> float:
-    """`amount` divided by r, where ``loss = 1 - 1 / r``; it ends at 0, not in slow denormals."""
-    return amount - loss * amount if abs(amount) > 1e-290 else 0.0
+    """`amount` divided by r, where ``loss = 1 - 1 / r``."""
+    return amount - loss * amount if abs(amount) > _NEGLIGIBLE else 0.0
 
 
 @kernel
