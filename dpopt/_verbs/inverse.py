@@ -1,5 +1,6 @@
 """The surplus, the barrier or the penalty at which a quantity takes a chosen value."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,24 @@ from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._models.chain import MOST_LEVELS, Chain
 from .._models.model import Model
+from .._models.process import Process
 from .._numerics.search import first_crossing
 from .._strategies import Barrier, Strategy
+from .._types import TINY
 from . import arguments
 from .barrier import as_levels, barrier_value, best_barrier, maxima
 from .evaluate import ruin_probability
 from .terms import problem_of, takes_terms
 from .valuer import Valuer
+
+#: Probabilities that differ by less than this share are equal but for round-off.
+SAME_PROBABILITY = 1e-12
+#: A lattice gives a discounted probability to about the first. Near the second it underflows.
+_LATTICE_ERROR, _UNDERFLOW = 1e-14, 1e-290
+#: From this many times the scale, the surplus is above any barrier that may be best.
+_FAR_ABOVE = 1e3
+#: A value has stopped rising if doubling the barrier moves it by less than this times its noise.
+_LEVEL = 10
 
 
 def required_surplus(
@@ -39,10 +51,8 @@ def required_surplus(
     32.78
     """
     valuer = Valuer(problem_of(model, {}), method, tol)
-    wanted, rules = (
-        checks.fraction("probability", probability),
-        arguments.optional_rules(valuer.problem, strategy),
-    )
+    wanted = checks.fraction("probability", probability)
+    rules = arguments.optional_rules(valuer.problem, strategy)
 
     def recovers() -> bool:
         """Whether the model is a chain that is safe far up, although ruin is certain lower down."""
@@ -51,20 +61,16 @@ def required_surplus(
         return valuer.grid.ruin_probability(rules, np.array([MOST_LEVELS / 2]))[0, 0] <= wanted
 
     def margin(u: float) -> float:
-        at = np.array([u])
-        ruin = valuer.model.start @ valuer.ask(
-            lambda by, at: by.ruin_probability(rules, at), at, True
-        )
-        if u > 0 and ruin[0] >= 1 - 1e-12 and not recovers():
+        by_phase = valuer.ask(lambda by, at: by.ruin_probability(rules, at), np.array([u]), True)
+        (ruin,) = valuer.model.start @ by_phase
+        if u > 0 and ruin >= 1 - SAME_PROBABILITY and not recovers():
             raise ValueError(
                 "ruin is certain from every surplus, so none reaches that probability; the surplus "
                 "must drift up, after dividends"
             )
-        return float(np.log(wanted * (1 + 1e-12) / max(ruin[0], 1e-300)))
+        return float(np.log(wanted * (1 + SAME_PROBABILITY) / max(ruin, TINY)))
 
-    return as_levels(valuer.model, [first_crossing(margin, valuer.model.scale, valuer.model.step)])[
-        0
-    ]
+    return _first_level(margin, valuer.model)
 
 
 @takes_terms
@@ -98,17 +104,17 @@ def barrier_for_value(
         seen[level] = found = float(barrier_value(valuer, level, np.array([level]))[0])
         if level == 0 and found > wanted and valuer.model.step is None:
             raise ValueError(f"value must be at least {found:.6g}, which the barrier 0 is worth")
-        if (
-            found < wanted
-            and level > 0
-            and abs(found - seen.get(level / 2, np.inf)) <= 10 * valuer.noise * abs(found)
-        ):
+        rise = abs(found - seen.get(level / 2, np.inf))
+        if found < wanted and level > 0 and rise <= _LEVEL * valuer.noise * abs(found):
             raise ValueError(f"value must be below {found:.6g}, which no barrier's value passes")
         return found - wanted
 
-    return as_levels(valuer.model, [first_crossing(excess, valuer.model.scale, valuer.model.step)])[
-        0
-    ]
+    return _first_level(excess, valuer.model)
+
+
+def _first_level(rising: Callable[[float], float], model: Process) -> float:
+    """The lowest surplus that `model` has at which a function is 0 or more."""
+    return as_levels(model, [first_crossing(rising, model.scale, model.step)])[0]
 
 
 def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = None) -> float:
@@ -124,7 +130,7 @@ def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = 
     """
     free = Valuer(problem_of(model, {}), method, tol)
     ruin, scale = Valuer(free.problem.counting(Penalty(-1.0)), method, tol), free.model.scale
-    best = best_barrier(model, free.model.on_levels(1e3 * scale), method=method, tol=tol)
+    best = best_barrier(model, free.model.on_levels(_FAR_ABOVE * scale), method=method, tol=tol)
     if not best.viable:
         return 0.0
 
@@ -134,17 +140,16 @@ def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = 
     def score(level: float) -> float:
         """The penalty that the barrier can bear, on a scale that is logarithmic far out."""
         gain = barrier_value(free, level, np.array([level]), quickly=True)[0] - level
-        return float(
-            np.arcsinh(gain / scale / max(risk(level), 1e-290)) if gain > 0 else gain / scale
-        )
+        gain /= scale
+        return float(np.arcsinh(gain / max(risk(level), _UNDERFLOW)) if gain > 0 else gain)
 
     level = max(maxima(score, 2 * max(best.level, scale), free), key=score)
-    is_lost = ruin.exact is None and risk(level) < 1e-14 / free.tol
+    is_lost = ruin.exact is None and risk(level) < _LATTICE_ERROR / free.tol
     if is_lost and ruin_probability(model, level, Barrier(level), method=method) > 0:
         warn_inaccurate(
             f"the critical penalty rests on a discounted ruin probability of {risk(level):.1g}, "
             f"too small for the lattice to give to tol={free.tol:g}; take it as very large"
         )
-    if risk(level) <= 1e-290:
+    if risk(level) <= _UNDERFLOW:
         return np.inf
     return float(np.sinh(score(level))) * scale

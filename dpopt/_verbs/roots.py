@@ -13,10 +13,17 @@ from .._models.dynamics import Dynamics, by_phase
 from .._models.model import Model, process_of
 from .._models.process import Periods, Process
 from .._solvers.renewal import Renewal
-from .._types import Floats
+from .._types import TINY, Floats
 from .terms import problem_of
 
-_LARGEST_DEGREE = 1000
+#: Past this degree, or with a last coefficient this small, a polynomial's roots are unreliable.
+_LARGEST_DEGREE, _LEAST_MASS = 1000, 1e-30
+#: By default so many weights are listed, down to the share of the largest that a sum would lose.
+_MOST_WEIGHTS, _LEAST_WEIGHT = 10_000, 1e-16
+#: The falls that a grid cuts off are lost in round-off below this share of the discount.
+_CUT_OFF = 1e-15
+#: The relative accuracy of a root, near the best that Brent's method takes.
+_ROOT_TOL = 1e-14
 
 
 def lundberg_roots(model: Model) -> np.ndarray:
@@ -66,11 +73,11 @@ def ladder_weights(model: Model, count: int | None = None) -> Floats:
     >>> dp.ladder_weights(model).round(5)
     array([0.06465, 0.0734 ])
     """
-    wanted = 10_000 if count is None else checks.count("count", count)
+    wanted = _MOST_WEIGHTS if count is None else checks.count("count", count)
     limits.LADDER_WEIGHTS.check("count", wanted, "ask for fewer")
     weights = np.append(_renewal(process_of(model), wanted).ladder, np.zeros(wanted))[:wanted]
     if count is None:
-        return np.trim_zeros(weights * (weights > 1e-16 * weights.max()), "b")
+        return np.trim_zeros(weights * (weights > _LEAST_WEIGHT * weights.max()), "b")
     return weights
 
 
@@ -86,7 +93,7 @@ def _renewal(model: Process, reach: int) -> Renewal:
             )
         walk = Renewal(lattice)
         beyond = lattice.falls_past(size - 1)[0] * np.exp((reach - size) * np.log1p(walk.growth))
-        if beyond <= 1e-15 * lattice.discount[0, 0]:
+        if beyond <= _CUT_OFF * lattice.discount[0, 0]:
             return walk
         size *= 4
         check_levels(size)
@@ -97,7 +104,7 @@ def _in_discrete_time(model: Periods) -> np.ndarray:
         raise ValueError("model depends on the surplus, so it has no Lundberg equation")
     changes, masses = model.steps_from(0)
     high, low = int(max(changes.max(), 0)), int(min(changes.min(), 0))
-    if high - low > _LARGEST_DEGREE or 0 < masses[changes.argmin()] < 1e-30:
+    if high - low > _LARGEST_DEGREE or 0 < masses[changes.argmin()] < _LEAST_MASS:
         return np.array([1 + _renewal(model, 1).growth])
     coefficients = np.bincount((high - changes).astype(int), masses, high - low + 1)
     coefficients[high] -= 1 / model.discount_factor
@@ -119,4 +126,4 @@ def _principal_root(dynamics: Dynamics, guess: float) -> float:
 
     while exponent(guess) < 0:
         guess *= 2
-    return sign * float(scipy.optimize.brentq(exponent, 0, guess, xtol=1e-300, rtol=1e-14))
+    return sign * float(scipy.optimize.brentq(exponent, 0, guess, xtol=TINY, rtol=_ROOT_TOL))

@@ -12,7 +12,7 @@ from .. import _limits as limits
 from .relay import Notice, Process, relayed, this_process
 
 Row = dict[str, Any]
-Task = Callable[[], tuple[Row, list[Notice]]]
+Outcome = tuple[Row, list[Notice]]
 
 #: Tasks for each worker between two updates of the bar, if the backend returns results in bulk.
 _BATCH = 16
@@ -86,14 +86,14 @@ def sweep(
     return rows
 
 
-def _outcomes(tasks: Iterator[Task], n_jobs: int | None) -> Iterator[tuple[Row, list[Notice]]]:
+def _outcomes(tasks: Iterator[Callable[[], Outcome]], n_jobs: int | None) -> Iterator[Outcome]:
     """The results in order, from whichever backend joblib is set to."""
     import joblib
 
-    def streamed(parallel: Any) -> Iterator[tuple[Row, list[Notice]]]:
+    def streamed(parallel: Any) -> Iterator[Outcome]:
         yield from parallel(joblib.delayed(task)() for task in tasks)
 
-    def batched(parallel: Any) -> Iterator[tuple[Row, list[Notice]]]:
+    def batched(parallel: Any) -> Iterator[Outcome]:
         # The backend "multiprocessing" uses plain pickle too, which refuses lambdas.
         portable = (joblib.wrap_non_picklable_objects(task, keep_wrapper=False) for task in tasks)
         with parallel:
@@ -133,9 +133,7 @@ def _combinations(grid: Any) -> list[Row]:
     return [dict(zip(grid, values, strict=True)) for values in itertools.product(*axes)]
 
 
-def _task(
-    function: Callable[..., Any], arguments: Row, caller: Process
-) -> tuple[Row, list[Notice]]:
+def _task(function: Callable[..., Any], arguments: Row, caller: Process) -> Outcome:
     named = ", ".join(f"{name}={value!r:.40}" for name, value in arguments.items())
     with relayed(f" (in the row {named} of sweep)", caller) as notices:
         return _row(function, arguments), notices

@@ -14,9 +14,10 @@ from .._numerics.search import first_crossing, polish, scan
 from .._report import Report, amount, listing
 from .._rules import Rules
 from .._strategies import Threshold
-from .._types import Floats
+from .._types import TINY, Floats
 from . import arguments
 from .barrier import as_levels, drift_peaks, first_best, maxima, search_range, telling_surplus
+from .inverse import SAME_PROBABILITY
 from .moments import Moments, from_phases
 from .terms import problem_of, takes_terms
 from .valuer import Question, Valuer
@@ -30,6 +31,12 @@ _MOST_VIEWS, _MOST_LANDMARKS = 4, 24
 _RUNGS = np.array([-16, -4, -1, -1 / 4, 0, 1 / 4, 1, 4, 16])
 #: The points of such a scan that cover the rest of the range.
 _SPREAD = 6
+#: The multiples of u at which thresholds are tried too, because the cv has a kink at u.
+_AROUND = np.array([0.9, 0.95, 0.98, 1, 1.02, 1.05, 1.1])
+#: Up to this share of the scale a surplus is low: from there the optima near 0 are sharpest.
+_LOW = 1 / 4
+#: The thresholds on a plotted frontier, with closed forms and with the slower lattice.
+_EXACT_POINTS, _GRID_POINTS = 81, 25
 
 
 @dataclass(frozen=True)
@@ -42,16 +49,17 @@ class Thresholds:
     quickly: bool = False
 
     def value(self, level: float) -> float:
-        return self._ask(lambda by, at: by.value(self._rules(level), at))
+        by_phase = self._ask(lambda by, at: by.value(self._rules(level), at))
+        return float(self.valuer.model.start @ by_phase[:, 0])
 
     def ruin_probability(self, level: float) -> float:
-        return self._ask(lambda by, at: by.ruin_probability(self._rules(level), at), True)
+        by_phase = self._ask(lambda by, at: by.ruin_probability(self._rules(level), at), True)
+        return float(self.valuer.model.start @ by_phase[:, 0])
 
     def moments(self, level: float) -> Moments:
-        model, u = self.valuer.model, np.array(self.u)
-        ask = self.valuer.ask_quickly if self.quickly else self.valuer.ask
-        found = ask(lambda by, at: by.moments(self._rules(level), at, 2), u.ravel())
-        return from_phases(u, found, model.start, [u.ravel()] * model.start.size)
+        start, u = self.valuer.model.start, np.array(self.u)
+        by_phase = self._ask(lambda by, at: by.moments(self._rules(level), at, 2))
+        return from_phases(u, by_phase, start, [u.ravel()] * start.size)
 
     def steadiness(self, level: float) -> float:
         """``1 / (1 + cv)``, which stays bounded where hardly anything is paid."""
@@ -62,12 +70,9 @@ class Thresholds:
         strategy = None if level == np.inf else Threshold(level, self.rate)
         return arguments.optional_rules(self.valuer.problem, strategy)
 
-    def _ask(self, question: Question, pointwise: bool = False) -> float:
+    def _ask(self, query: Question, pointwise: bool = False) -> Floats:
         valuer, u = self.valuer, np.array([self.u])
-        found = (
-            valuer.ask_quickly(question, u) if self.quickly else valuer.ask(question, u, pointwise)
-        )
-        return float(valuer.model.start @ found[:, 0])
+        return valuer.ask_quickly(query, u) if self.quickly else valuer.ask(query, u, pointwise)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,8 +115,8 @@ class BestThreshold(Report):
         family = replace(self._family, quickly=True)
         model = family.valuer.model
         end = max(2 * self.level, 2 * max(self.local_optima), 1.5 * family.u, model.scale)
-        levels = np.append(np.linspace(0, end, 81 if family.valuer.exact else 25), self.level)
-        levels = np.unique(model.on_levels(levels))
+        levels = np.linspace(0, end, _EXACT_POINTS if family.valuer.exact else _GRID_POINTS)
+        levels = np.unique(model.on_levels(np.append(levels, self.level)))
         risk = np.array([family.ruin_probability(level) for level in levels])
         value = np.array([family.value(level) for level in levels])
         chosen = (self.level, self.ruin_probability, self.value)
@@ -163,46 +168,34 @@ def best_threshold(
     checks.choice("criterion", criterion, ("mean", "cv"))
     if criterion == "cv" and valuer.problem.terms.penalty.constant != 0:
         raise ValueError("criterion='cv' is about the dividends alone; leave penalty out")
-    rate, surplus = (
-        arguments.rate_of(valuer.model, "rate", rate),
-        arguments.single_surplus(valuer.model, u),
-    )
-    family = Thresholds(valuer, rate, surplus)
-    telling = Thresholds(valuer, rate, telling_surplus(valuer.model, surplus), quickly=True)
+    process = valuer.model
+    rate = arguments.rate_of(process, "rate", rate)
+    family = Thresholds(valuer, rate, arguments.single_surplus(process, u))
+    telling = Thresholds(valuer, rate, telling_surplus(process, family.u), quickly=True)
     upper, tops = search_range(valuer)
-    marks = np.union1d(tops, drift_peaks(valuer.model, rate))
-    marks = marks[np.argsort(np.abs(marks - surplus))][:_MOST_LANDMARKS]
+    marks = np.union1d(tops, drift_peaks(process, rate))
+    marks = marks[np.argsort(np.abs(marks - family.u))][:_MOST_LANDMARKS]
     if criterion == "cv":
         score = telling.steadiness
-        near = telling.u * np.array([0.9, 0.95, 0.98, 1, 1.02, 1.05, 1.1])  # A kink lies at u.
-        optima = maxima(score, max(upper, 2 * telling.u), valuer, near)
-        if not valuer.model.is_homogeneous:
+        optima = maxima(score, max(upper, 2 * telling.u), valuer, telling.u * _AROUND)
+        if not process.is_homogeneous:
             optima = _with_optima_near(telling.u, score, valuer, optima, marks)
     else:
         # With one phase the optima are the same for every surplus, and sharpest for a low one.
         score = telling.value
-        low = telling_surplus(
-            valuer.model, min(surplus, valuer.model.on_levels(valuer.model.scale / 4))
-        )
-        sharp = (
-            Thresholds(valuer, rate, low, quickly=True) if valuer.model.start.size == 1 else telling
-        )
+        low = telling_surplus(process, min(family.u, process.on_levels(_LOW * process.scale)))
+        sharp = replace(telling, u=low) if process.start.size == 1 else telling
         reach = _in_sight(sharp, upper)
         optima = maxima(sharp.value, reach, valuer, tops[tops < reach])
         optima = _with_far_optima(telling, optima, marks)
     allowed, limit = optima, None
     if max_ruin_probability is not None:
         limit = checks.fraction("max_ruin_probability", max_ruin_probability)
-        lowest = _lowest_safe_level(Thresholds(valuer, rate, surplus, quickly=True), limit, upper)
+        lowest = _lowest_safe_level(replace(family, quickly=True), limit, upper)
         allowed = np.union1d(optima[optima >= lowest], [lowest] if lowest else [])
     level = allowed[first_best(np.array([score(float(each)) for each in allowed]))]
-    return BestThreshold(
-        as_levels(valuer.model, [level])[0],
-        family.value(level),
-        as_levels(valuer.model, optima),
-        family,
-        limit,
-    )
+    (best,) = as_levels(process, [level])
+    return BestThreshold(best, family.value(level), as_levels(process, optima), family, limit)
 
 
 def _in_sight(family: Thresholds, upper: float) -> float:
@@ -241,7 +234,7 @@ def _viewpoints(model: Process, u: float, marks: Floats) -> list[float]:
     if model.is_homogeneous and not (marks.size > 1 and marks.max() > 2 * model.scale):
         return []
     places = model.on_levels(np.append(u, marks))
-    return [float(place) for place in places if place > model.scale / 4]
+    return [float(place) for place in places if place > _LOW * model.scale]
 
 
 def _with_optima_near(
@@ -280,12 +273,12 @@ def _lowest_safe_level(family: Thresholds, limit: float, guess: float) -> float:
             f"no threshold meets max_ruin_probability={limit:g}: even without dividends ruin has "
             f"probability {least:.4g}; raise u or the limit"
         )
-    step = family.valuer.model.step
-    if family.ruin_probability(family.valuer.model.on_levels(guess)) >= 1 - 1e-12:
+    model = family.valuer.model
+    if family.ruin_probability(model.on_levels(guess)) >= 1 - SAME_PROBABILITY:
         raise ValueError(
             f"no threshold meets max_ruin_probability={limit:g}: at rate={family.rate:g} the "
             "surplus no longer drifts up, so ruin is certain; lower rate"
         )
     return first_crossing(
-        lambda b: np.log(limit / max(family.ruin_probability(b), 1e-300)), guess, step
+        lambda b: np.log(limit / max(family.ruin_probability(b), TINY)), guess, model.step
     )
