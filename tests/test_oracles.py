@@ -10,16 +10,32 @@ from pathlib import Path
 import numpy as np
 import oracles
 import pytest
-from oracles import dense, shooting, varying
+from oracles import Undecided, dense, grid, one_band, shooting, varying
 from oracles.atoms import Atoms
 from oracles.equation import Problem, Strategy
 from oracles.exponentials import Dual, TwoExponentials, table
+from oracles.one_band import Band, Surplus
 from oracles.valuation import value_of
 from scipy.integrate import quad
 
 A = Problem(21.4, 0.1, claim_rate=10, claims=[(1, 2, 1)])
 G = Problem(5.5, 0.05, claim_rate=5, claims=[(1 / 3, 1, 0.5), (2 / 3, 1, 2)], penalty=[(3, 1)])
 NARROW = Problem(1.034, 0.0015, 0.03, 1, [(1, 4, 4)], penalty=[(0.28, 0)])
+
+BROWNIAN = Surplus(1, 0.05, sigma=2)
+SURPLUSES = {
+    "brownian": Surplus(0.8, 0.2, sigma=1.5),
+    "claims": Surplus(1.6, 0.2, jump_rate=1),
+    "claims and diffusion": Surplus(1.6, 0.2, sigma=1.2, jump_rate=1),
+    "gains": Surplus(-0.5, 0.2, jump_rate=1, gains=True),
+}
+OPTIONAL = {"injections": "optional", "injection_cost": 1.5}
+MIXTURES = [
+    {"decision_rate": 2, "fixed_cost": 0.3, "min_surplus": 1, "injection_cost": 1.3},
+    {"fixed_cost": 0.2, "injection_fixed_cost": 1, "penalty": lambda x: 2 + x / 2, **OPTIONAL},
+    {"max_rate": 3, "min_surplus": 3, "injection_cost": 1.2, "injection_fixed_cost": 1},
+    {"min_surplus": 2, "penalty": lambda x: 2 * x - 1, **OPTIONAL},
+]
 
 
 def two_premiums(low, high, at, discount):
@@ -172,3 +188,170 @@ def test_dense_methods():
 
     assert dense.ruin_probability(steps, 200)[0] == pytest.approx(1 / 3)
     assert dense.optimum({1: 0.99, -100: 0.01}, 0.99, 500, max_rate=5)[104] == printed(131.554633)
+
+
+def by_value_iteration(steps, v, levels, terms):
+    """The Bellman equation of a period, one action at a time, on a walk that rises by at most 1."""
+    price, fee = terms.get("injection_cost"), terms.get("injection_fixed_cost")
+    optional, penalty = terms.get("injections") == "optional", terms.get("penalty", lambda x: 0)
+    free, cap = optional or fee is not None, terms.get("max_rate", math.inf)
+    values = [0.0] * levels
+
+    def raised(u, y):
+        return -price * (y - u) - (fee or 0)
+
+    def after_a_step(end):
+        if end >= 0:
+            return values[end] if end < levels else values[-1] + (cap == math.inf)
+        options = [-penalty(-end)] if optional or not price else []
+        if price:
+            options += [raised(end, z) + values[z] for z in range(levels if free else 1)]
+        return max(options)
+
+    def best(u, waiting):
+        lowest = max(terms.get("min_surplus", 0), u - cap)
+        paying = [u - y - terms.get("fixed_cost", 0) + waiting[y] for y in range(lowest, u)]
+        raising = [raised(u, y) + waiting[y] for y in range(u + 1, levels) if free]
+        return max([waiting[u], *paying, *raising])
+
+    for _ in range(math.ceil(math.log(1e-13, v))):
+        waiting = [
+            v * sum(chance * after_a_step(y + change) for change, chance in steps(y).items())
+            for y in range(levels)
+        ]
+        values = [best(u, waiting) for u in range(levels)]
+    return values
+
+
+@pytest.mark.parametrize(
+    "terms",
+    [
+        {"min_surplus": 4, "max_rate": 2, "fixed_cost": 0.4, "penalty": lambda x: 1 + x},
+        {"injection_cost": 1.1, "fixed_cost": 0.3},
+        {"injection_cost": 1.1, "injection_fixed_cost": 0},
+        {"injection_cost": 1.1, "injection_fixed_cost": 3, "min_surplus": 1},
+        {"injection_fixed_cost": 0.5, "penalty": lambda x: 2, **OPTIONAL},
+    ],
+)
+def test_dense_terms_against_value_iteration(terms):
+    def steps(u):
+        return {1: 0.4, -1: 0.4, -4: 0.2} if u < 2 else {1: 0.9, -1: 0.05, -6: 0.05}
+
+    values, kept, rescued = dense.best_policy(steps, 0.9, 14, **terms)
+    assert values == pytest.approx(by_value_iteration(steps, 0.9, 14, terms), abs=1e-10)
+
+    def rescue(deficit):
+        return None if rescued[deficit - 1] == dense.RUIN else rescued[deficit - 1]
+
+    slope = float("max_rate" not in terms)
+    earned = dense.value_of(steps, 0.9, kept, slope=slope, rescue=rescue, **terms)
+    assert earned == pytest.approx(values, abs=1e-10)
+    # The lowest levels are so poor that the owners leave them, if they may and it is cheap.
+    assert (kept[1] > 1) == (terms.get("injection_fixed_cost", math.inf) < 1)
+
+
+@pytest.mark.parametrize(
+    ("surplus", "terms", "barrier", "values"),
+    [
+        (BROWNIAN, {"decision_rate": 1}, 7.000882, {1: 6.227008, 4: 14.497413, 12: 22.871458}),
+        (
+            BROWNIAN,
+            {"injection_fixed_cost": 2, **OPTIONAL},
+            6.634057,
+            {0: 9.562757, 1: 12.489192, 4: 17.255284, 12: 25.365943},
+        ),
+        (
+            BROWNIAN,
+            {**OPTIONAL, "injection_cost": 30},
+            TwoExponentials(1, 0.05, 2).best_barrier(),
+            {0: 0, 1: 6.415643, 4: 14.936585, 12: 23.623207},
+        ),
+        (Surplus(1.2, 0.05, 0, 1), OPTIONAL, 0.935128, {0: 2.059013, 2: 4.064872, 10: 12.064872}),
+    ],
+)
+def test_one_band_finds_known_optima(surplus, terms, barrier, values):
+    best = one_band.optimum(surplus, **terms)
+    assert best.band.trigger == pytest.approx(barrier, abs=3e-6)
+    assert best(list(values)) == printed(list(values.values()))
+
+
+def test_one_band_finds_known_rescues():
+    raising = one_band.optimum(BROWNIAN, injection_fixed_cost=2, **OPTIONAL)
+    assert raising.band.raised_to == printed(2.507336)
+    covering = one_band.optimum(Surplus(1.2, 0.05, 0, 1), **OPTIONAL)
+    assert covering.band.rescued == printed((0, 1.372675))
+
+
+@pytest.mark.parametrize("friction", [{}, {"fixed_cost": 0.5}, {"max_rate": 0.8}])
+def test_one_band_and_shooting_agree(friction):
+    problem = Problem(1.5, 0.1, 1, 1, [(1, 1, 1.5)], penalty=[(2, 0), (0.5, 1)], **friction)
+    surplus, u = Surplus(1.5, 0.1, 1, 1, 1.5), [0, 0.3, 2, 7, 30]
+    best = one_band.optimum(surplus, penalty=lambda x: 2 + x / 2, **friction)
+    assert best(u) == pytest.approx(shooting.optimum(problem).value(u), abs=1e-8)
+
+
+def test_one_band_and_the_dual_closed_form_agree():
+    exact, u = Dual(0.75, 1, 1.2, 0.005, penalty=2), [0, 0.3, 2, 7, 30]
+    best = one_band.optimum(Surplus(-0.75, 0.005, 0, 1, 1.2, gains=True), penalty=2)
+    assert best(u) == pytest.approx(table(exact.barrier(exact.best_barrier()), u), abs=1e-9)
+
+
+@pytest.mark.parametrize("gains", [False, True])
+@pytest.mark.parametrize("x", [0.5, 5.0])
+def test_a_given_band_solves_its_equation(x, gains):
+    surplus = Surplus(0.4, 0.1, sigma=0.9, jump_rate=0.7, beta=1.3, gains=gains)
+    band = Band(3, 2, rescued=(0.2, 1.5), rescued_at_zero=True, raised_to=1)
+    value = one_band.value_of(surplus, band, decision_rate=2, **MIXTURES[1])
+    jump = surplus.direction
+    breaks = [jump * (end - x) for end in (3, 0, -0.2, -1.5) if jump * (end - x) > 0]
+    after_a_jump = quad(
+        lambda y: value(x + jump * y) * 1.3 * math.exp(-1.3 * y), 0, 30, points=breaks or None
+    )[0]
+    h = 2.0**-16
+    curvature = (value(x + h, "V'") - value(x - h, "V'")) / (2 * h)
+    motion = 0.405 * curvature + 0.4 * value(x, "V'") + 0.7 * (after_a_jump - value(x))
+    paying = 2 * (value(2) + x - 2 - 0.2 - value(x)) if x > 3 else 0
+    assert motion + paying == pytest.approx(0.1 * value(x), abs=1e-8)
+    assert value(0) == pytest.approx(value(1) - 1.5 - 1, abs=1e-12)
+
+
+@pytest.mark.parametrize("terms", MIXTURES)
+@pytest.mark.parametrize("name", SURPLUSES)
+def test_one_band_and_the_grid_agree(name, terms):
+    u = [0, 1, 3, 6]
+    exact = one_band.optimum(SURPLUSES[name], **terms)(u)
+    on_grids = grid.extrapolated([SURPLUSES[name]], u, 0.125, 12, **terms)[0]
+    assert on_grids == pytest.approx(exact, abs=1e-3 * np.abs(exact).max())
+
+
+@pytest.mark.parametrize("terms", [{}, {"decision_rate": 1}, {"max_rate": 0.8}])
+def test_the_residual_sees_a_wrong_trigger(terms):
+    best = one_band.optimum(BROWNIAN, **terms).band.trigger
+    for trigger in (0.99 * best, 1.01 * best):
+        value = one_band.value_of(BROWNIAN, Band(trigger, trigger), **terms)
+        assert one_band.residual(value) > one_band.RESIDUAL
+
+
+def test_one_band_declines_what_it_cannot_solve():
+    with pytest.raises(Undecided, match="delay"):
+        one_band.optimum(BROWNIAN, decision_rate=1, max_rate=2)
+    with pytest.raises(Undecided, match="not linear"):
+        one_band.optimum(BROWNIAN, penalty=np.sqrt)
+    # Under so steep a penalty the company pays at low surpluses too, to fail with no deficit.
+    steep = {"min_surplus": 1, "max_rate": 3, "penalty": lambda x: 1.69 + 4 * x}
+    with pytest.raises(Undecided, match="HJB"):
+        one_band.optimum(Surplus(1.0873, 0.0836, 1.125, 1), **steep)
+
+
+def test_a_switch_to_a_worthless_regime_is_a_discount():
+    regimes = [Surplus(0.8, 0.05, sigma=1.5), Surplus(0.8, 1e9, sigma=1.5)]
+    found = grid.extrapolated(regimes, [1, 3], 0.5, 30, [[-0.15, 0.15], [2, -2]], decision_rate=2)
+    alone = grid.extrapolated([SURPLUSES["brownian"]], [1, 3], 0.5, 30, decision_rate=2)
+    assert found[0] == pytest.approx(alone[0], rel=1e-7)
+
+
+def test_capped_payments_at_poisson_times():
+    """Far from ruin every chance is taken, and each brings the cap less the fee."""
+    rising = grid.Regime({1: 9.0}, discount=0.1)
+    values = grid.optimum([rising], 0.5, 200, decision_rate=2, max_rate=3, fixed_cost=0.25)
+    assert values[0, 150] == pytest.approx(2 * (1.5 - 0.25) / 0.1, rel=1e-9)

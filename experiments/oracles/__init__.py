@@ -3,6 +3,8 @@
 | Module | Method | Gives |
 |---|---|---|
 | `dense` | Policy iteration over all actions | Values and ruin probabilities in discrete time |
+| `grid` | The same, and extrapolation | The optimum of chains in continuous time, with regimes |
+| `one_band` | Matched exponentials | Any `terms` on a diffusion with exponential jumps |
 | `shooting` | Shooting of the HJB `equation` | The optimum in continuous time |
 | `valuation` | Multiple shooting | The value of a strategy in continuous time |
 | `exponentials` | Closed forms | Brownian motion, exponential claims or gains |
