@@ -18,18 +18,12 @@ _EXAMPLES = """examples:
   dpopt solve --steps "1:0.75,0:0.05,-1:0.1,-6:0.1" --discount-factor 0.999 --plot bands.png
   dpopt solve --claims losses.csv --column Loss --claim-rate 197 --loading 0.1 --discount-rate 0.05
 """
-_OF_CLAIMS = (
-    "column",
-    "decimal",
-    "sheet",
-    "claim_rate",
-    "loading",
-    "premium",
-    "discount_rate",
-    "sigma",
-)
+_OF_FILE = ("column", "decimal", "sheet")
+_OF_INSURER = ("claim_rate", "loading", "premium", "discount_rate", "sigma")
 _FRICTIONS = ("max_rate", "fixed_cost", "injection_cost")
 _FORMATS = ("png", "pdf", "svg", "jpg", "jpeg", "eps")
+#: A column of up to three digits is a position. A longer number, such as a year, is a name.
+_POSITION = r"[0-9]{1,3}"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -151,19 +145,18 @@ def _model(options: argparse.Namespace) -> Any:
     if (options.steps is None) == (options.claims is None):
         raise ValueError("give either --steps or --claims (see dpopt solve --help)")
     if options.steps is not None:
-        _require(options, "--steps", needed=["discount_factor"], foreign=_OF_CLAIMS)
+        _require(options, "--steps", needed=["discount_factor"], foreign=_OF_FILE + _OF_INSURER)
         kind = dp.CompoundBinomial if max(options.steps) <= 1 else dp.RandomWalk
         return kind(options.steps, discount_factor=options.discount_factor)
-    _require(
-        options, "--claims", needed=["claim_rate", "discount_rate"], foreign=["discount_factor"]
-    )
+    needed = ["claim_rate", "discount_rate"]
+    _require(options, "--claims", needed, foreign=["discount_factor"])
     if (options.loading is None) == (options.premium is None):
         raise ValueError("--claims needs either --loading or --premium")
     column = options.column
-    if column is not None and re.fullmatch(r"[0-9]{1,3}", column):
+    if column is not None and re.fullmatch(_POSITION, column):
         column = int(column)
     claims = dp.read_claims(options.claims, column, decimal=options.decimal, sheet=options.sheet)
-    return dp.CramerLundberg(claims=claims, **_given(options, _OF_CLAIMS[3:]))
+    return dp.CramerLundberg(claims=claims, **_given(options, _OF_INSURER))
 
 
 def _given(options: argparse.Namespace, names: Sequence[str]) -> dict[str, Any]:

@@ -1,4 +1,8 @@
-"""The exact laws of a Brownian bridge with unit variance, over one step."""
+"""The exact laws of a Brownian bridge with unit variance, over one step.
+
+The peak inverts ``P(max > m) = exp(-2 m (m - change) / time)``, from the reflection principle.
+Lépingle used it to simulate a reflected diffusion.
+"""
 
 import math
 
@@ -7,7 +11,7 @@ import numpy as np
 from .._numerics.jit import inline_kernel
 
 #: A chance of exp(-40) is none.
-_NEVER = 40
+NEVER = 40
 #: A bridge that ends on an edge is taken to miss it by this share of its first distance.
 _HAIR = 1e-9
 
@@ -25,7 +29,7 @@ def first_meeting(rng: np.random.Generator, start: float, end: float, time: floa
     `start` and `end` are its distances from the edge, positive on the side where it starts.
     """
     exponent = 2 * start * end / time
-    if exponent > _NEVER or (exponent > 0 and rng.standard_exponential() < exponent):
+    if exponent > NEVER or (exponent > 0 and rng.standard_exponential() < exponent):
         return np.inf
     return meeting_time(rng, start, end, time)
 

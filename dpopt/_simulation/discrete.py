@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._models.process import Periods
-from .._numerics.jit import inline_kernel, kernel
-from .._rules import Rule
-from .._terms import Terms
+from .._numerics.jit import inline_kernel, lean_kernel
+from .._problem import Problem
+from .._rules import ON_LEVEL, Rules
 from .._types import Floats, Ints
-from .batch import ACTIVE, DISCOUNT, PATH, SURPLUS, TIME, TRACED, TURNS, TURNS_DONE, Batch
+from .batch import TURNS, Batch, Path, begin, finish, is_over, record
+from .effort import require_digits
 from .moves import search
 
 #: Steps that depend on the level are listed for each level up to the highest that is reached.
@@ -22,134 +23,156 @@ _CLIMB = 16_000
 _LISTED = 4096
 
 
-class _Setup(NamedTuple):
+class _Steps(NamedTuple):
     #: The changes from level k and their cumulative law are at ``starts[k]:starts[k + 1]``.
     starts: Ints
     changes: Floats
     cumulative: Floats
+
+
+class _Setup(NamedTuple):
+    steps: _Steps
     same_at_all_levels: bool
-    #: The rule in levels. Its rate is -1 for lump sums. The table has the first levels' dividends.
+    #: The rule in levels, and a table of its dividends at the first levels.
     lows: Floats
     highs: Floats
     targets: Floats
-    rate: float
+    cap: float
     table: Floats
-    step: float
+    #: The money in one level.
+    unit: float
     discount_factor: float
     fee: float
+    #: 0 if no capital is raised.
     capital_price: float
     horizon: float
 
 
 class DiscretePaths:
-    """The kernel and its arguments, for one model and strategy."""
+    """The kernel and its arguments, for paths from the surpluses `u`."""
 
     is_exact = True
     time_step = None
 
-    def __init__(self, model: Periods, rule: Rule, terms: Terms, horizon: float) -> None:
+    def __init__(self, problem: Problem, rules: Rules, u: Floats, horizon: float) -> None:
+        model, terms = problem.model, problem.terms
+        assert isinstance(model, Periods)
+        require_digits(u, rules[0].highs, model.step)
         self.draws: list[Callable[[np.random.Generator, int], Floats]] = []
-        self._model, self._lock = model, threading.Lock()
-        self.horizon, step = horizon, model.step
-        rule = rule.in_units(step)
+        self.horizon, self._model, self._lock = horizon, model, threading.Lock()
+        rule = rules[0].in_units(model.step)
         listed = max(_LISTED, 0 if rule.table is None else rule.table.size)
         self._setup = _Setup(
-            *self._tables(1),
-            model.is_homogeneous,
-            rule.lows,
-            rule.highs,
-            rule.targets,
-            -1.0 if rule.at_once else float(rule.rate),
-            rule.dividend(np.arange(listed, dtype=float)),
-            step,
-            model.discount_factor,
-            terms.dividends.fee,
-            terms.capital.price if terms.capital else 0.0,
-            horizon,
+            steps=_steps(model, 1),
+            same_at_all_levels=model.is_homogeneous,
+            lows=rule.lows,
+            highs=rule.highs,
+            targets=rule.targets,
+            cap=rule.rate,
+            table=rule.dividend(np.arange(listed, dtype=float)),
+            unit=model.step,
+            discount_factor=model.discount_factor,
+            fee=terms.dividends.fee,
+            capital_price=terms.capital.price if terms.capital else 0.0,
+            horizon=horizon,
         )
 
     def advance(self, batch: Batch, u: float, rng: np.random.Generator) -> None:
         missing = _advance(self._setup, batch, u, rng)
-        highest, climbed = float(missing), missing - u / self._setup.step
+        if missing < 0:
+            return
+        highest, climbed = float(missing), missing - u / self._setup.unit
         if climbed > _CLIMB and not missing <= self._setup.highs[-1] < _MOST_LEVELS:
-            highest += climbed * (self.horizon / max(float(batch.state[TIME]), 1) - 1)
-        if missing >= 0 and highest >= _MOST_LEVELS:
+            highest += climbed * (self.horizon / max(batch.state["time"].item(), 1) - 1)
+        if highest >= _MOST_LEVELS:
             raise ValueError(
                 f"paths would pass level {_MOST_LEVELS:,}, the limit for steps that depend on the "
                 "level; lower u or horizon, or use a larger unit of money"
             )
         with self._lock:
-            if missing >= self._setup.starts.size - 1:
-                starts, changes, law = self._tables(min(2 * missing, _MOST_LEVELS))
-                self._setup = self._setup._replace(starts=starts, changes=changes, cumulative=law)
+            if missing >= self._setup.steps.starts.size - 1:
+                steps = _steps(self._model, min(2 * missing, _MOST_LEVELS))
+                self._setup = self._setup._replace(steps=steps)
 
-    def _tables(self, levels: int) -> tuple[Ints, Floats, Floats]:
-        rows = [self._model.steps_from(level) for level in range(levels)]
-        starts = np.cumsum([0] + [changes.size for changes, _ in rows])
-        cumulative = np.concatenate([np.cumsum(masses) for _, masses in rows])
-        return starts, np.concatenate([changes for changes, _ in rows]), cumulative
+
+def _steps(model: Periods, levels: int) -> _Steps:
+    changes, masses = zip(*(model.steps_from(level) for level in range(levels)), strict=True)
+    starts = np.cumsum([0] + [row.size for row in changes])
+    return _Steps(starts, np.concatenate(changes), np.concatenate([*map(np.cumsum, masses)]))
+
+
+@lean_kernel
+def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) -> int:
+    """Follow paths for a while. Returns a level whose steps are not in the table, or -1."""
+    path = batch.state[0]
+    pause = path.turns + TURNS
+    while path.turns < pause and path.number < len(batch.outcomes):
+        if not path.is_active:
+            begin(path, _first_level(u / setup.unit, rng))
+        missing = _periods(setup, path, batch.trace, pause - path.turns, rng)
+        if missing >= 0:
+            return missing
+        if is_over(batch.trace, path, setup.horizon):
+            finish(batch.outcomes, path, -path.surplus * setup.unit, path.factor)
+    return -1
 
 
 @inline_kernel
-def _split(
-    level: float, lows: Floats, highs: Floats, targets: Floats, rate: float
-) -> tuple[float, float]:
-    """The levels that are paid and kept. Neither is found from the other, which may be huge."""
-    band = search(lows, 0, lows.size - 1, level)
-    if level <= highs[band]:
-        return 0.0, level
-    if rate < 0:
-        return level - targets[band], targets[band]
-    return min(level - highs[band], rate), max(highs[band], level - rate)
-
-
-@kernel
-def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) -> int:
-    """Follow paths for a while. Returns a level whose steps are not in the table, or -1."""
-    state, trace, dividends, costs = batch.state, batch.trace, batch.dividends, batch.costs
-    starts, changes, cumulative, table = setup.starts, setup.changes, setup.cumulative, setup.table
-    lows, highs, targets = setup.lows, setup.highs, setup.targets
-    path, active, traced = int(state[PATH]), state[ACTIVE] > 0, int(state[TRACED])
-    level, now, factor, step = state[SURPLUS], state[TIME], state[DISCOUNT], setup.step
-    missing, turns = -1, 0
-    while turns < TURNS and path < dividends.size:
-        turns += 1
-        if not active:
-            # A surplus between two levels starts on either, so that its mean is kept.
-            level = np.floor(u / step + 1e-9)
-            level += rng.random() < u / step - level - 1e-9
-            now, factor, active = 0.0, 1.0, True
-        if level < table.size:
-            paid = table[int(level)]
-            kept = level - paid
-        else:
-            paid, kept = _split(level, lows, highs, targets, setup.rate)
+def _periods(setup: _Setup, path: Path, trace: Floats, most: int, rng: np.random.Generator) -> int:
+    """In each period the dividend is paid, the result comes in, and a deficit may be covered."""
+    level, unit = path.surplus, setup.unit
+    for _ in range(most):
+        path.turns += 1
+        paid, kept = _split(setup, level)
         row = 0 if setup.same_at_all_levels else int(min(kept, _MOST_LEVELS))
-        if row + 1 >= starts.size:
-            missing = row
-            break
-        dividends[path] += factor * paid * step
-        costs[path] += factor * setup.fee * (paid > 0)
-        first, last, chance = starts[row], starts[row + 1] - 1, rng.random()
-        while first < last:
-            middle = (first + last) // 2
-            first, last = (first, middle) if chance < cumulative[middle] else (middle + 1, last)
-        before, level = level, kept + changes[first]
-        if traced + 3 <= trace.shape[0]:
-            trace[traced : traced + 2, 0], trace[traced + 2, 0] = now, now + 1
-            trace[traced, 1], trace[traced + 1, 1] = before * step, kept * step
-            trace[traced + 2, 1] = level * step
-            traced += 3
-        now, factor = now + 1, factor * setup.discount_factor
+        if row + 1 >= setup.steps.starts.size:
+            return row
+        path.dividends += path.factor * paid * unit
+        path.costs += path.factor * setup.fee * (paid > 0)
+        before, level = level, kept + _change(setup.steps, row, rng)
+        if len(trace):
+            record(trace, path, path.time, before * unit)
+            record(trace, path, path.time, kept * unit)
+            record(trace, path, path.time + 1, level * unit)
+        path.time += 1
+        path.factor *= setup.discount_factor
         if level < 0 and setup.capital_price > 0:
-            costs[path] -= factor * setup.capital_price * level * step
-            level = 0.0
-        if level < 0:
-            batch.ruin_times[path], batch.deficits[path] = now, -level * step
-            batch.factors[path] = factor
-        if level < 0 or now >= setup.horizon or 0 < trace.shape[0] < traced + 3:
-            path, active = path + 1, False
-    state[PATH], state[ACTIVE], state[TRACED] = path, active, traced
-    state[SURPLUS], state[TIME], state[DISCOUNT] = level, now, factor
-    state[TURNS_DONE] += turns
-    return missing
+            level = _raise_capital(setup, path, level, 0.0)
+        path.surplus = level
+        if is_over(trace, path, setup.horizon):
+            break
+    return -1
+
+
+@inline_kernel
+def _first_level(levels: float, rng: np.random.Generator) -> float:
+    """A surplus between two levels starts on either, so that its mean is kept."""
+    lower = np.floor(levels + ON_LEVEL)
+    return lower + (rng.random() < levels - lower - ON_LEVEL)
+
+
+@inline_kernel
+def _split(setup: _Setup, level: float) -> tuple[float, float]:
+    """The levels that are paid and kept. Neither is found from the other if that may be huge."""
+    if level < setup.table.size:
+        paid = setup.table[int(level)]
+        return paid, level - paid
+    band = search(setup.lows, 0, setup.lows.size - 1, level)
+    target = setup.targets[band] if level > setup.highs[band] else level
+    return min(level - target, setup.cap), max(target, level - setup.cap)
+
+
+@inline_kernel
+def _change(steps: _Steps, row: int, rng: np.random.Generator) -> float:
+    """Draw a period's result by inverting its law. If one is likeliest, branches beat `search`."""
+    first, last, chance = steps.starts[row], steps.starts[row + 1] - 1, rng.random()
+    while first < last:
+        middle = (first + last) // 2
+        first, last = (first, middle) if chance < steps.cumulative[middle] else (middle + 1, last)
+    return steps.changes[first]
+
+
+@inline_kernel
+def _raise_capital(setup: _Setup, path: Path, level: float, target: float) -> float:
+    path.costs += path.factor * setup.capital_price * (target - level) * setup.unit
+    return target

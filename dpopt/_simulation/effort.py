@@ -8,7 +8,7 @@ the same outcome on every machine.
 from dataclasses import dataclass
 
 from .._types import Floats
-from .batch import PATH, TIME, TURNS_DONE, Batch
+from .batch import Batch
 
 #: Several days on one core. Ten thousand paths with 25,000 claims a year take about 1e11 steps.
 MOST_STEPS = 1e13
@@ -40,7 +40,7 @@ class Effort:
     _before: float = 0.0
 
     def check(self, batch: Batch) -> None:
-        path, done, now = (float(batch.state[entry]) for entry in (PATH, TURNS_DONE, TIME))
+        path, done, now = batch.state[["number", "turns", "time"]].item()
         if path != self._path:
             self._path, self._before = path, done
         each = self._before / max(path, 1)

@@ -20,6 +20,8 @@ _CLOSING_IN = CLOSEST * 2.0 ** np.arange(0, 29, 1 / 16)
 _AROUND_AN_EDGE = 2.0 ** np.arange(-30, 30, 2.0)
 #: Across a cell narrower than this share of its surplus, a slope would be lost in round-off.
 NARROWEST = 1e-10
+#: The cells beside an edge are just wide enough that `merged` keeps them.
+_BESIDE = 10 * NARROWEST
 #: Of the zeros of a coefficient only the lowest are followed closely: they matter most.
 _MOST_ZEROS = 32
 #: A dip is a zero if it is this deep, seen from 0.1% away. A fourth root at round-off is deeper.
@@ -68,7 +70,7 @@ def around(edges: Floats) -> Floats:
 
 def beside(edges: Floats) -> Floats:
     """Knots that make the cells next to each edge so narrow that they hold its own values."""
-    return np.outer(edges, [1 - 10 * NARROWEST, 1 + 10 * NARROWEST]).ravel()
+    return np.outer(edges, [1 - _BESIDE, 1 + _BESIDE]).ravel()
 
 
 def merged(edges: Floats, others: Floats) -> Floats:
@@ -89,13 +91,12 @@ def zeros(function: Function, points: Floats) -> Floats:
     sizes = np.abs(values)
     dips = np.flatnonzero((sizes[1:-1] < sizes[:-2]) & (sizes[1:-1] <= sizes[2:]))
     dips = dips[sizes[dips + 1] > 0][:_MOST_ZEROS]
-    found = [
-        _sign_changes(function, points[changes], points[changes + 1])
-        if changes.size
-        else np.empty(0),
-        _deep_dips(function, points[dips], points[dips + 2]) if dips.size else np.empty(0),
-    ]
-    return np.unique(np.concatenate(found))
+    found = np.empty(0)
+    if changes.size:
+        found = np.union1d(found, _sign_changes(function, points[changes], points[changes + 1]))
+    if dips.size:
+        found = np.union1d(found, _deep_dips(function, points[dips], points[dips + 2]))
+    return found
 
 
 def _sign_changes(function: Function, lows: Floats, highs: Floats) -> Floats:

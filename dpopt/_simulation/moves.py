@@ -44,6 +44,21 @@ def search(ascending: Floats, first: int, last: int, value: float) -> int:
 
 
 @inline_kernel
+def move_from(
+    cells: Cells, ys: Floats, k: int, x: float, most: float, rng: np.random.Generator
+) -> Move:
+    """The next move from the surplus `x` in cell `k`, which takes at `most` this time."""
+    cell = cells[k]
+    if cell.shares_start and x == cell.start:
+        return straddle(cells, ys, k, most, rng)
+    if cell.shares_last and x == cell.last:
+        return straddle(cells, ys, k + 1, most, rng)
+    if cell.sigma > 0:
+        return diffuse(cells, ys, k, x, most, rng)
+    return flow(cells, ys, k, x, most, rng)
+
+
+@inline_kernel
 def flow(cells: Cells, ys: Floats, k: int, x: float, most: float, rng: np.random.Generator) -> Move:
     """Follow the drift, which is exact for any length of time."""
     cell = cells[k]

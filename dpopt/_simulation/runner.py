@@ -4,72 +4,93 @@ The paths are cut into batches that depend on their number alone, and each batch
 stream of its own. So the outcome does not depend on how many threads share the batches.
 """
 
+import math
 import threading
 from concurrent.futures import ThreadPoolExecutor, as_completed
 
 import numpy as np
+from numpy.random import SeedSequence
 
+from .._models.process import Periods
 from .._numerics.jit import threads
+from .._problem import Problem
+from .._rules import Rules
 from .._types import Floats
-from .batch import TRACED, Batch
+from .batch import Batch
 from .continuous import ContinuousPaths
 from .discrete import DiscretePaths
 from .effort import Effort
 
+Paths = ContinuousPaths | DiscretePaths
+
+#: The discount at the default horizon, which leaves out far less than any standard error.
+_FADED = 1e-8
+#: Enough batches to keep the cores busy, and more if they would be longer than this many paths.
+_LEAST_BATCHES, _BATCH = 16, 8192
 #: The sizes that are drawn at once. Fewer than the least cost more in calls than in draws.
-_LEAST_BUFFER, _BUFFER = 4096, 32_768
+_PER_PATH, _LEAST_BUFFER, _BUFFER = 256, 4096, 32_768
+#: The rows of a path that is drawn: more than a figure shows, and 3 for each discrete period.
 _TRACE = 1500
 
 
-def run(
-    process: ContinuousPaths | DiscretePaths,
-    u: float,
-    paths: int,
-    seed: np.random.SeedSequence,
-    in_all: int,
-) -> list[Batch]:
-    """Follow `paths` paths from `u`, of the `in_all` that the limit on the work covers."""
-    count = min(paths, max(16, paths // 8192))
-    sizes = np.diff(np.arange(count + 1) * paths // count)
+def paths_of(
+    problem: Problem,
+    rules: Rules,
+    u: Floats,
+    start: Floats,
+    horizon: float | None,
+    time_step: float | None,
+) -> Paths:
+    model = problem.model
+    if isinstance(model, Periods):
+        horizon = horizon or math.log(_FADED) / math.log(model.discount_factor)
+        return DiscretePaths(problem, rules, u, horizon)
+    if model.step is not None:
+        raise ValueError("simulate does not take a discretised model; give it the continuous one")
+    horizon = horizon or -math.log(_FADED) / float(problem.dynamics.discount.min())
+    return ContinuousPaths(problem, rules, u, start, horizon, time_step)
+
+
+def run(process: Paths, u: Floats, paths: int, seed: SeedSequence) -> Floats:
+    """A row for each column of `Batch.outcomes`, over `paths` paths from each surplus in turn."""
+    count = min(paths, max(_LEAST_BATCHES, paths // _BATCH))
+    sizes = np.diff(np.arange(count + 1) * paths // count).tolist()
     stop = threading.Event()
+
+    def outcomes(surplus: float, size: int, stream: SeedSequence) -> Floats:
+        buffer = min(max(_PER_PATH * size, _LEAST_BUFFER), _BUFFER)
+        batch = Batch.empty(size, len(process.draws), buffer, 0)
+        _follow(process, batch, surplus, stream, stop, Effort(paths * u.size, process.horizon))
+        return batch.outcomes.T.copy()
+
+    found = []
     with ThreadPoolExecutor(threads()) as pool:
         try:
-            jobs = [
-                pool.submit(_follow, process, u, int(size), stream, 0, stop, in_all)
-                for size, stream in zip(sizes, seed.spawn(count), strict=True)
-            ]
-            for job in as_completed(jobs):
-                job.result()  # The first failure stops all.
-            return [job.result() for job in jobs]
+            for surplus, own in zip(u.tolist(), seed.spawn(u.size), strict=True):
+                batches = zip(sizes, own.spawn(count), strict=True)
+                jobs = [pool.submit(outcomes, surplus, *batch) for batch in batches]
+                for job in as_completed(jobs):
+                    job.result()  # The first failure stops all.
+                found += [job.result() for job in jobs]
         finally:
             stop.set()
+    return np.concatenate(found, axis=1)
 
 
-def trace(
-    process: ContinuousPaths | DiscretePaths, u: float, seed: np.random.SeedSequence
-) -> Floats:
+def trace(process: Paths, u: float, seed: SeedSequence) -> Floats:
     """The start of one more path, as rows of (time, surplus)."""
-    batch = _follow(process, u, 1, seed, _TRACE, threading.Event(), 1)
-    return batch.trace[: int(batch.state[TRACED])]
+    batch = Batch.empty(1, len(process.draws), _TRACE, _TRACE)
+    _follow(process, batch, u, seed, threading.Event(), Effort(1, process.horizon))
+    return batch.trace[: batch.state["traced"].item()]
 
 
 def _follow(
-    process: ContinuousPaths | DiscretePaths,
-    u: float,
-    paths: int,
-    seed: np.random.SeedSequence,
-    traced: int,
-    stop: threading.Event,
-    in_all: int,
-) -> Batch:
-    rng = np.random.Generator(np.random.SFC64(seed))
-    buffer = traced or min(max(256 * paths, _LEAST_BUFFER), _BUFFER)
-    batch = Batch.empty(paths, len(process.draws), buffer, traced)
-    effort = Effort(in_all, process.horizon)
-    while not batch.is_done and not stop.is_set():
+    process: Paths, batch: Batch, u: float, seed: SeedSequence, stop: threading.Event, work: Effort
+) -> None:
+    rng, buffer = np.random.Generator(np.random.SFC64(seed)), batch.sizes.shape[1]
+    while batch.state["number"].item() < len(batch.outcomes) and not stop.is_set():
         for law, draw in enumerate(process.draws):
-            if batch.used[law] == batch.sizes.shape[1]:
-                batch.sizes[law], batch.used[law] = draw(rng, batch.sizes.shape[1]), 0
+            if batch.used[law] == buffer:
+                batch.sizes[law], batch.used[law] = draw(rng, buffer), 0
         process.advance(batch, u, rng)
-        effort.check(batch)
-    return batch._replace(sizes=np.empty((0, 0)))
+        work.check(batch)

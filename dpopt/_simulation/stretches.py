@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Floats, Ints
 from .cells import Cells, Layout
+from .diffusion import NEVER
 
 #: A step is taken to reach this many standard deviations for the pull, and this many for the
 #: ends of a stretch and the rate of events, which it must all but never get past unnoticed.
@@ -13,8 +14,6 @@ _LIKELY, _POSSIBLE = 3, 6
 #: Within reach of a step, the pull may vary by this many standard deviations of the step's mean
 #: speed, or by this share of itself. The bias is of second order in each.
 _AGAINST_NOISE, _AGAINST_PULL = 0.15, 0.1
-#: A chance of exp(-40) is none.
-_NEVER = 40
 #: A move may last this many mean waits for an event. Longer ones only raise the bound on the rate.
 _WAITS = 4
 #: Steps are sought down to 2^-128 of the longest, to within 10%.
@@ -22,9 +21,24 @@ _DOUBLINGS, _HALVINGS = 128.0, 10
 #: An edge is stepped over, in steps of at most 1/16 of the longest, if that is far quicker than to
 #: stop at it: the stretch beside it is so thin that the jump in the pull moves y by 5% of a step.
 _BLURRED_STEP, _THIN = 1 / 16, 0.05
+#: Sigma counts as the same on both sides of an edge within this share, far below the bias.
+_SAME_SIGMA = 1e-6
 
 
-def join(layout: Layout, longest: float, care: float) -> None:
+def joined(layouts: list[Layout], time_step: float | None, default: float) -> tuple[Cells, Ints]:
+    """The cells of all phases in one table, and where each phase starts in it."""
+    firsts = np.cumsum([0] + [layout.cells.size for layout in layouts])
+    longest = time_step or default
+    for layout, first in zip(layouts, firsts, strict=False):
+        _join(layout, longest, care=min(longest / default, 1.0))
+        if time_step is None:
+            layout.cells.step = np.inf
+        layout.cells.bottom += first
+        layout.cells.top += first
+    return np.concatenate([layout.cells for layout in layouts]).view(np.ndarray), firsts
+
+
+def _join(layout: Layout, longest: float, care: float) -> None:
     """Fill in the stretches and the steps. A `care` below 1 shortens all steps in proportion."""
     cells = layout.cells
     cells.pace = np.where(cells.sigma > 0, cells.sigma, np.abs(cells.speed))
@@ -50,7 +64,7 @@ def _blurred(cells: Cells, widths: Floats, is_first: np.ndarray, longest: float)
     blurred = np.zeros(cells.size, bool)
     blurred[firsts[1:]] = (
         (above.sigma > 0)
-        & np.isclose(above.sigma, below.sigma, rtol=1e-6, atol=0)
+        & np.isclose(above.sigma, below.sigma, rtol=_SAME_SIGMA, atol=0)
         & (room * np.abs(above.pull - below.pull) < _THIN)
     )
     return blurred
@@ -125,7 +139,7 @@ def _between_ends(cells: Cells, widths: Floats) -> Floats:
     # Against a pull p, the chance of ever going a distance d is exp(-2 p d).
     with np.errstate(invalid="ignore"):
         against = np.fmax(cells.least_pull * cells.below, -cells.most_pull * cells.above)
-    return np.where((cells.sigma > 0) & ~(2 * against > _NEVER), step, np.inf)
+    return np.where((cells.sigma > 0) & ~(2 * against > NEVER), step, np.inf)
 
 
 def _pairs(real: Ints, imaginary: Floats) -> np.ndarray:
@@ -135,7 +149,7 @@ def _pairs(real: Ints, imaginary: Floats) -> np.ndarray:
 
 
 class _Maxima:
-    """The maximum over any range of an array, from those over ranges of 1, 2, 4, ... entries."""
+    """The maximum over any range, from those over 1, 2, 4, ... entries (a sparse table)."""
 
     def __init__(self, values: Floats) -> None:
         rows = [values]

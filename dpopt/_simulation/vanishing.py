@@ -2,7 +2,7 @@
 
 At a distance d from the zero let ``sigma²`` go like d^α, and let ``κ = 2 d drift / sigma²``. Each
 stand-in keeps what the rest of the path sees of a zone of width ε: the time that is spent in it,
-from the speed measure, and the chance of getting through it, from the scale function.
+from the speed measure, and the chance of getting through it, from the scale function (Feller).
 """
 
 import math
@@ -24,6 +24,8 @@ _BRIEF, _WIDEST = 3e-4, 0.02
 _TWO_WAY, _ONE_WAY = 1e-2, 1e-4
 #: From this α on, steps that shrink towards the zero are few enough to need no stand-in.
 _HARMLESS = 1.5
+#: α is read off two distances in this ratio: close enough for one power, and clear of round-off.
+_RATIO = 16
 
 
 class Cushion(NamedTuple):
@@ -61,7 +63,7 @@ def cushion(
     width, speed, variance = points[0], speeds[0], variances[0]
     if variance == 0:
         return None
-    room = 1 - _exponent(sigma, 0.0, 16 * width)
+    room = 1 - _exponent(sigma, 0.0, _RATIO * width)
     kappa = 2 * width * speed / variance
     if is_fatal:
         # The time is negligible. Each unit that is pushed up brings ruin at the rate s'(ε) / s(ε).
@@ -97,8 +99,8 @@ def zones(sigma: Coefficient, zeros: Floats) -> list[Zone]:
 
 def _exponent(sigma: Coefficient, zero: float, distance: float) -> float:
     """α, on the side of `distance`; infinite if there is no diffusion on that side."""
-    near, far = sigma(zero + distance * np.array([1 / 16, 1]))
-    return 2 * math.log(far / near, 16) if near > 0 and far > 0 else math.inf
+    near, far = sigma(zero + distance * np.array([1 / _RATIO, 1]))
+    return 2 * math.log(far / near, _RATIO) if near > 0 and far > 0 else math.inf
 
 
 def _resistance(kappa: float, room: float) -> float:

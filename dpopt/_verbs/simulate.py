@@ -9,20 +9,17 @@ import numpy as np
 from .. import _checks as checks
 from .._distributions.penalty import finite_penalty
 from .._models.model import Model
-from .._models.process import Periods
 from .._report import Report, amount
 from .._rules import Rule
 from .._simulation import runner
-from .._simulation.continuous import ContinuousPaths
-from .._simulation.discrete import DiscretePaths
-from .._simulation.effort import require_digits
 from .._strategies import Strategy
 from .._types import Floats, Shaped
 from . import arguments
 from .terms import problem_of, takes_terms
 
-_FADED = 1e-8  # the discount at the default horizon
+#: The result keeps 48 bytes for each path, so this many take about 5 GB.
 _MOST_PATHS = 100_000_000
+#: The paths that `Simulation.plot` draws. More would hide each other.
 _TRACES = 3
 
 
@@ -139,37 +136,25 @@ def simulate(
         )
     if rules[0].at_once:
         motion.require_finite_value(optimal=False)
-    end = None if horizon is None else checks.positive("horizon", horizon)
-    process: ContinuousPaths | DiscretePaths
-    if isinstance(motion, Periods):
-        end = end or math.log(_FADED) / math.log(motion.discount_factor)
-        require_digits(surplus, rules[0].highs, motion.step)
-        process = DiscretePaths(motion, rules[0], problem.terms, end)
-    elif motion.step is None:
-        end = end or -math.log(_FADED) / problem.dynamics.discount.min()
-        step = None if time_step is None else checks.positive("time_step", time_step)
-        process = ContinuousPaths(
-            problem.dynamics, surplus.ravel(), rules, start, problem.terms, end, step
-        )
-    else:
-        raise ValueError("simulate does not take a discretised model; give it the continuous one")
-
+    if horizon is not None:
+        horizon = checks.positive("horizon", horizon)
+    if time_step is not None and motion.step is None:
+        time_step = checks.positive("time_step", time_step)
+    process = runner.paths_of(problem, rules, surplus.ravel(), start, horizon, time_step)
     root = np.random.SeedSequence(None if seed is None else checks.count("seed", seed, least=0))
-    streams = root.spawn(surplus.size)
-    batches = [
-        b
-        for x, s in zip(surplus.ravel().tolist(), streams, strict=True)
-        for b in runner.run(process, x, paths, s, paths * surplus.size)
-    ]
-    dividends, costs, times, deficits, factors = (
-        np.concatenate(column).reshape(*surplus.shape, paths)
-        for column in zip(*(batch[:5] for batch in batches), strict=True)
-    )
+    outcomes = runner.run(process, surplus.ravel(), paths, root).reshape(-1, *surplus.shape, paths)
+    dividends, costs, times, deficits, factors = outcomes
     ruined = np.isfinite(times)
     if ruined.any():
         costs[ruined] += factors[ruined] * finite_penalty(problem.terms.penalty(deficits[ruined]))
-    traces = tuple(runner.trace(process, surplus.item(0), s) for s in root.spawn(_TRACES))
     return Simulation(
-        dividends, dividends - costs, times, deficits, float(end), process.time_step,
-        process.is_exact, rules[int(start.argmax())], traces,
-    )  # fmt: skip
+        dividends=dividends,
+        values=dividends - costs,
+        ruin_times=times,
+        deficits=deficits,
+        horizon=process.horizon,
+        time_step=process.time_step,
+        _is_exact=process.is_exact,
+        _rule=rules[int(start.argmax())],
+        _traces=tuple(runner.trace(process, surplus.item(0), s) for s in root.spawn(_TRACES)),
+    )

@@ -7,7 +7,7 @@ from scipy import linalg, stats
 
 import dpopt as dp
 from dpopt._simulation import runner
-from dpopt._simulation.batch import PATH, TIME, TURNS_DONE, Batch
+from dpopt._simulation.batch import Batch
 from dpopt._simulation.effort import Effort
 
 BROWNIAN = dp.Brownian(drift=1, sigma=2, discount_rate=0.05)
@@ -122,7 +122,7 @@ def test_long_work_is_judged_by_its_projection():
     def check(paths, horizon, *sightings):
         effort, batch = Effort(paths, horizon), Batch.empty(1, 0, 0, 0)
         for sighting in sightings:
-            batch.state[[PATH, TURNS_DONE, TIME]] = sighting
+            batch.state[["number", "turns", "time"]] = sighting
             effort.check(batch)
 
     check(10_000, 368, (0, 6e6, 240), (1, 1e7, 30))  # 25,000 claims a year
