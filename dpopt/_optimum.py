@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._errors import GridTooLargeError
-from ._refinement import continuous, meshes
+from ._refinement import meshes
 from ._refinement.even import EvenSequence
 from ._refinement.meshed import MeshSequence
 from ._refinement.meshes import Spots
@@ -37,6 +37,12 @@ _BETWEEN = 1.25
 _CAUTION = 4.0
 #: Under a cap, the least error, as a share of the tolerance.
 _FAR_SHARE = 0.2
+#: A closed form makes each step so cheap that the loss may as well be this many times smaller.
+_SHARPER = 100
+#: A step mends the breaches down to this share of the worst, and helps if it leaves this share.
+_SLIGHT, _HELPS = 1e-3, 0.8
+#: The narrowest cell at a breach, as a share of its place.
+_NARROWEST = 1e-4
 
 
 @dataclass(frozen=True)
@@ -74,7 +80,7 @@ def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
     tol, spots = problem.tol or DEFAULT_TOL, meshes.NOWHERE
     is_even = problem.model.is_homogeneous or problem.max_surplus == 0
     sequence = EvenSequence(problem, tol) if is_even else MeshSequence(problem, tol, spots)
-    answer = continuous.optimise(sequence, tol)
+    answer = sequence.limit(tol)
     try:
         best = latest = _mended(problem, answer, tol, repairs=0)
     except GridTooLargeError as error:
@@ -84,7 +90,7 @@ def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
             break
         spots = Spots.join(spots, _spots_of(latest.check, tol * latest.magnitude))
         try:
-            answer = continuous.optimise(MeshSequence(problem, tol, spots), tol, effort=4**attempt)
+            answer = MeshSequence(problem, tol, spots).limit(tol, effort=4**attempt)
             latest = _mended(problem, answer, tol, latest.repairs + 1)
         except GridTooLargeError:
             break
@@ -129,11 +135,10 @@ def _improve(
     """The rules with the least loss that policy improvement finds, their check, and its steps."""
     best, last_gain = (answer.rules, check, 0), 0
     for step in range(1, _MOST_STEPS + 1):
-        # A closed form makes each step so cheap that the edges may as well be sharp.
-        wanted = _LOSS_SHARE * tol * answer.refined.scale / (1 if check.grids else 100)
+        wanted = _LOSS_SHARE * tol * answer.refined.scale / (1 if check.grids else _SHARPER)
         if check.loss <= wanted or step > last_gain + _MOST_SETBACKS:
             break
-        least = max(wanted / 4, check.loss / 1000)
+        least = max(wanted / 4, _SLIGHT * check.loss)
         worst = sorted(check.breaches)[-_MOST_BREACHES:]
         rules = improved(check.rules, [each for each in worst if each.loss > least])
         cap = np.inf if problem.max_surplus is None else problem.max_surplus
@@ -143,7 +148,7 @@ def _improve(
             check = _checker(problem, answer, rules, tol).check()
         except GridTooLargeError:
             break
-        if check.loss < 0.8 * best[1].loss:
+        if check.loss < _HELPS * best[1].loss:
             last_gain = step
         if check.loss < best[1].loss:
             best = rules, check, step
@@ -155,7 +160,7 @@ def _spots_of(check: Check, allowed: float) -> Spots:
     found = [each for each in check.breaches if each.loss > _LOSS_SHARE * allowed]
     places = np.array([each.place for each in found])
     widths = np.array([(each.end - each.start) / 4 for each in found])
-    return Spots(places, np.maximum(widths, 1e-4 * places))
+    return Spots(places, np.maximum(widths, _NARROWEST * places))
 
 
 def _is_above_the_cap(problem: Optimisation, check: Check) -> bool:

@@ -19,3 +19,5 @@ Shaped: TypeAlias = Any
 EPS = float(np.finfo(float).eps)
 #: Stands in for 0 in a divisor or a logarithm, with room to spare before an underflow.
 TINY = 1e-300
+#: The golden section: a share of a cell that no grid has a level at.
+OFF_GRID = 0.618034

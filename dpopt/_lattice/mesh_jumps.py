@@ -46,6 +46,8 @@ _SHORTEST = 1e-9
 _ON_LEVEL = 1e-4
 #: A law is smooth in a cell if its mean there is this close to halfway between its ends.
 _STRAIGHT = 0.05
+#: Shares that are lost in round-off: of a sum or a surplus, and of a difference of two areas.
+_ROUND_OFF, _LEVEL = 1e-14, 1e-9
 
 
 class _Tier(NamedTuple):
@@ -71,7 +73,7 @@ class MeshJumps:
         lows, widths = self.mesh.points, self.mesh.ahead
         most, least = self._at_ends
         average = (most + least) / 2
-        uneven = np.flatnonzero(most - least > 1e-9 * most)
+        uneven = np.flatnonzero(most - least > _LEVEL * most)
         areas = self.law.areas(lows[uneven], (lows + widths)[uneven])
         average[uneven] = np.clip(areas / widths[uneven], least[uneven], most[uneven])
         held = self.mesh.levels_of(self.mesh.tops)
@@ -159,7 +161,7 @@ class MeshJumps:
             return []
         sizes, masses = sizes[sizes > 0], masses[sizes > 0]
         costs = np.nan_to_num(masses * np.abs(penalty.unchecked(sizes)), posinf=0.0)
-        kept = (masses <= _NEGLIGIBLE) & (costs > 1e-14 * costs.sum())
+        kept = (masses <= _NEGLIGIBLE) & (costs > _ROUND_OFF * costs.sum())
         return list(zip(sizes[kept].tolist(), masses[kept].tolist(), strict=True))
 
     def deficits_within(self, low: float, high: float, in_periods: bool) -> tuple[Floats, Floats]:
@@ -197,7 +199,7 @@ class MeshJumps:
         points, after = self.mesh.points, np.zeros(rise.size)
         if self._atoms is not None:
             for size, mass in self._atoms:  # A claim that lands on an edge does, despite round-off.
-                after += mass * np.interp(points * (1 + 1e-14) - size, points, rise)
+                after += mass * np.interp(points * (1 + _ROUND_OFF) - size, points, rise)
             return after
         for tier in self._tiers:
             tail, cells = tier.tail, self._averages(tier, rise)

@@ -53,12 +53,14 @@ from .squeeze import Squeeze, longer_lattice
 _SHARE = 0.05
 #: The most states spent on the first proof where an estimate can stand in for it.
 _PATIENCE = 2**18
+#: The first grid has so many levels more than twice the scale. Bands must end this far up its half.
+_SPARE, _CLEAR = 64, 0.9
 
 
 def optimise(problem: Optimisation, step: float, tol: float) -> Answer:
     """The answer, whose error is wanted to `tol` relative to the value up to the top band."""
     search = replace(problem, method="auto") if problem.method == "value_iteration" else problem
-    size = 2 * int(problem.model.scale / step) + 64
+    size = 2 * int(problem.model.scale / step) + _SPARE
     check_levels(size, MAX_STATES // problem.model.start.size)
     proof = _Proof(search, problem.lattice(step, size), None, tol)
     while not proof.is_final:
@@ -92,7 +94,7 @@ class _Proof:
         self.is_level = self.error <= self.wanted + self.squeeze.noise(lattice.n_levels)
         self.is_bound, self.is_final = True, self.is_level
         if not self.is_level and self._has_no_band_above():
-            gap, defect = self.squeeze.gap(self.middle), self.squeeze.defect(self.middle)
+            gap, defect = float(self.squeeze.gaps[self.middle]), self.squeeze.defect(self.middle)
             if gap + defect < self.error:
                 self.error, self.is_bound = gap + defect, lattice.far is None
                 self.is_final = self.error <= self.wanted + self.squeeze.noise(self.middle)
@@ -111,7 +113,7 @@ class _Proof:
             lattice.in_periods and last_steep > claim.top
         ):  # A full dividend would end on that slope.
             last_steep += round(self.problem.terms.dividends.rate / lattice.step)
-        if max(last_steep, claim.top) >= 0.9 * middle:
+        if max(last_steep, claim.top) >= _CLEAR * middle:
             return False
         if lattice.far is not None:
             return self._is_out_of_patience() and _looks_unprofitable(claim, middle)

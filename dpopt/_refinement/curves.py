@@ -15,8 +15,8 @@ from .._types import Floats, Ints
 
 #: Maps the surpluses, and a function that interpolates node values there, to a correction.
 Feature: TypeAlias = Callable[[Floats, Callable[[Floats], Floats]], Floats]
-#: A logarithm below this stands for that of 0.
-LOG_OF_ZERO = -690.0
+#: A logarithm below the first stands for that of 0, which is taken of the second.
+LOG_OF_ZERO, SMALLEST = -690.0, 1e-305
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Profile:
         for cusp in self.cusps:
             waiting = position <= lasts if self.pasted else True
             values += waiting * cusp(u, interpolate)
-        return np.log(np.maximum(values, 1e-305)) if self.logarithm else values
+        return np.log(np.maximum(values, SMALLEST)) if self.logarithm else values
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,14 @@ from .curves import Nodes
 from .optimisation import Answer, Optimisation
 from .richardson import Refined, missed
 
+#: The default tolerance, which only round-off can miss.
 _LATTICE_TOL = 1e-8
+#: The round-off that each Bellman step may leave, where whole values are compared.
+_ROUND_OFF = 256 * EPS
+#: A grid of more levels than the first starts from one that is so many times coarser.
+_LONG, _COARSER = 8192, 16
+#: It is made this many times as long as the coarse one's proof needs.
+_SPARE = 1.01
 
 
 def optimise(problem: Optimisation, step: float) -> Answer:
@@ -23,8 +30,9 @@ def optimise(problem: Optimisation, step: float) -> Answer:
     cut = max(optimum.missed, optimum.forgone)
     error = max(optimum.defect_bound, cut)
     lattice = optimum.lattice
-    horizon = lattice.pace / lattice.discount.min()
-    rounding = 256 * EPS * horizon * bool(lattice.in_periods or problem.terms.dividends.fee)
+    rounding = (
+        _ROUND_OFF * optimum.horizon * bool(lattice.in_periods or problem.terms.dividends.fee)
+    )
     tol = problem.tol or max(_LATTICE_TOL, rounding)
     complaint = None
     if not error <= tol * optimum.magnitude:
@@ -43,9 +51,9 @@ def _proven(problem: Optimisation, step: float) -> Optimum:
     if problem.max_surplus is not None:
         extent = min(extent, problem.max_surplus)
     check_levels(extent / step / 2)
-    if not problem.model.in_periods and extent > 8192 * step:
-        coarse = _proven(replace(problem, method="auto"), 16 * step)
-        extent, rules = 1.01 * coarse.needed * coarse.lattice.step, coarse.rules(fine=True)
+    if not problem.model.in_periods and extent > _LONG * step:
+        coarse = _proven(replace(problem, method="auto"), _COARSER * step)
+        extent, rules = _SPARE * coarse.needed * coarse.lattice.step, coarse.rules(fine=True)
     return problem.proven(step, min(int(extent / step), MAX_LEVELS - 4) + 4, rules)
 
 

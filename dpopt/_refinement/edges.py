@@ -6,25 +6,36 @@ from dataclasses import replace
 import numpy as np
 
 from .._distributions.empirical import Atoms
-from .._distributions.penalty import Penalty
 from .._lattice.deficits import HAIR, cliffs_of, held_penalty, just_above
 from .._lattice.mesh import Mesh
 from .._models.process import Process
-from .._rules import Rule, Rules
-from .._types import Floats
+from .._problem import Problem
+from .._rules import ON_LEVEL, Rule, Rules
+from .._types import OFF_GRID, Floats
 from . import grids
 from .curves import Curve
 from .features import Layer
 from .meshes import has_heavy_cliffs
-from .richardson import Layout, Sample, extrapolate
+from .richardson import WINDOW, Layout, Sample, extrapolate
 
 #: Where values are compared, as shares of the span: off the nodes, and ever closer to 0.
-_SHARES = np.concatenate([[1.0], np.geomspace(1e-9, 0.1, 160), (np.arange(768) + 0.381966) / 768])
+_SHARES = np.concatenate(
+    [[1.0], np.geomspace(1e-9, 0.1, 160), (np.arange(1, 769) - OFF_GRID) / 768]
+)
 #: Between 0 and this share of the scale, a value that goes like a small power of u is not followed.
 LEAST_SURPLUS = 1e-100
 #: Values that are off by this many times `tol` still place the edges well enough to improve them.
 _LEEWAY = 100.0
+#: Round-off cannot tell a place, or an amount, from one that differs by this share.
 _CRUMB = 1e-6
+#: Edges are wanted to this share of the root of `tol`, times this share of the scale or more.
+_SHARP, _LEAST_SPAN = 1 / 20, 1 / 10
+#: A grid cannot tell a top from a cliff within so many cells. With so many levels it sees its side.
+_BLUR, _TELLING = 2.5, 4096
+#: The most atoms that are probed, and the cells over which a third derivative is taken.
+_MOST_ATOMS, _STRIDE = 256, 8
+#: A first band of up to so many levels may be no more than a boundary layer.
+_LAYER_LEVELS = 30
 
 
 def predicted(history: list[Rules]) -> Rules | None:
@@ -32,24 +43,22 @@ def predicted(history: list[Rules]) -> Rules | None:
     if len(history) < 2:
         return history[-1] if history else None
     return tuple(
-        _with_edges(last, 1.5 * last.edges - 0.5 * before.edges)
+        _with_edges(last, last.edges + (last.edges - before.edges) / 2)
         if before.lows.size == last.lows.size
         else last
         for before, last in zip(*history[-2:], strict=True)
     )
 
 
-def lay_out(
-    samples: list[Sample], model: Process, tol: float, patience: int, penalty: Penalty
-) -> Layout:
+def lay_out(samples: list[Sample], problem: Problem, tol: float, patience: int) -> Layout:
     """The extrapolated rules.
 
     A value is flat around its best edges, so they are wanted to the square root of `tol` only,
     and well past `patience` levels they are taken as they come. Where values converge slowly,
     it is quicker to stop early, and to value the rules on grids that have their edges on levels.
     """
-    finest = samples[-1]
-    wanted = math.sqrt(tol) / 20 * max(finest.span, model.scale / 10)
+    finest, model = samples[-1], problem.model
+    wanted = _SHARP * math.sqrt(tol) * max(finest.span, _LEAST_SPAN * model.scale)
     curves, worst, is_on_a_step = [], 0.0, False
     for phase, curve in enumerate(finest.curves):
         rules = [sample.curves[phase].rule for sample in samples]
@@ -60,17 +69,15 @@ def lay_out(
             edges = np.array([each.edges for each in rules])
             weights, error = extrapolate(edges, 1.0)
             rule = _with_edges(rule, np.tensordot(weights, edges, 1))
-        rule, is_moved = _onto_steps(_onto_cliffs(rule, curve, model), curve, model, penalty)
+        rule, is_moved = _onto_cliffs(rule, curve, problem)
         rule, is_on_a_step = _past_the_layer(rule, curve), is_on_a_step or is_moved
         curves.append(replace(curve, rule=rule, breaks=rule.lows))
         worst = max(worst, error if len(rules) >= 4 else math.inf)
     settled = worst <= wanted or finest.levels > 4 * patience
-    probes, hidden = (
-        probes_for(curves, model, finest.span),
-        max(map(_cost_of_rounding, finest.curves)),
-    )
+    probes = probes_for(curves, model, finest.span)
+    hidden = max(map(_cost_of_rounding, finest.curves))
     if is_on_a_step or rests_on_atoms(curves, model, finest.step):
-        return Layout(tuple(curves), probes, settled and finest.levels > 4096, leeway=_LEEWAY)
+        return Layout(tuple(curves), probes, settled and finest.levels > _TELLING, leeway=_LEEWAY)
     return Layout(
         tuple(curves), probes, settled, hidden, _LEEWAY if finest.levels > patience else 1
     )
@@ -80,11 +87,11 @@ def probes_for(curves: list[Curve], model: Process, span: float) -> Floats:
     """Surpluses all over the span, with the edges and some of the atoms."""
     atoms = grids.atoms(model)
     marks = np.concatenate(
-        [*(c.rule.edges.ravel() for c in curves), atoms[:: atoms.size // 256 + 1]]
+        [*(c.rule.edges.ravel() for c in curves), atoms[:: atoms.size // _MOST_ATOMS + 1]]
     )
     grid = curves[0].parts[0][1].grid
     if isinstance(grid, Mesh):  # Its narrow cells are where the value bends.
-        inside = np.append(grid.corners, grid.knots[:-1] + 0.381966 * np.diff(grid.knots))
+        inside = np.append(grid.corners, grid.knots[1:] - OFF_GRID * np.diff(grid.knots))
         marks = np.append(marks, inside[inside > LEAST_SURPLUS * model.scale])
     return np.append(marks[marks <= span], span * _SHARES)
 
@@ -100,8 +107,9 @@ def rests_on_atoms(curves: list[Curve], model: Process, step: float) -> bool:
         return False
     tops = np.concatenate([curve.rule.highs for curve in curves])
     nearest = atoms[np.searchsorted(atoms[:-1], tops)]
-    is_node = np.abs(tops / (64 * step) - np.round(tops / (64 * step))) < 1e-12
-    return bool(((np.abs(nearest - tops) <= 2e-8 * tops) & ~is_node).any())
+    coarse = tops / (2 ** (WINDOW - 1) * step)  # In levels of the coarsest grid that counts.
+    is_node = np.abs(coarse - coarse.round()) < ON_LEVEL
+    return bool(((np.abs(nearest - tops) <= 2 * HAIR * tops) & ~is_node).any())
 
 
 def _cost_of_rounding(curve: Curve) -> float:
@@ -111,7 +119,7 @@ def _cost_of_rounding(curve: Curve) -> float:
     over that cell, from its minimum at the top.
     """
     profile = curve.parts[0][1]
-    last, stride = profile.lasts[-1] - 1, 8
+    last, stride = profile.lasts[-1] - 1, _STRIDE
     if not profile.pasted or last - 3 * stride < profile.firsts[-1]:
         return 0.0
     levels = np.arange(last - 3 * stride, last + 1, stride)
@@ -160,69 +168,61 @@ def onto_atoms(tops: Floats, finest: Floats, model: Process, step: Floats | floa
     small costs next to nothing.
     """
     atoms = np.append(-np.inf, grids.atoms(model))
-    nearest = atoms[np.searchsorted(atoms, tops + 2.5 * step) - 1]
-    beside = np.where(finest >= nearest - 1e-6 * step, nearest, nearest * (1 - 1e-8))
-    return np.where((nearest >= tops - 2.5 * step) & (tops > 0), beside, tops)
+    at = atoms[np.searchsorted(atoms, tops + _BLUR * step) - 1]
+    return np.where(tops > 0, _beside(tops, finest, step, at, at), tops)
 
 
-def _onto_cliffs(rule: Rule, curve: Curve, model: Process) -> Rule:
-    """The extrapolated `rule` with its tops at the atoms and the breaks that they are next to.
+def _beside(
+    tops: Floats, finest: Floats, step: Floats | float, at: Floats, upper: Floats
+) -> Floats:
+    """`tops`, or if they are near the cliffs `at`, just below those or at their `upper` side."""
+    side = np.where(finest >= at - _CRUMB * step, upper, at * (1 - HAIR))
+    return np.where(np.abs(at - tops) <= _BLUR * step, side, tops)
 
-    Where a coefficient jumps, a top has a side too: the surplus earns there what that side gives.
+
+def _onto_cliffs(rule: Rule, curve: Curve, problem: Problem) -> tuple[Rule, bool]:
+    """The extrapolated `rule` with its tops at the cliffs that they are next to.
+
+    Those are the atoms, the jumps of the coefficients, and the surpluses from which an atom leaves
+    a deficit on a step of the penalty. It also says whether a top is at one of the last.
     """
-    edges, widths = rule.edges, curve.parts[0][1].grid.width_at(curve.rule.highs)
+    dynamics, penalty, edges = problem.dynamics, problem.terms.penalty, rule.edges
+    widths = curve.parts[0][1].grid.width_at(curve.rule.highs)
     own = curve.rule.highs - widths * rule.is_impulse
-    edges[1] = onto_atoms(edges[1], own, model, widths)
+    tops, is_on_a_step = onto_atoms(edges[1], own, problem.model, widths), False
     if rule.is_impulse:  # A payment of a few levels halves with the step, but it does not end at 0.
-        edges[1] = np.maximum(edges[1], edges[2] + (curve.rule.highs - curve.rule.targets) / 2)
-    assert model.dynamics is not None
-    # Round-off cannot tell so low a top from 0. If it is truly above 0, the verification sees that.
-    if (
-        not rule.is_impulse
-        and not any(model.dynamics.creeps)
-        and edges[1, 0] < _CRUMB * model.scale
-    ):
-        edges[1, 0] = 0.0
-    for cliff in model.dynamics.breaks:
+        tops = np.maximum(tops, edges[2] + (curve.rule.highs - curve.rule.targets) / 2)
+    elif not any(dynamics.creeps) and tops[0] < _CRUMB * dynamics.scale:
+        tops[0] = 0.0  # If it is truly above 0, the verification sees that.
+    for cliff in dynamics.breaks:
         beside = np.where(own >= cliff, cliff, np.nextafter(cliff, 0))
-        edges[1] = np.where(np.abs(edges[1] - cliff) <= widths, beside, edges[1])
-    return _with_edges(rule, edges)
-
-
-def _onto_steps(rule: Rule, curve: Curve, model: Process, penalty: Penalty) -> tuple[Rule, bool]:
-    """`rule` with its tops at the cliffs that they are next to, and whether any is.
-
-    There an atom leaves a deficit on a step of the penalty. A top takes the side that the finest
-    grid has. A level on the cliff stands for the cheaper of the cliff itself and its upper side.
-    """
-    assert model.dynamics is not None
-    if rule.is_impulse or all(model.dynamics.creeps):
-        return rule, False
-    edges, own, is_moved = rule.edges, curve.rule.highs, False
-    widths = curve.parts[0][1].grid.width_at(own)
-    for law in (shocks.law for shocks in model.dynamics.shocks if not shocks.upward):
+        tops = np.where(np.abs(tops - cliff) <= widths, beside, tops)
+    is_held = not (rule.is_impulse or all(dynamics.creeps))
+    for law in (shocks.law for shocks in dynamics.shocks if is_held and not shocks.upward):
         cliffs = cliffs_of(penalty, law)
-        if not isinstance(law, Atoms) or cliffs.size == 0 or penalty.poles(law):
-            continue
-        if not has_heavy_cliffs(law):
-            continue
-        at = cliffs[np.abs(cliffs - edges[1][:, None]).argmin(axis=1)]
-        above = just_above(at, law)
-        on_it, past_it = held_penalty(penalty, law, at), held_penalty(penalty, law, above)
-        upper = np.where(on_it <= past_it + _CRUMB * np.abs(past_it), at, above)
-        beside = np.where(own >= at - 1e-6 * widths, upper, at * (1 - HAIR))
-        is_near = np.abs(at - edges[1]) <= 2.5 * widths
-        edges[1] = np.where(is_near, beside, edges[1])
-        is_moved |= bool(is_near.any())
-    edges[0] = np.minimum(edges[0], edges[1])
-    return _with_edges(rule, edges), is_moved
+        if (
+            isinstance(law, Atoms)
+            and cliffs.size
+            and has_heavy_cliffs(law)
+            and not penalty.poles(law)
+        ):
+            # A level on the cliff stands for the cheaper of the cliff itself and its upper side.
+            at = cliffs[np.abs(cliffs - tops[:, None]).argmin(axis=1)]
+            above = just_above(at, law)
+            on_it, past_it = held_penalty(penalty, law, at), held_penalty(penalty, law, above)
+            upper = np.where(on_it <= past_it + _CRUMB * np.abs(past_it), at, above)
+            is_on_a_step |= bool((np.abs(at - tops) <= _BLUR * widths).any())
+            tops = _beside(tops, own, widths, at, upper)
+            edges[0] = np.minimum(edges[0], tops)
+    edges[1] = tops
+    return _with_edges(rule, edges), is_on_a_step
 
 
 def _past_the_layer(rule: Rule, curve: Curve) -> Rule:
     """A first band that only spans a thin boundary layer must still span all of it."""
     profile = curve.parts[0][1]
     layer = profile.layer
-    if not isinstance(layer, Layer) or profile.lasts[0] > 30 or layer.nodes[1] > 0.5:
+    if not isinstance(layer, Layer) or profile.lasts[0] > _LAYER_LEVELS or layer.nodes[1] > 0.5:
         return rule
     edges = rule.edges
     steepness = layer.height * layer.decay

@@ -9,6 +9,15 @@ from .optimisation import Optimisation
 from .richardson import Sample
 from .sequence import Sequence
 
+#: The levels of the first grid, with the direct solver and with the general one.
+_FIRST_DIRECT, _FIRST_GENERAL = 512, 64
+#: A pilot has so many levels to its extent, which is so many times that of the last; so many try.
+_PILOT_LEVELS, _WIDER, _MOST_PILOTS = 32, 8, 12
+#: A grid that is not proven long enough ends this many times as high as the bands.
+_ROOM = 1.5
+#: A finer grid's bands and proof are this many times as long at most, and it has a few levels.
+_SPARE, _FEWEST_LEVELS = 1.02, 8
+
 
 class EvenSequence(Sequence):
     """Each grid is sized from the one before it."""
@@ -20,27 +29,25 @@ class EvenSequence(Sequence):
         finest = grids.FINEST_DIRECT if is_direct else grids.FINEST_GENERAL // model.start.size
         super().__init__(problem, finest)
         self.extent, self.is_proven = model.scale, False
-        levels = 512 if is_direct else 64
+        levels = _FIRST_DIRECT if is_direct else _FIRST_GENERAL
         if not problem.terms.dividends.at_once:
             self.span, _ = problem.capped_range(tol)
             self.extent = self.span.reach
         elif not is_direct or problem.terms.penalty.constant != 0:
             self.extent = self._pilot()
-        # A step far above the claims adds so much variance that the grid says little.
-        step = max(min(self.extent / levels, 16 * grids.resolution(model)), self.extent / 2048)
-        self.first_step = grids.first_step(model, step)
+        self.first_step = grids.first_step(model, grids.coarse_step(model, self.extent, levels))
 
     def _pilot(self) -> float:
         """The range of the bands on a very coarse grid, since costs can put it anywhere."""
-        extent = self.extent
-        for _ in range(12):
-            if extent / 32 > 16 * grids.resolution(self.problem.model):
+        step, most = self.extent / _PILOT_LEVELS, _WIDER * _PILOT_LEVELS
+        for _ in range(_MOST_PILOTS):
+            if step > grids.COARSEST * grids.resolution(self.problem.model):
                 break
-            optimum = self.problem.proven(extent / 32, 40, None, patience=256)
-            if optimum.top < 200:
-                return max(self.extent, optimum.top * extent / 32)
-            extent *= 8
-        return extent
+            optimum = self.problem.proven(step, _PILOT_LEVELS + _FEWEST_LEVELS, None, most)
+            if optimum.top < most - 2 * _PILOT_LEVELS:
+                return max(self.extent, optimum.top * step)
+            step *= _WIDER
+        return step * _PILOT_LEVELS
 
     def sample(self, step: float) -> Sample:
         problem, rules = self.problem, predicted(self.history)
@@ -49,20 +56,22 @@ class EvenSequence(Sequence):
         else:
             size = grids.levels_for(self.span.extent, step, self.finest)
             optimum = problem.solve_on(problem.lattice(step, size), rules)
-        return self.record(optimum, max(optimum.top_surplus, 1e-3 * self.extent))
+        return self.record(optimum, self.extent)
 
     def _proven(self, step: float, rules: Rules | None) -> Optimum:
         """A heavy tail can push the proof far out. Once a coarser grid has given it, a fine grid
         need only show that nothing gains for a good way above the top band."""
         size = grids.levels_for(self.extent, step, self.finest)
-        patience = max(2 * size, 2**15) if self.is_proven else self.finest
+        patience = max(2 * size, grids.QUICK) if self.is_proven else self.finest
         optimum = self.problem.proven(step, size, rules, patience)
-        if optimum.missed and optimum.top > 0.7 * optimum.lattice.n_levels and self.is_proven:
+        if optimum.missed and _ROOM * optimum.top > optimum.lattice.n_levels and self.is_proven:
             optimum = self.problem.proven(step, optimum.lattice.n_levels, rules, self.finest)
             self.is_proven = False
         self.is_proven |= not optimum.missed
         self.cut = max(optimum.forgone, 0.0 if self.is_proven else optimum.missed)
         top = (optimum.top + 2) * step
-        enough = max(1.5 * top, self.problem.model.scale)
-        self.extent = max(1.02 * top, min(1.02 * optimum.needed * step, enough), 8 * step)
+        enough = max(_ROOM * top, self.problem.model.scale)
+        self.extent = max(
+            _SPARE * top, min(_SPARE * optimum.needed * step, enough), _FEWEST_LEVELS * step
+        )
         return optimum

@@ -20,6 +20,7 @@ from .._models.chain import NEAR_LEVELS, Chain, penalties
 from .._models.coefficients import by_phase
 from .._models.moves import FARTHEST
 from .._models.process import Process
+from .._rules import ON_LEVEL
 from .._solvers.truncation import Optimum
 from .._types import Floats
 
@@ -41,7 +42,7 @@ class Falls:
     def longer(self, levels: Floats) -> Floats:
         """At least the rate of falling more than `levels`. A size is rounded up by at most 1."""
         tail = self.jumps.tail
-        return self.rate * tail.law.survival((levels + 1e-9 * (levels > 0)) * tail.step)
+        return self.rate * tail.law.survival((levels + ON_LEVEL * (levels > 0)) * tail.step)
 
     @cached_property
     def ruinous(self) -> tuple[Floats, Floats, Floats]:

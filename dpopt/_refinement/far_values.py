@@ -23,6 +23,7 @@ from .._distributions.sizes import Sizes
 from .._errors import GridTooLargeError, warn_inaccurate
 from .._lattice.jumps import Jumps
 from .._lattice.ruin import net_penalty
+from .._models.moves import FARTHEST
 from .._solvers import linear
 from .._types import EPS, Floats
 from .curves import Nodes
@@ -59,7 +60,7 @@ class FarValues:
         self.spread = limit + float(np.abs(values).max()) + squeeze.at_top
         # Far values are larger than near ones, and are sums of more increments.
         on_grid = min(limit, self.longest * lattice.step) + float(np.abs(values).max())
-        roundings = self.longest / 16 + lattice.in_periods * ROUNDINGS * squeeze.horizon
+        roundings = self.longest / 16 + lattice.in_periods * ROUNDINGS * squeeze.flat.horizon
         self.error = wanted + EPS * (on_grid * roundings + ROUNDINGS * limit)
         if self._danger(self.longest // 2) > self.error:
             self.error += tol * on_grid / 4  # Room for an extrapolation.
@@ -136,7 +137,7 @@ class FarValues:
         lattice, problem = self.lattice, self.problem
         if lattice.far is not None:
             return np.inf
-        lengths = (4**n for n in range(1, 24))
+        lengths = (4**n for n in range(1, FARTHEST.bit_length() // 2 - 1))
         longest = next((n for n in lengths if self._danger(n) <= self.error / 2), None)
         if longest is None:
             return np.inf

@@ -10,7 +10,7 @@ from .._distributions.penalty import Penalty
 from .._errors import GridTooLargeError
 from .._lattice.lattice import MAX_LEVELS, check_levels
 from .._models.process import Process
-from .._types import Floats
+from .._types import TINY, Floats
 
 #: The most levels that refinement goes to, with the direct solver and with the general one.
 FINEST_DIRECT = 5_000_000
@@ -20,6 +20,24 @@ TINY_PROBABILITY = 1e-16
 _PILOT_LEVELS = 4096
 #: Levels above a grid's extent. A pilot's are much wider than a fine grid's.
 _SPARE = 6
+#: A grid of so many levels takes some milliseconds, and a first one has so many at most.
+QUICK, _FIRST_LEVELS = 2**15, 2048
+#: A grid sees claims with so many levels to a typical one. With a step so many times as long, it
+#: adds so much variance that it says little.
+_PER_CLAIM, COARSEST = 8, 16
+#: A unit of the claims, and an edge, are put on levels if they are these shares of a step or more.
+_SMALLEST_UNIT, _SMALLEST_EDGE = 1 / 256, 1e-6
+#: A pilot has so many levels to the scale, and is read at so many surpluses.
+_PILOT_CELLS, _READINGS = 64, 17
+#: Values are level if they change by the first share, and logarithms if they are below the second.
+_LEVEL, _FADED = 1e-12, math.log(TINY_PROBABILITY) - 10
+#: Large claims hide if this share of them is left, at a rate that shows beside the discount, and
+#: within so many discount horizons.
+_LEFT, _SHOWS, _HORIZONS = 0.9, 1e-14, 20
+#: The widest margin, in units of the scale: for logarithms, and for values.
+_WIDEST_FOR_LOGS, _WIDEST = 200, 1e4
+#: The least margin as a share of the reach; its inverse may always be tried. Also its share of tol.
+_MARGIN = 1 / 8
 
 
 def first_step(model: Process, rough: float, edge: float = 0.0) -> float:
@@ -27,8 +45,8 @@ def first_step(model: Process, rough: float, edge: float = 0.0) -> float:
     if model.step is not None:
         return model.step
     units = [law.unit for law in model.dynamics.laws] if model.dynamics else []
-    for unit in (*(unit for unit in units if unit and unit > rough / 256), edge):
-        if unit > 1e-6 * rough:
+    for unit in (*(unit for unit in units if unit and unit > _SMALLEST_UNIT * rough), edge):
+        if unit > _SMALLEST_EDGE * rough:
             return unit * 2.0 ** round(math.log2(rough / unit))
     return rough
 
@@ -36,7 +54,12 @@ def first_step(model: Process, rough: float, edge: float = 0.0) -> float:
 def resolution(model: Process) -> float:
     """The step below which a grid sees the claims as they are."""
     laws = model.dynamics.laws if model.dynamics else []
-    return min((law.typical / 8 for law in laws), default=math.inf)
+    return min((law.typical / _PER_CLAIM for law in laws), default=math.inf)
+
+
+def coarse_step(model: Process, extent: float, cells: int, coarsest: float = COARSEST) -> float:
+    """A step that cuts `extent` in so many `cells`, or in more if the claims need that."""
+    return max(min(extent / cells, coarsest * resolution(model)), extent / _FIRST_LEVELS)
 
 
 def atoms(model: Process) -> Floats:
@@ -84,10 +107,10 @@ def settle_range(
     scale = model.scale
 
     def pilot_step(longest: float) -> float:
-        return first_step(model, max(min(scale, longest) / 64, longest / _PILOT_LEVELS))
+        return first_step(model, max(min(scale, longest) / _PILOT_CELLS, longest / _PILOT_LEVELS))
 
     def values(reach: float, margin: float, longest: float) -> Floats:
-        return compute(pilot_step(longest), reach + margin, np.linspace(0, reach, 17))
+        return compute(pilot_step(longest), reach + margin, np.linspace(0, reach, _READINGS))
 
     def hides_claims(low: float, high: float, margin: float = 0.0) -> bool:
         """Whether a rare large claim is as fatal at `high` as at `low`, so that the values look
@@ -97,22 +120,18 @@ def settle_range(
         near, far = (lattice.falls_past(int(x / step)).max() for x in (low, high))
         discount = lattice.discount.min()
         horizon = scale + max(lattice.drift().max(), 0) / discount
-        return bool(far > 0.9 * near and far > 1e-14 * discount and margin < 20 * horizon)
+        return bool(far > _LEFT * near and far > _SHOWS * discount and margin < _HORIZONS * horizon)
 
     reach = max(least, min(most, 4 * scale))
     while reach < most:
         pilot = values(reach, max(reach, scale), reach + max(reach, scale))
-        half, end = pilot[..., 8], pilot[..., -1]
-        if logarithm:
-            if end.max() < math.log(TINY_PROBABILITY) - 10:
-                break
-        elif (np.abs(end - half) <= 1e-12 * np.abs(pilot).max(axis=-1)).all() and not hides_claims(
-            reach / 2, reach
-        ):
+        half, end = pilot[..., _READINGS // 2], pilot[..., -1]
+        is_level = (np.abs(end - half) <= _LEVEL * np.abs(pilot).max(axis=-1)).all()
+        if end.max() < _FADED if logarithm else is_level and not hides_claims(reach / 2, reach):
             break
         reach = min(2 * reach, most)
 
-    margin, change = max(scale / 2, reach / 8, least_extent - reach), math.inf
+    margin, change = max(scale / 2, _MARGIN * reach, least_extent - reach), math.inf
     while True:
         longest = reach + 2 * margin
         try:
@@ -121,12 +140,14 @@ def settle_range(
             if change == math.inf:
                 raise
             break
-        size = 1.0 if logarithm else np.abs(far).max(axis=-1, keepdims=True).clip(1e-300)
+        size = 1.0 if logarithm else np.abs(far).max(axis=-1, keepdims=True).clip(TINY)
         change = 2 * float((np.abs(near - far) / size).max())
-        is_met = change <= tol / 8 and (
+        is_met = change <= _MARGIN * tol and (
             logarithm or not hides_claims(reach + margin, longest, margin)
         )
-        if is_met or margin > max((200 if logarithm else 1e4) * scale, 8 * reach):
+        if is_met or margin > max(
+            (_WIDEST_FOR_LOGS if logarithm else _WIDEST) * scale, reach / _MARGIN
+        ):
             break
         margin *= 2
     return Range(reach, reach + margin + _SPARE * pilot_step(reach + 2 * margin), change)

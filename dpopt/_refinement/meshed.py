@@ -23,6 +23,10 @@ _PILOT_PARTS = 8
 _MOST_PILOTS = 40
 #: The room that is left above the top band, for finer grids to move it.
 _ROOM = 1.3
+#: A band that ends above this share of a pilot may go on above it.
+_CRAMPED = 0.85
+#: A mesh has so many cells or more. Half a band must span so many levels of a pilot.
+_CELLS, _RESOLVED = 32, 1.5
 
 
 class MeshSequence(Sequence):
@@ -51,7 +55,7 @@ class MeshSequence(Sequence):
 
     def sample(self, step: float) -> Sample:
         optimum = self._solve(self.mesh.with_step(step), predicted(self.history) or self.pilot)
-        return self.record(optimum, max(optimum.top_surplus, 1e-3 * self.mesh.knots[-1]))
+        return self.record(optimum, self.mesh.knots[-1])
 
     def _solve(self, mesh: Mesh, rules: Rules | None) -> Optimum:
         check_levels(mesh.n_levels, self.finest)
@@ -65,7 +69,7 @@ class MeshSequence(Sequence):
             pilot = mesh.with_step(mesh.step / _PILOT_PARTS)
             optimum = self._solve(pilot, rules)
             self.pilot = rules = optimum.rules(fine=True)
-            if self.span is None and extent < cap and optimum.top_surplus > 0.85 * extent:
+            if self.span is None and extent < cap and optimum.top_surplus > _CRAMPED * extent:
                 extent, rules = 3 * extent, None
                 continue
             edges = meshes.edges_of(rules)
@@ -74,8 +78,8 @@ class MeshSequence(Sequence):
             wanted = extent
             if self.span is None:
                 wanted = max(_ROOM * optimum.top_surplus, self.least, self.dynamics.scale / 4)
-            is_resolved = (around.widths > 1.5 * pilot.width_at(around.places)) | (
-                around.widths < 1e3 * meshes.SLIVER * np.maximum(around.places, self.dynamics.scale)
+            is_resolved = (around.widths > _RESOLVED * pilot.width_at(around.places)) | (
+                around.widths < meshes.FINEST * np.maximum(around.places, self.dynamics.scale)
             )
             extent, is_snug = wanted, wanted > extent / 4
             if is_snug and (is_resolved.all() or not self.problem.terms.dividends.fee):
@@ -83,7 +87,7 @@ class MeshSequence(Sequence):
         raise GridTooLargeError("no mesh fits the bands; check the model and the penalty")
 
     def _mesh(self, extent: float, spots: Spots) -> Mesh:
-        step = max(min(extent / 32, 32 * grids.resolution(self.problem.model)), extent / 2048)
+        step = grids.coarse_step(self.problem.model, extent, _CELLS, 2 * grids.COARSEST)
         end = 0.0 if self.span is None else self.span.extent
         return meshes.mesh_for(
             self.dynamics, self.problem.terms.penalty, step, extent, spots, end=end

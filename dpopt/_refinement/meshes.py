@@ -23,7 +23,7 @@ SLIVER = 1e-10
 _GRADING = 3.0
 #: A power of u is followed down to where it has fallen by exp(-25), in cells that halve. These
 #: are the fewest and the most halvings; the square of a smaller surplus would underflow.
-_DEPTHS = 30, 400
+_DEPTHS, _POWER_FADES = (30, 400), 25 / np.log(2)
 _MOST_CELLS = 20_000
 #: The most surpluses that get a knot because an atom leaves a deficit on a step of the penalty.
 _MOST_CLIFFS = 1024
@@ -33,6 +33,14 @@ _AT_ZERO, _AT_A_POLE = 1e-8, 1e-5
 _NARROW = 1 / 512
 #: The same for a boundary layer, whose shape an even grid can take out.
 _THIN = 1e-4
+#: Cells below the first share of their place count as slivers, and below the second are not halved.
+_UNCUT, FINEST = 8 * SLIVER, 1000 * SLIVER
+#: At 0 a cell is at most this share of the scale. An even grid sees bends down to the second share.
+_FIRST_CELL, _GENTLE = 1 / 8, 1 / 64
+#: A grid passes its extent by less than this factor.
+_OVERHANG = 1.01
+#: A density is unbounded at 0 if its mass up to the square of this share is not in proportion.
+_CLOSE = 1e-4
 
 
 class Spots(NamedTuple):
@@ -88,9 +96,7 @@ def mesh_for(
         _beside(knots, tops, SLIVER * np.maximum(tops, least)),
     )
     knots = np.unique(np.concatenate([knots, below, above]))
-    slivers = np.isin(knots[:-1], np.append(below, tops)) | (
-        np.diff(knots) < 8 * SLIVER * knots[1:]
-    )
+    slivers = np.isin(knots[:-1], np.append(below, tops)) | (np.diff(knots) < _UNCUT * knots[1:])
     breaks = np.intersect1d(corners, dynamics.breaks)
     if any(rule.flow for rule in rules):  # A sinking surplus takes an atom for the cell above.
         breaks = np.union1d(breaks, np.setdiff1d(corners, edges))
@@ -137,8 +143,10 @@ def _has_cliffs(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> 
 
 def _is_gentle(dynamics: Dynamics, extent: float, end: float) -> bool:
     """Whether the coefficients neither vanish at 0, nor jump or bend sharply below `end`."""
-    is_smooth = _bends(dynamics, end).widths.min() > min(extent, dynamics.scale) / 64
-    return bool(is_smooth and not (dynamics.breaks <= 1.01 * end).any() and _depth(dynamics) == 0)
+    is_smooth = _bends(dynamics, end).widths.min() > _GENTLE * min(extent, dynamics.scale)
+    return bool(
+        is_smooth and not (dynamics.breaks <= _OVERHANG * end).any() and _depth(dynamics) == 0
+    )
 
 
 def around(rules: Sequence[Rule]) -> Spots:
@@ -161,11 +169,11 @@ def layers(dynamics: Dynamics, places: Floats, rules: Sequence[Rule]) -> Spots:
     speed = np.maximum(np.abs(drift), np.abs(drift - rate))
     has_layer = (spread > 0) & (spread < speed * dynamics.scale)
     widths = np.divide(spread, speed, out=np.full(speed.shape, np.inf), where=has_layer).min(axis=0)
-    return Spots(sides, np.maximum(widths, 100 * SLIVER * sides))
+    return Spots(sides, np.maximum(widths, FINEST / 10 * sides))
 
 
 def _bends(dynamics: Dynamics, extent: float) -> Spots:
-    spots = [Spots(np.zeros(1), np.array([dynamics.scale / 8]))]
+    spots = [Spots(np.zeros(1), np.array([_FIRST_CELL * dynamics.scale]))]
     spots += [Spots(np.zeros(1), np.array([2 * law.typical])) for law in dynamics.laws]
     if not dynamics.is_homogeneous:
         survey = dynamics.survey
@@ -179,8 +187,8 @@ def _cusps(dynamics: Dynamics, penalty: Penalty) -> Spots:
     an atom of the claims leaves a deficit at a pole of the penalty."""
     spots = []
     for law in (shocks.law for shocks in dynamics.shocks if not shocks.upward):
-        zero, near, nearer = law.survival(law.typical * np.array([0, 1e-4, 1e-8]))
-        if zero - nearer > 2e-4 * (zero - near):
+        zero, near, nearer = law.survival(law.typical * np.array([0, _CLOSE, _CLOSE**2]))
+        if zero - nearer > 2 * _CLOSE * (zero - near):
             spots.append(Spots(np.zeros(1), np.array([_AT_ZERO * law.typical])))
         for pole in penalty.poles(law) if law.atoms.size <= FEW_ATOMS else ():
             places = law.atoms[law.atoms >= pole.at] - pole.at
@@ -227,7 +235,7 @@ def _even(marks: Floats, step: float, extent: float) -> Floats:
     """Two or more equal cells between each two `marks`, up to `extent`."""
     lengths = np.diff(marks)
     counts = np.where(marks[1:] <= extent, np.ceil(lengths / step).clip(2), 1)
-    counts[lengths < 8 * SLIVER * marks[1:]] = 1
+    counts[lengths < _UNCUT * marks[1:]] = 1
     _check(counts.sum())
     cells = zip(marks[:-1], marks[1:], counts.astype(int), strict=True)
     return np.concatenate([*(np.linspace(*cell, endpoint=False) for cell in cells), marks[-1:]])
@@ -241,7 +249,7 @@ def _split(knots: Floats, spots: Spots) -> Floats:
             np.append(widths[1:], np.inf), np.append(np.inf, widths[:-1])
         )
         np.minimum.at(allowed, np.searchsorted(knots, spots.places, side="right") - 1, spots.widths)
-        wide = widths > np.maximum(allowed, 1000 * SLIVER * knots[1:])
+        wide = widths > np.maximum(allowed, FINEST * knots[1:])
         if not wide.any():
             return knots
         knots = np.union1d(knots, (knots[:-1] + widths / 2)[wide])
@@ -250,7 +258,7 @@ def _split(knots: Floats, spots: Spots) -> Floats:
 
 def _depth(dynamics: Dynamics) -> int:
     powers = [origin.power for origin in dynamics.origins if origin.power is not None]
-    return int(np.clip(25 / np.log(2) / min(powers), *_DEPTHS)) if powers else 0
+    return int(np.clip(_POWER_FADES / min(powers), *_DEPTHS)) if powers else 0
 
 
 def _beside(knots: Floats, edges: Floats, offsets: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._lattice.lattice import MAX_LEVELS, Lattice
 from .._problem import Problem
-from .._rules import Rules
+from .._rules import ON_LEVEL, Rules
 from .._solvers.linear import MAX_STATES
 from .._solvers.truncation import Optimum, solve_on, solve_proven
 from .._types import Floats
@@ -16,7 +16,12 @@ from . import grids
 from .curves import Nodes
 from .richardson import Refined
 
+#: Value iteration goes on to this, unless it is told otherwise.
 _SWEEP_TOL = 1e-10
+#: Under a cap, the bands must end within this share of the surpluses that the grid is good for.
+_CLEAR = 0.6
+#: A rough optimum has so many levels to the scale.
+_ROUGH_CELLS = 64
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,7 @@ class Optimisation(Problem):
         self, step: float, size: int, rules: Rules | None, patience: int = MAX_LEVELS
     ) -> Optimum:
         build = partial(self.lattice, step)
-        cap = None if self.max_surplus is None else int(self.max_surplus / step * (1 + 1e-12))
+        cap = None if self.max_surplus is None else int(self.max_surplus / step + ON_LEVEL)
         return solve_proven(build, self.solve_on, size, rules, cap, patience)
 
     def cut_short(self, error: float) -> str:
@@ -62,7 +67,7 @@ class Optimisation(Problem):
         while True:
             span = grids.settle_range(model, compute, reach, reach, tol)
             top = max(rule.top for rule in found[-1])
-            if top <= 0.6 * reach:
+            if top <= _CLEAR * reach:
                 return span, found[-1]
             reach = 2 * top
 
@@ -84,7 +89,9 @@ class Answer:
 def rough_tops(problem: Optimisation) -> Floats:
     """The tops of the optimal bands, on a coarse grid if the model leaves the choice."""
     model = problem.model
-    step = max(min(model.scale / 64, 8 * grids.resolution(model)), model.scale / 2048)
-    step, patience = (model.step, MAX_LEVELS) if model.in_periods and model.step else (step, 2**15)
+    step = grids.coarse_step(model, model.scale, _ROUGH_CELLS, grids.COARSEST / 2)
+    step, patience = (
+        (model.step, MAX_LEVELS) if model.in_periods and model.step else (step, grids.QUICK)
+    )
     optimum = problem.proven(step, min(int(model.scale / step) + 4, patience), None, patience)
     return np.unique(np.concatenate([rule.highs for rule in optimum.rules()]))

@@ -3,6 +3,9 @@
 The error of a grid is a power series in its step, plus a small irregular part from edges that
 fall between levels. Each order of Richardson's table is judged by its last two changes, so that
 one lucky agreement cannot pass, and the order with the smallest estimate is used.
+
+Richardson's step: if ``V(h) = V + c h^n + ...``, then ``V(h) + (V(h) - V(2h)) / (2^n - 1)`` has no
+term in ``h^n``. Changes that shrink by the ratio r add up to ``r / (1 - r)`` times the last one.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,12 +15,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._errors import GridTooLargeError, warn_inaccurate
-from .._types import Floats
+from .._types import TINY, Floats
 from .convergence import Convergence
 from .curves import Curve
 
 DEFAULT_TOL = 1e-6
-_WINDOW = 7  # grids that the table rests on
+WINDOW = 7  # grids that the table rests on
 _FEWEST = 5
 _MOST_HALVINGS = 120
 _ROUND_OFF = 1e-12
@@ -26,6 +29,10 @@ _STALL = 1e-8
 
 #: Maps values (grids, curves, probes) to the quantities that must converge, and to their scales.
 Gauge: TypeAlias = Callable[[Floats], tuple[Floats, Floats | float]]
+#: The estimate is twice that sum, at most so many last changes, and this many times for safety.
+_SLOWEST, _SAFETY = 3.0, 1.5
+#: Finer grids are of no use once a bias that they keep is so many times their own error.
+_OUTWEIGHS = 100
 
 
 class Sample(NamedTuple):
@@ -95,8 +102,8 @@ def extrapolate(values: Floats, scales: Floats | float) -> tuple[Floats, float]:
     for order in range(1, len(values) - 1):
         before, last = np.abs(np.diff(table[-3:], axis=0)).max(axis=1).tolist()
         # Changes that shrink slowly have more to come.
-        slow = 3.0 if before <= last * 5 / 3 else max(2 * last / (before - last), 1.0)
-        error = 1.5 * max(slow * last, before / 4)
+        slow = max(2 * last / max(before - last, 2 * last / _SLOWEST, TINY), 1.0)
+        error = _SAFETY * max(slow * last, before / 4)
         if error < best[1]:
             best = weights[-1], error
         table, weights = (a[1:] + (a[1:] - a[:-1]) / (2**order - 1) for a in (table, weights))
@@ -121,15 +128,17 @@ def refine(
     finest = step * 2.0**-_MOST_HALVINGS  # A range of length 0 never meets the limit on levels.
     while stalled < 3 and step >= finest:
         try:
-            samples = [*samples[1 - _WINDOW :], sample(step)]
+            samples = [*samples[1 - WINDOW :], sample(step)]
         except GridTooLargeError:
             if len(samples) < 3:
                 raise
             break
-        if len(samples) >= _FEWEST and step <= resolution * (1 + 1e-9):
+        if len(samples) >= _FEWEST and step <= resolution * (1 + _ROUND_OFF):
             estimate = _Estimate(samples, gauge, lay_out(samples))
             is_met = estimate.smooth <= max(tol - estimate.bias, tol / 2) * estimate.layout.leeway
-            if (is_met and estimate.layout.settled) or 100 * estimate.smooth < estimate.bias > tol:
+            if (
+                is_met and estimate.layout.settled
+            ) or _OUTWEIGHS * estimate.smooth < estimate.bias > tol:
                 return estimate.result(tol)
             stalled = (stalled + 1) * (best is not None and best.smooth <= estimate.smooth < _STALL)
             best = best if stalled else estimate

@@ -1,17 +1,27 @@
-"""The optimum on ever finer grids, each started from those before it."""
+"""The optimum of a continuous model, as the limit of ever finer grids."""
 
+import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._rules import Rule, Rules
 from .._solvers.control import runs
 from .._solvers.truncation import Optimum
+from .._types import EPS
 from . import grids
 from .curves import Curve, Profile
+from .edges import below, closing_jumps, lay_out
 from .features import features
-from .optimisation import Optimisation
-from .richardson import Sample
+from .optimisation import Answer, Optimisation
+from .richardson import Sample, refine
+
+#: The fewest halvings of the first step, and those that are left once patience has run out.
+_HALVINGS, _IN_RESERVE = 4, 6
+#: No error is below the first share of the scale. Values are compared over the second at least.
+_ROUND_OFF, _LEAST_SPAN = 64 * EPS, 1e-3
 
 
 class Sequence(ABC):
@@ -22,7 +32,7 @@ class Sequence(ABC):
         #: The most levels of a grid.
         self.finest = finest
         #: The levels past which values that still move are left to the verification.
-        self.patience = finest // 64
+        self.patience = finest // 2**_IN_RESERVE
         #: Under a capped rate, the range of the grids.
         self.span: grids.Range | None = None
         #: The value that may lie above the last grid.
@@ -32,9 +42,28 @@ class Sequence(ABC):
     def sample(self, step: float) -> Sample:
         """The optimum on the grid of this `step`, which is half the last one."""
 
-    def record(self, optimum: Optimum, top: float) -> Sample:
-        """The sample of a solved grid, whose bands end at `top`."""
-        bias = self.cut
+    def limit(self, tol: float, effort: int = 1) -> Answer:
+        """The answer, not verified yet. More `effort` waits longer for it to settle."""
+        problem, patience = self.problem, effort * self.patience
+        resolution = min(grids.resolution(problem.model), self.first_step / 2**_HALVINGS)
+        layout = partial(lay_out, problem=problem, tol=tol, patience=patience)
+        refined = refine(self.sample, self.first_step, resolution, tol, layout)
+        assert refined.convergence is not None
+        step = refined.convergence.step[-1]
+        found = [curve for curve in refined.curves if isinstance(curve, Curve)]
+        curves, jumps = zip(
+            *(closing_jumps(below(c, problem.max_surplus), step) for c in found), strict=True
+        )
+        error = max(refined.error, *jumps, _ROUND_OFF * problem.model.scale)
+        is_cut = refined.complaint is not None and self.cut > tol * refined.scale / 2
+        complaint = problem.cut_short(self.cut) if is_cut else refined.complaint
+        refined = replace(refined, curves=curves, error=error, complaint=complaint)
+        rules, reach = tuple(c.rule for c in curves), self.span.reach if self.span else math.inf
+        return Answer(refined, rules, self.method, reach, is_cut=is_cut)
+
+    def record(self, optimum: Optimum, extent: float) -> Sample:
+        """The sample of a solved grid of about this `extent`."""
+        top, bias = max(optimum.top_surplus, _LEAST_SPAN * extent), self.cut
         if self.span is not None:
             top, bias = self.span.reach, self.span.bias * float(np.abs(optimum.values).max())
         self.method = optimum.method

@@ -39,7 +39,6 @@ class Squeeze:
             last_paid = 0.0
         #: A bound on the error that the levels above the grid cause, anywhere.
         self.at_top = flat_top_error(problem.model, self.flat, last_paid)
-        self.horizon = control.pace(lattice) / float(lattice.discount.min())
 
     def _solved(self, top: Floats | None, start: Floats | None) -> Optimum:
         lattice, control = self.lattice, self.control
@@ -62,32 +61,28 @@ class Squeeze:
         distances = np.array([np.abs(bound.values - self.flat.values) for bound in self._bounds])
         return np.maximum.accumulate(distances.max(axis=(0, 1))).clip(max=self.at_top)
 
-    def gap(self, level: int) -> float:
-        return float(self.gaps[level])
-
     def defect(self, level: int, of: Optimum | None = None) -> float:
         """What the upper bound's defect up to `level` can add up to, with round-off."""
         of = of or self._bounds[1]
         defect = self.control.defect(of)[:, :level]
-        return float(np.abs(defect).max()) * self.horizon + self.rounding(level)
+        return float(np.abs(defect).max()) * self.flat.horizon + of.rounding(
+            self._largest(level), level
+        )
 
     def levelling_off(self) -> float:
         """A guess at the levels that the values need to level off, if dividends drain them."""
         descent = self.rate - self.lattice.outlook().drift.max()
         return float(_HORIZONS * descent / self.lattice.discount.min() / self.lattice.step)
 
-    def rounding(self, level: int) -> float:
-        """The round-off in the values up to `level`: of their sums, and of the discount factor."""
-        largest = float(np.abs(self.flat.values[:, : level + 1]).max())
-        return EPS * largest * (8 + level / 2 + self.lattice.in_periods * self.horizon)
+    def _largest(self, level: int) -> float:
+        return float(np.abs(self.flat.values[:, : level + 1]).max())
 
     def noise(self, level: int) -> float:
         """The size of bound that round-off alone can leave, up to `level`."""
-        largest = float(np.abs(self.flat.values[:, : level + 1]).max())
-        moves = (
-            self.horizon if self.lattice.in_periods else min(self.horizon, self.lattice.n_levels)
-        )
-        return self.rounding(level) + ROUNDINGS * EPS * largest * moves
+        largest, moves = self._largest(level), self.flat.horizon
+        if not self.lattice.in_periods:
+            moves = min(moves, self.lattice.n_levels)
+        return self.flat.rounding(largest, level) + ROUNDINGS * EPS * largest * moves
 
 
 def longer_lattice(problem: Optimisation, lattice: Lattice) -> Lattice | None:

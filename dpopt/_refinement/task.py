@@ -14,14 +14,20 @@ from .._models.process import Process
 from .._problem import Problem
 from .._rules import Rule, Rules
 from .._solvers import direct, evaluation, rounding
-from .._types import Floats
+from .._types import OFF_GRID, Floats
 from . import grids, meshes
-from .curves import Curve, Nodes, Profile
+from .curves import SMALLEST, Curve, Nodes, Profile
 from .features import features
 from .richardson import Gauge, Layout, Refined, Sample, refine, relative_to_largest
 
 #: Grids are compared at this many of the surpluses asked for, and then at this many others.
 _ASKED, OTHERS = 8192, 12
+#: The first grid has so many levels to the scale, and so many in all at most.
+_FIRST_CELLS, _FIRST_LEVELS = 32, 4096
+#: Values are computed over this share of the scale at least. Each gap gets so many levels.
+_LEAST_REACH, _PER_GAP = 1 / 8, 8
+#: A discrete model's answers are exact, so its grid is made long enough to keep them so.
+_EXACT = 1e-10
 
 
 @dataclass(frozen=True)
@@ -87,7 +93,7 @@ class Task:
     def probes(self, u: Floats, reach: float) -> Floats:
         asked = u[:: u.size // _ASKED + 1]
         asked = asked if self.rules[0].at_once else np.minimum(asked, reach)
-        return np.append(asked, reach * (np.arange(OTHERS) + 0.618) / OTHERS)
+        return np.append(asked, reach * (np.arange(OTHERS) + OFF_GRID) / OTHERS)
 
     @property
     def _top(self) -> float:
@@ -101,11 +107,12 @@ class Task:
         span = self._range(u, tol, is_cut=on_mesh)
         probes, own = self.probes(u, span.reach), max(tol - span.bias, tol / 2, span.bias / 10)
         limit, resolution = grids.FINEST_GENERAL // dynamics.phases, grids.resolution(model)
-        step = min(span.reach, max(model.scale, span.reach / 64)) / 32 or model.scale / 1024
-        step = min(step, 16 * resolution)  # Coarser grids would never be used.
+        step = min(span.reach, max(model.scale, span.reach / (2 * _FIRST_CELLS))) / _FIRST_CELLS
+        step = step or model.scale / _FIRST_CELLS**2
+        step = min(step, grids.COARSEST * resolution)  # Coarser grids would never be used.
         if on_mesh:  # Without shocks, cells that double in width serve above the reach.
             extent = span.extent if dynamics.shocks else span.reach
-            step = 2 * max(step, extent / 4096)  # Its first grid cuts each cell in two.
+            step = 2 * max(step, extent / _FIRST_LEVELS)  # Its first grid cuts each cell in two.
             mesh = meshes.mesh_for(
                 dynamics,
                 self.problem.terms.penalty,
@@ -120,8 +127,8 @@ class Task:
             gaps = np.concatenate([rule.lows[1:] - rule.highs[:-1] for rule in self.rules])
             refined = self._halving(
                 lambda step: self._even(step, span.extent, limit),
-                grids.first_step(model, max(step, span.extent / 4096), self._top),
-                min(resolution, gaps.min(initial=math.inf) / 8),
+                grids.first_step(model, max(step, span.extent / _FIRST_LEVELS), self._top),
+                min(resolution, gaps.min(initial=math.inf) / _PER_GAP),
                 probes,
                 own,
                 gauge,
@@ -168,7 +175,7 @@ class Task:
         if model.step is not None:
             slope = self.problem.terms.dividends.price * self.rules[0].at_once
             rows = [sum(weight * found[k][i] for weight, _, found in corners) for k, i in pairs]
-            rows = [np.log(np.clip(row, 1e-305, None)) if self.logarithm else row for row in rows]
+            rows = [np.log(np.clip(row, SMALLEST, None)) if self.logarithm else row for row in rows]
             return [Nodes(lattice.step, np.asarray(row), slope) for row in rows]
         return [
             Curve(
@@ -198,16 +205,15 @@ class Task:
         if self.rules[0].at_once:
             return grids.Range(top, top, 0.0)
         if self.is_local:
-            reach = max(farthest, self.model.scale / 8)
+            reach = max(farthest, _LEAST_REACH * self.model.scale)
             return grids.Range(reach, reach, 0.0)
 
         def compute(step: float, extent: float, u: Floats) -> Floats:
             curves = self._curves(replace(self._even(step, extent, MAX_LEVELS), is_cut=is_cut))
             return np.array([curve(u) for curve in curves])
 
-        # A discrete model's answers are exact, so its grid is made large enough to keep them so.
-        tol = tol if self.model.step is None else min(tol, 1e-10)
-        least = max(top, self.model.scale / 8)
+        tol = tol if self.model.step is None else min(tol, _EXACT)
+        least = max(top, _LEAST_REACH * self.model.scale)
         if isinstance(self.model, Chain):
             least = max(least, self.model.within_reach(farthest, bool(self.rules[0].rate)))
         return grids.settle_range(

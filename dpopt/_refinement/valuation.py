@@ -17,7 +17,7 @@ from .._numerics.binomial import shifted, with_order_zero
 from .._problem import Problem
 from .._rules import Rule, Rules, never_paying
 from .._solvers import evaluation, passage
-from .._types import Floats
+from .._types import TINY, Floats
 from . import chain_ruin, escape, grids
 from .curves import LOG_OF_ZERO
 from .richardson import Gauge, Refined, relative_to_largest
@@ -25,6 +25,14 @@ from .task import OTHERS, Task
 
 #: Past this many times the scale, marching on a mesh is quicker than even grids.
 _FAR = 64
+#: The absolute round-off in a probability without a tilt, and the relative one in a raw moment.
+_ROUND_OFF = 1e-13
+#: An overflow shows on a shorter grid first, which is tried past so many times the scale, roughly.
+_OVERFLOWS, _ROUGHLY = 256, 0.01
+#: A trend is read over this last share of the reach.
+_TREND = 0.1
+#: A probability so many e-folds below the tiny ones does not count at all.
+_UNSEEN = 50
 
 
 @dataclass(frozen=True)
@@ -81,7 +89,7 @@ class GridValuer:
             if dynamics is not None and (not dynamics.is_homogeneous or self._is_far(u)):
                 return self._ruin_far_up(task, dynamics, u)
         found = self._at(task, u, relative_to_largest if untilted else _probabilities)
-        if untilted and found.any() and found.min() < 1e-13 / self.tol:
+        if untilted and found.any() and found.min() < _ROUND_OFF / self.tol:
             warn_inaccurate(
                 "under a threshold in discrete time a ruin probability is right to about 1e-13, "
                 f"which misses tol={self.tol:g} for the smallest; use a smaller u or a larger tol"
@@ -120,8 +128,10 @@ class GridValuer:
         return self._at(task, u, _probabilities).clip(0, 1)
 
     def scale_function(self, u: Floats) -> Floats:
-        if u.max(initial=0.0) > 256 * self.model.scale:  # An overflow shows on a smaller grid.
-            replace(self, tol=0.01).scale_function(self.model.on_levels(u.max(keepdims=True) / 4))
+        if u.max(initial=0.0) > _OVERFLOWS * self.model.scale:
+            replace(self, tol=_ROUGHLY).scale_function(
+                self.model.on_levels(u.max(keepdims=True) / 4)
+            )
         dynamics = self.model.dynamics
         if self.model.step is None and dynamics is not None and not dynamics.is_homogeneous:
             return _read(*escape.scale_function(self.model, u, self.tol, _logarithms), u, True)
@@ -154,8 +164,10 @@ def _read(refined: Refined, reach: float, u: Floats, logarithm: bool) -> Floats:
     if not logarithm:
         return found
     # Past the reach a probability is tiny; it goes on falling as it did before.
-    ends = np.array([curve(np.array([0.9, 1.0]) * min(reach, 1e300)) for curve in refined.curves])
-    found += np.diff(ends) * 10 * np.maximum(u / reach - 1, 0)
+    ends = np.array(
+        [curve(np.array([1 - _TREND, 1]) * min(reach, 1 / TINY)) for curve in refined.curves]
+    )
+    found += np.diff(ends) / _TREND * np.maximum(u / reach - 1, 0)
     return np.exp(found) * (found > LOG_OF_ZERO)
 
 
@@ -165,7 +177,7 @@ def _logarithms(values: Floats) -> tuple[Floats, float]:
 
 
 def _probabilities(values: Floats) -> tuple[Floats, Floats]:
-    shortfall = (math.log(grids.TINY_PROBABILITY) - values[-1]).clip(0, 50)
+    shortfall = (math.log(grids.TINY_PROBABILITY) - values[-1]).clip(0, _UNSEEN)
     return _logarithms(values)[0], np.exp(shortfall)
 
 
@@ -175,7 +187,7 @@ def _with_central_moments(values: Floats, order: int, tol: float) -> tuple[Float
     A central moment is a small difference of raw ones, so it needs a scale of its own.
     """
     raw = values.reshape(len(values), order, -1, values.shape[-1])
-    largest = np.abs(raw[-1]).max(axis=(1, 2), keepdims=True).clip(1e-300)
+    largest = np.abs(raw[-1]).max(axis=(1, 2), keepdims=True).clip(TINY)
     quantities, scales = [raw], [np.broadcast_to(largest, raw[-1].shape)]
     powers = with_order_zero(np.moveaxis(raw[..., :-OTHERS], 1, 0))
     mean = 2 * powers[1][-1] - powers[1][-2]
@@ -183,7 +195,7 @@ def _with_central_moments(values: Floats, order: int, tol: float) -> tuple[Float
     for n in range(2, min(order, 4) + 1):
         central = shifted(powers, -mean)[n]
         spread = np.abs(central[-1]) ** 0.5 if n == 2 else spread
-        floor = largest[n - 1] * 2**n * 1e-13 / tol
+        floor = largest[n - 1] * 2**n * _ROUND_OFF / tol
         quantities.append(central)
         scales.append(np.maximum(np.abs(central[-1]), spread**n) * 2 ** (n - 1) + floor)
     flat = [q.reshape(len(values), -1) for q in quantities]

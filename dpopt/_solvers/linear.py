@@ -27,6 +27,8 @@ _FEW_LENGTHS, _FEW_ENTRIES = 12, 40_000
 _EXACT, _STALLED = 64 * EPS, 1e-8
 #: Each round of GMRES shrinks the correction by a factor in this range, so few rounds are needed.
 _SHRINKS, _MOST_ROUNDS = (1e-7, 1e-2), 12
+#: GMRES keeps so many vectors, and starts afresh so often.
+_RESTART, _STARTS = 100, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +143,7 @@ class _System:
 
         operator = scipy.sparse.linalg.LinearOperator((correction.size,) * 2, apply, dtype=float)
         flat, _ = scipy.sparse.linalg.gmres(
-            operator, correction.ravel(), rtol=shrink, atol=0.0, restart=100, maxiter=3
+            operator, correction.ravel(), rtol=shrink, atol=0.0, restart=_RESTART, maxiter=_STARTS
         )
         return flat.reshape(correction.shape)
 

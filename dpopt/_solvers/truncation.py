@@ -27,6 +27,12 @@ from .control import Control, Iterate
 from .linear import MAX_STATES
 
 METHODS = ("auto", "direct", "policy_iteration", "value_iteration")
+#: A gain below this share of the value is round-off.
+_ROUND_OFF = 64 * EPS
+#: A grid grows to this many times what a proof needs, and by a factor in this range.
+_SPARE, _GROWTH = 1.03, (1.1, 4)
+#: Above the highest level that may wait, a proof is sought for so many times that, and levels more.
+_TIMES_THE_CAP, _PAST_THE_CAP = 64, 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,15 +73,20 @@ class Optimum(Iterate):
     def rules(self, fine: bool = False) -> Rules:
         return tuple(self.control.rule(self, i, fine) for i in range(self.lattice.phases))
 
+    @property
+    def horizon(self) -> float:
+        """The number of Bellman steps that the discount lets count."""
+        return self.control.pace(self.lattice) / float(self.lattice.discount.min())
+
+    def rounding(self, magnitude: float, n_levels: int) -> float:
+        """The round-off in values: from sums of increments, and from a discount factor itself."""
+        return EPS * magnitude * (8 + n_levels / 2 + self.lattice.in_periods * self.horizon)
+
     @cached_property
     def defect_bound(self) -> float:
         """The error that the Bellman equation on the grid leaves room for."""
-        lattice = self.lattice
-        defect = self.control.defect(self)
-        horizon = self.control.pace(lattice) / float(lattice.discount.min())
-        # Summing increments rounds. In discrete time so does the discount factor itself.
-        rounding = EPS * self.magnitude * (8 + lattice.n_levels / 2 + lattice.in_periods * horizon)
-        return float(np.abs(defect).max()) * horizon + rounding
+        defect = float(np.abs(self.control.defect(self)).max())
+        return defect * self.horizon + self.rounding(self.magnitude, self.lattice.n_levels)
 
     @cached_property
     def excess(self) -> Floats:
@@ -107,14 +118,14 @@ class Optimum(Iterate):
             self.terms.dividends.fee and self.top == self.lattice.n_levels - 2
         ):  # The top had to pay.
             return max(worst, self.terms.dividends.fee)
-        return worst if worst > 64 * EPS * self.magnitude else 0.0
+        return worst if worst > _ROUND_OFF * self.magnitude else 0.0
 
     @property
     def needed(self) -> float:
         """About the fewest levels that give a proof."""
         levels = self.lattice.outlook().levels
         if levels.size > 1 and (self.excess > 0).any():
-            return float(levels[self.excess > 0][-1]) * 1.1
+            return float(levels[self.excess > 0][-1]) * _GROWTH[0]
         return max(self.lattice.n_levels + float(self.excess[0]) / self.lattice.step, self.top + 2)
 
     def extended(self, lattice: Lattice) -> "Optimum":
@@ -176,14 +187,13 @@ def solve_proven(
     solved = optimum.lattice.n_levels
     while optimum.missed:
         n_levels, limit = optimum.lattice.n_levels, min(patience, most_levels(optimum))
-        if n_levels >= limit or (solved == allowed and n_levels > 64 * allowed + 4096):
+        if n_levels >= limit or (
+            solved == allowed and n_levels > _TIMES_THE_CAP * allowed + _PAST_THE_CAP
+        ):
             break
         cramped = optimum.top >= n_levels - 3
-        wanted = (
-            2 * n_levels
-            if cramped
-            else min(max(1.03 * optimum.needed + 2, 1.1 * n_levels), 4 * n_levels)
-        )
+        needed = 2 * n_levels if cramped else _SPARE * optimum.needed + 2
+        wanted = min(max(needed, _GROWTH[0] * n_levels), _GROWTH[1] * n_levels)
         lattice = build(min(int(wanted) + 1, limit))
         wider = optimum.extended(lattice)
         if solved < allowed and (cramped or wider.forgone):

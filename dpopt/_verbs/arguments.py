@@ -10,7 +10,7 @@ from .. import _limits as limits
 from .._models.dynamics import by_phase
 from .._models.process import Process
 from .._problem import Problem
-from .._rules import Rules, never_paying
+from .._rules import ON_LEVEL, Rules, never_paying
 from .._strategies import rules_of
 from .._terms import Clock
 from .._types import Floats
@@ -38,7 +38,7 @@ def rate_of(model: Process, name: str, value: Any) -> float:
     rate = checks.positive(name, value)
     if model.in_periods and model.step is not None:
         levels = rate / model.step
-        if abs(levels - round(levels)) > 1e-9 * levels:
+        if abs(levels - round(levels)) > ON_LEVEL * levels:
             raise ValueError(
                 f"{name} is an amount per period in this discrete model, and must be a whole "
                 f"multiple of {model.step:g}, not {rate:g}"

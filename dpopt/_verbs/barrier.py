@@ -26,6 +26,14 @@ from .valuer import Valuer
 _BESIDE = 1e-3
 #: Each landmark of a scan costs a valuation, so only so many peaks of the drift become one.
 _MOST_PEAKS = 16
+#: The points of a scan: of a closed form for all barriers, of quick values, and of slow ones.
+_DENSE, _QUICK, _SLOW = 1500, 64, 32
+#: One grid's criteria may be off by the first share. Values within the second are tied.
+_MARGIN, _TIE = 1e-3, 1e-13
+#: A scan passes the bands and the claims by this factor; for claims, up to so many times the scale.
+_ROOM, _FARTHEST = 1.5, 20
+#: Where 0 is ruin at once, barriers are compared from this share of the scale.
+_JUST_ABOVE = 1e-3
 
 
 @dataclass(frozen=True, repr=False)
@@ -121,8 +129,8 @@ def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
         # A barrier can be best somewhere only if no higher one has a larger first criterion,
         # and no lower one a larger second. The margin is for the error of one grid.
         levels, (first, second) = found
-        beaten = np.maximum.accumulate(first[::-1])[::-1] - first > 1e-3 * np.abs(first).max()
-        beaten |= np.maximum.accumulate(second) - second > 1e-3 * np.abs(second + levels).max()
+        beaten = np.maximum.accumulate(first[::-1])[::-1] - first > _MARGIN * np.abs(first).max()
+        beaten |= np.maximum.accumulate(second) - second > _MARGIN * np.abs(second + levels).max()
         return Optima(levels, levels[~beaten])
 
     @cache
@@ -141,7 +149,7 @@ def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
 def maxima(function: Any, upper: float, valuer: Valuer, landmarks: Any = ()) -> Floats:
     """The local maxima of a function of the level that `valuer` computes."""
     step = valuer.model.step
-    count = 64 if valuer.exact or step else 32
+    count = _QUICK if valuer.exact or step else _SLOW
     cliffs = _cliffs(valuer.model, upper)
     with valuer.roughly():
         each = np.vectorize(cache(function), [float])
@@ -178,10 +186,12 @@ def _by_criterion(valuer: Valuer, upper: float) -> tuple[Floats, Floats] | None:
     if exact is not None:
         try:
             criteria = exact.barrier_criteria()
-            points, _, found = scan(lambda b: criteria(b)[1], upper, 1500, 1e-11)
+            points, _, found = scan(lambda b: criteria(b)[1], upper, _DENSE, valuer.noise)
             levels = np.array(
                 [
-                    polish(lambda b: criteria(np.array([b]))[1, 0], points, i, 1e-10, None)
+                    polish(
+                        lambda b: criteria(np.array([b]))[1, 0], points, i, 10 * valuer.noise, None
+                    )
                     for i in found
                 ]
             )
@@ -197,12 +207,14 @@ def barrier_criterion(valuer: Valuer, levels: Floats, optima: Floats) -> tuple[s
     """For a figure: the name and values of a function of the barrier that peaks at `optima`."""
     model = valuer.model
     if model.sketch().is_walk:
-        heights = barriers.criteria_at(model, valuer.problem.terms.penalty, levels, 2**14)[0]
+        heights = barriers.criteria_at(
+            model, valuer.problem.terms.penalty, levels, grids.QUICK // 2
+        )[0]
         creeps = model.dynamics is not None and model.dynamics.creeps[0]
         return ("slope of the value at 0" if creeps else "value at u = 0"), heights
     u = np.array([telling_surplus(model, 0.0)])
     knots = np.union1d(
-        levels[:: 4 if valuer.exact else max(levels.size // 40, 1)], [*optima, levels[-1]]
+        levels[:: 4 if valuer.exact else max(levels.size // _SLOW, 1)], [*optima, levels[-1]]
     )
     values = [barrier_value(valuer, level, u, quickly=True)[0] for level in knots]
     return f"value at u = {amount(u[0], 3)}", np.interp(levels, knots, values)
@@ -235,7 +247,7 @@ def search_range(valuer: Valuer) -> tuple[float, Floats]:
         tops = rough_tops(Optimisation(model, valuer.problem.terms))
         peaks = drift_peaks(model, np.inf)  # The coarse grid may end below a far band.
         tops = np.append(tops, peaks[peaks > tops.max()][-_MOST_PEAKS:])
-    farthest = max(2 * model.scale, min(1.5 * largest, 20 * model.scale), *(1.5 * tops))
+    farthest = max(2 * model.scale, min(_ROOM * largest, _FARTHEST * model.scale), *(_ROOM * tops))
     return farthest, tops
 
 
@@ -252,12 +264,12 @@ def telling_surplus(model: Process, u: float) -> float:
     dynamics = model.dynamics
     if u > 0 or dynamics is None or not np.array(dynamics.creeps)[model.start > 0].all():
         return u
-    return model.step or 1e-3 * model.scale
+    return model.step or _JUST_ABOVE * model.scale
 
 
 def first_best(values: Floats) -> int:
     """The first of the largest values: on a tie, pay."""
-    return int(np.argmax(values >= values.max() - 1e-13 * np.abs(values).max()))
+    return int(np.argmax(values >= values.max() - _TIE * np.abs(values).max()))
 
 
 def as_levels(model: Process, levels: Any) -> tuple[float, ...]:

@@ -13,10 +13,14 @@ from .._numerics.binomial import shifted, with_order_zero
 from .._refinement.valuation import after_sure_lump
 from .._report import Report, amount, table
 from .._strategies import Strategy
-from .._types import Floats, Shaped
+from .._types import TINY, Floats, Shaped
 from . import arguments
 from .terms import problem_of
 from .valuer import Valuer
+
+#: A raw moment has the first relative round-off. A central one is lost if that is its second share.
+_ROUND_OFF, _LOST = 1e-14, 1e-3
+_ROWS_SHOWN = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +51,7 @@ class Moments(Report):
     @property
     def cv(self) -> Shaped:
         """The coefficient of variation, ``std / mean``; 0 if nothing is ever paid."""
-        mean = (self._lump + self._rest[1]).clip(1e-300)
+        mean = (self._lump + self._rest[1]).clip(TINY)
         return checks.shaped(self._central(2, "cv").clip(0) ** 0.5 / mean, self._surplus)
 
     @property
@@ -66,7 +70,9 @@ class Moments(Report):
 
     def _standardised(self, order: int, name: str) -> Shaped:
         central, spread = self._central(order, name), self._central(2, name).clip(0) ** (order / 2)
-        lost = 2**order * 1e-14 * self._rest[order] >= 1e-3 * np.maximum(np.abs(central), spread)
+        lost = 2**order * _ROUND_OFF * self._rest[order] >= _LOST * np.maximum(
+            np.abs(central), spread
+        )
         lost |= spread == 0
         if lost.any():
             warn_inaccurate(
@@ -80,8 +86,8 @@ class Moments(Report):
         names = names[: min(len(self._rest), 5)] if len(self._rest) > 2 else names[:1]
         columns = [self._surplus.ravel(), *(np.ravel(getattr(self, name)) for name in names)]
         rows = [[amount(value) for value in row] for row in zip(*columns, strict=True)]
-        rest = f"\n... and {len(rows) - 20} more" if len(rows) > 20 else ""
-        return f"Discounted dividends\n{table(['u', *names], rows[:20])}{rest}"
+        rest = f"\n... and {len(rows) - _ROWS_SHOWN} more" if len(rows) > _ROWS_SHOWN else ""
+        return f"Discounted dividends\n{table(['u', *names], rows[:_ROWS_SHOWN])}{rest}"
 
 
 def moments(

@@ -14,12 +14,16 @@ from .._exact.valuer import ExactValuer
 from .._problem import Problem
 from .._refinement.richardson import DEFAULT_TOL
 from .._refinement.valuation import GridValuer
-from .._types import Floats
+from .._types import OFF_GRID, TINY, Floats
 from .arguments import tolerance
 
 Question = Callable[[ExactValuer | GridValuer, Floats], Floats]
 #: Over less than this share of the scale, the exponentials of a closed form are all but equal.
 _TINY = 1e-9
+#: The relative round-off of a closed form. It may be so many times the gap between two units.
+_EXACT, _CAUTION = 1e-11, 10
+#: The tolerance that tells where the peaks of a function are.
+_ROUGH = 1e-5
 
 
 class Valuer:
@@ -35,14 +39,14 @@ class Valuer:
         if method != "grid" and self.model.step is None:  # A discrete model's lattice is exact.
             try:
                 self.exact = ExactValuer(problem)
-                self._twin = ExactValuer(problem, unit=0.618)
+                self._twin = ExactValuer(problem, unit=OFF_GRID)
             except NoClosedFormError as reason:
                 self._give_up(reason)
 
     @property
     def noise(self) -> float:
         """The relative error to expect of an answer."""
-        return 1e-11 if self.exact or self.model.step else self.grid.tol
+        return _EXACT if self.exact or self.model.step else self.grid.tol
 
     def ask(
         self, question: Question, u: Floats, pointwise: bool = False, top: float = 0.0
@@ -64,9 +68,9 @@ class Valuer:
             return question(self.grid, u)
         size = np.abs(found) if pointwise else np.abs(found).max(axis=-1, keepdims=True)
         with np.errstate(invalid="ignore"):  # An overflow leaves the answer to the lattice.
-            gap = 10 * float((np.abs(found - again) / (size + 1e-290)).max(initial=0.0))
+            gap = _CAUTION * float((np.abs(found - again) / (size + TINY)).max(initial=0.0))
         if not gap <= self.tol:
-            if self.method == "auto" and not gap <= 1e-11:
+            if self.method == "auto" and not gap <= _EXACT:
                 return question(self.grid, u)
             warn_inaccurate(
                 f"round-off leaves the closed form a relative error of about {gap:.1g}, not "
@@ -87,7 +91,7 @@ class Valuer:
     def roughly(self) -> Iterator[None]:
         """Meanwhile, the lattice need only tell where the peaks of a function are."""
         grid = self.grid
-        self.grid = replace(grid, tol=max(grid.tol, 1e-5))
+        self.grid = replace(grid, tol=max(grid.tol, _ROUGH))
         try:
             yield
         finally:

@@ -19,7 +19,7 @@ from .._refinement.meshes import edges_of
 from .._refinement.richardson import Refined
 from .._refinement.valuation import GridValuer
 from .._rules import Rule, Rules
-from .._types import Floats, Ints, Mask
+from .._types import OFF_GRID, Floats, Ints, Mask
 from . import probes
 from .conditions import Breach, Conditions
 from .exposure import Exposure
@@ -38,6 +38,10 @@ _HUGE_CAP = 1e4
 
 #: Maps surpluses to the value of the strategy, with one row for each phase.
 Worth = Callable[[Floats], Floats]
+#: Under a cap, probes go this many times as high as any band or promise of one.
+_ROOM = 1.5
+#: Probes within this share of each other differ by round-off more than by their slope's error.
+_CLOSE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,14 +84,14 @@ class Checker:
             end, self.far = edges[-1], probes.above(edges[-1], dynamics)
         else:
             promise = max(last_promise(dynamics, rate), last_hump(dynamics, rate, magnitude))
-            end, self.far = max(reach, 1.2 * promise, 1.5 * edges[-1]), np.empty(0)
+            end, self.far = max(reach, _ROOM * promise, _ROOM * edges[-1]), np.empty(0)
         self.near = probes.up_to(end, edges, dynamics)
         self.pays_at_once = problem.terms.dividends.at_once or self._is_huge(rate)
 
     def _is_huge(self, rate: float) -> bool:
         """Under a huge cap, the slope where it pays is too close to 1 to tell its side."""
         dynamics = self.dynamics
-        drift, variance = dynamics.moments_by_phase(np.linspace(0, self.near[-1], 9))
+        drift, variance = dynamics.moments_by_phase(self.near)
         speed = (np.abs(drift) + variance / dynamics.scale).max()
         return bool(rate > _HUGE_CAP * (speed + dynamics.discount.max() * self.magnitude))
 
@@ -126,11 +130,11 @@ class Checker:
                 found = self._against(in_unit(1.0), _ROUND_OFF)
                 if found.loss <= allowed / 4 and np.isfinite(found.earned).all():
                     return found
-                round_off = found.earned - in_unit(0.618)(found.u)
+                round_off = found.earned - in_unit(OFF_GRID)(found.u)
                 if not np.abs(round_off).max() <= _AGREEMENT * allowed:
                     return None
                 # Only its ragged part spoils a slope. That shows between probes that are close.
-                is_close = np.diff(found.u) < 1e-4 * found.u[1:]
+                is_close = np.diff(found.u) < _CLOSE * found.u[1:]
                 ragged = (
                     4 * np.abs(np.diff(round_off)[:, is_close]).max(initial=0.0) / self.magnitude
                 )

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats
-from .exposure import Exposure
+from .exposure import SLIGHT, Exposure
 from .stretches import Stretch, close_calls, positive_stretches
 
 #: Cells are grouped so that their slopes are told from 1 down to each of these.
@@ -25,6 +25,9 @@ _FAINT = 1e-4, 1e-6, 1e-8
 _TOUCHING = 1e-9
 #: A slope at an edge is taken over this share of the band, or of a boundary layer.
 _SHORT = 1e-4
+#: Shares of a stretch within which a peak is at its start: of paying, and of waiting. And the share
+#: within which the stretch touches the band below.
+_AT_START, _NEAR_START, _NEXT_TO = 1e-3, 1e-2, 0.05
 
 
 class Breach(NamedTuple):
@@ -92,7 +95,7 @@ class Conditions:
                 loss = stretch.height * self.exposure.dividends(stretch)
                 start, end = stretch[:2]
                 if self.exposure.can_hold(stretch) and not start == low > 0:
-                    is_at_start = stretch.peak - start < 1e-3 * stretch.length
+                    is_at_start = stretch.peak - start < _AT_START * stretch.length
                     start = start if is_at_start else stretch.peak
                     end = min(self._recovery(start, end, loss), high)
                 yield Breach(loss, stretch.peak, self.phase, False, start, end)
@@ -124,7 +127,7 @@ class Conditions:
                 width = min(self.rule.highs[band] - low, low - self.rule.highs[band - 1])
                 above = self._slope(low, _SHORT * width)[0]
                 turn = above - self._slope(self.u[at - 1], -_SHORT * width)[0]
-                yield self._to_move(abs(jump), band, -jump / max(turn, 1e-100))
+                yield self._to_move(abs(jump), band, -jump / max(turn, SLIGHT))
 
     def _of_kinks(self, paying: Floats, gains: Floats) -> Iterator[Breach]:
         """Under diffusion the slope is 1 at both ends of a band. There W'' is ``|gain| / s``,
@@ -136,8 +139,8 @@ class Conditions:
                 drift, spread, _ = self.exposure.motion(edge)
                 if spread == 0:
                     continue
-                layer = min(spread / max(abs(drift), 1e-200), high - low)
-                bend = max(-gains[np.searchsorted(paying, edge) - (inward > 0)], 1e-200) / spread
+                layer = min(spread / max(abs(drift), SLIGHT), high - low)
+                bend = max(-gains[np.searchsorted(paying, edge) - (inward > 0)], SLIGHT) / spread
                 slope, distance = self._slope(edge, inward * _SHORT * layer)
                 kink = inward * (slope - 1) - bend * distance / 2
                 length = min(abs(kink) / bend, high - low)
@@ -152,8 +155,8 @@ class Conditions:
         """A company that can be held at the peak waits up to there, from well below."""
         start, end = stretch[:2]
         if self.exposure.can_hold(stretch) and end not in self.rule.lows:
-            end = stretch.peak if stretch.peak - start > 1e-2 * stretch.length else end
-            is_next = start - top < stretch.length / 20
+            end = stretch.peak if stretch.peak - start > _NEAR_START * stretch.length else end
+            is_next = start - top < _NEXT_TO * stretch.length
             start = top if is_next else max(2 * start - end, (start + top) / 2)
         return Breach(loss, stretch.peak, self.phase, True, start, end)
 

@@ -16,6 +16,10 @@ from .stretches import Stretch
 
 #: A stretch of this share of the model's scale is long.
 _LONG = 0.25
+#: Stands in for a pace of 0, and leaves room to divide an amount by it.
+SLIGHT = 1e-150
+#: A climb against the drift, in e-folds, is kept where its exponential is safe to compute.
+_CLIMBS = 1e-9, 100
 
 
 class Motion(NamedTuple):
@@ -53,7 +57,7 @@ class Exposure:
         low = self.rule.lows[self.rule.band(np.array(stretch.peak))]
         if spread == 0 or (low == 0 and self.problem.terms.capital):
             return self.magnitude
-        climb = np.clip(drift * (stretch.peak - low) / spread, 1e-9, 100)
+        climb = np.clip(drift * (stretch.peak - low) / spread, *_CLIMBS)
         return float(min((stretch.peak - low) * np.expm1(climb) / climb, self.magnitude))
 
     def time(self, stretch: Stretch, value: float = 0.0) -> float:
@@ -64,7 +68,7 @@ class Exposure:
             time = stretch.length / (max(rate - drift, 0) + max(drift, 0) + (spread * pace) ** 0.5)
         else:
             speed = min(abs(drift) + spread / stretch.length, rate)
-            time = max(self.magnitude, abs(value)) * self._share(stretch) / max(speed, 1e-200)
+            time = max(self.magnitude, abs(value)) * self._share(stretch) / max(speed, SLIGHT)
         # A long stretch changes the whole strategy, and may then hold the surplus for ever.
         for_ever = 1 / self.problem.dynamics.discount.min()
         return float(

@@ -20,6 +20,8 @@ _JUST_BELOW = 1 - 4e-10
 _MOST_MARKS = 256
 #: A table cuts each cell between probes in this many parts, for Romberg's method.
 PARTS = 4
+#: Of more atoms, these many of the heaviest, and of those nearest to an edge.
+_HEAVIEST, _NEAREST = 16, 48
 
 
 def up_to(end: float, edges: Floats, dynamics: Dynamics) -> Floats:
@@ -54,11 +56,10 @@ def _marks(dynamics: Dynamics, edges: Floats) -> Floats:
     marks = [dynamics.breaks[:_MOST_MARKS]]
     for law in dynamics.laws:
         atoms = law.atoms
-        if atoms.size > _MOST_MARKS // 4:
+        if atoms.size > _HEAVIEST + _NEAREST:
             masses = -np.diff(law.survival(np.append(0.0, atoms)))
             distances = np.abs(atoms[:, None] - edges[edges > 0]).min(axis=1, initial=np.inf)
-            atoms = atoms[
-                np.append(np.argpartition(-masses, 16)[:16], np.argpartition(distances, 48)[:48])
-            ]
+            heaviest = np.argpartition(-masses, _HEAVIEST)[:_HEAVIEST]
+            atoms = atoms[np.append(heaviest, np.argpartition(distances, _NEAREST)[:_NEAREST])]
         marks.append(atoms)
     return np.concatenate(marks)

@@ -27,6 +27,10 @@ from . import probes
 _MOST_ATOMS = 4096
 #: Amounts are tabulated this many times to a doubling.
 _DENSITY = 16
+#: Tables reach so many doublings past the amounts that matter, or to a tail that is this faint.
+_DOUBLINGS, _FAINT = 20, 1e-100
+#: Across a cell narrower than this share of its place, a difference is mostly round-off.
+_NARROW = 1e-8
 
 
 class Residual:
@@ -83,7 +87,7 @@ class _LimitedMeans:
     """``E[min(size, y)]``: exact at tabulated amounts, with `u` among them, and cubic between."""
 
     def __init__(self, law: Sizes, u: Floats) -> None:
-        doublings = np.arange(-20, max(np.log2(u.max() / law.typical), 0) + 1, 1 / _DENSITY)
+        doublings = np.arange(-_DOUBLINGS, max(np.log2(u.max() / law.typical), 0) + 1, 1 / _DENSITY)
         amounts = np.concatenate([[0.0], law.typical * 2**doublings, law.atoms, u])
         self.amounts = np.unique(amounts)
         lows, highs, widths = self.amounts[:-1], self.amounts[1:], np.diff(self.amounts)
@@ -124,14 +128,16 @@ def _expected_penalty(law: Sizes, penalty: Penalty, u: Floats) -> tuple[Floats, 
     if isinstance(law, Atoms) and law.is_listed and law.points.size <= _MOST_ATOMS:
         return held_penalty(penalty, law, u), np.zeros(u.size)
     # Past the last cell, u is as nothing against the claim.
-    last = np.log2(max(u.max() / law.typical, 1)) + 20
-    ends: Floats = law.typical * 2 ** (np.arange(-16 * _DENSITY, last * _DENSITY) / _DENSITY)
-    count = min(int((law.survival(ends) > 1e-100).sum()) + 4, ends.size - 1) // 4 * 4
+    last = np.log2(max(u.max() / law.typical, 1)) + _DOUBLINGS
+    ends: Floats = law.typical * 2 ** (
+        np.arange(-_DOUBLINGS * _DENSITY, last * _DENSITY) / _DENSITY
+    )
+    count = min(int((law.survival(ends) > _FAINT).sum()) + 4, ends.size - 1) // 4 * 4
     ends = np.append(0.0, ends[1 : count + 1])
     steps = steps_of(penalty, law)
     if steps.size:  # Romberg's method needs them on the edges of its widest cells.
         edges = np.union1d(ends[:: probes.PARTS], steps[steps < ends[-1]])
-        ends = probes.table(edges[np.diff(edges, prepend=-1.0) > 1e-9 * edges])
+        ends = probes.table(edges[np.diff(edges, prepend=-1.0) > _NARROW / 10 * edges])
     areas = np.append(0.0, np.cumsum(integrals(penalty, law, ends[:-1], ends[1:])))
     tails = law.survival(u[:, None] + ends)
 
@@ -139,7 +145,7 @@ def _expected_penalty(law: Sizes, penalty: Penalty, u: Floats) -> tuple[Floats, 
         return -np.diff(tails[:, ::stride]) @ (np.diff(areas[::stride]) / np.diff(ends[::stride]))
 
     expected, error = _romberg(total)
-    if tails[:, -1].max() > 1e-100:
+    if tails[:, -1].max() > _FAINT:
         expected += law.beyond(penalty, ends[-1], np.zeros(1))
     return expected, error
 
@@ -165,7 +171,7 @@ def _convolve(
             mean = cubics[cell, 0] + t * (first + t * (second + t * third))
             if j + 1 < knots.size:
                 width = knots[j + 1] - knots[j]
-                if width > 1e-8 * y:
+                if width > _NARROW * y:
                     tail = (mean - before) / width
                 else:  # A jump of f, or so narrow a cell that a difference would be round-off.
                     tail = first + t * (2 * second + 3 * t * third)

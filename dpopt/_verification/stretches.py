@@ -11,6 +11,8 @@ from .._types import Floats
 _MOST_PEAKS, _ZOOM = 16, np.linspace(0, 1, 14)[1:-1]
 #: A stretch takes in what is left before an end of the range, if that is under this share of it.
 _CRUMB = 1e-5
+#: Neighbours within this share of their place get no closer look.
+_CLOSE = 1e-6
 
 
 class Stretch(NamedTuple):
@@ -51,6 +53,6 @@ def close_calls(u: Floats, excess: Floats) -> Floats:
     left, middle, right = excess[:-2], excess[1:-1], excess[2:]
     hope = 2 * middle - np.minimum(left, right)
     is_close = (middle > left) & (middle >= right) & (hope > 2 * np.maximum(middle, 0))
-    peaks = np.flatnonzero(is_close & (u[2:] - u[:-2] > 1e-6 * u[2:]))
+    peaks = np.flatnonzero(is_close & (u[2:] - u[:-2] > _CLOSE * u[2:]))
     peaks = peaks[np.argsort(-hope[peaks])[:_MOST_PEAKS]]
     return (u[peaks, None] + np.outer(u[peaks + 2] - u[peaks], _ZOOM)).ravel()
