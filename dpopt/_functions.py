@@ -20,6 +20,8 @@ _SPOTS = np.array([0.0, 0.03, 0.38, 0.71, 1.0])
 _AGREEMENT = 1e-9
 #: A function has levelled off if it changes by less than this share of its size.
 _LEVEL = 1e-14
+#: So many halvings find an overflow to 0.1%. The level is judged at these shares of that place.
+_HALVINGS, _BEFORE_OVERFLOW = 10, (1e-3, 0.99, 1.0)
 
 
 def values_of(name: str, function: UserFunction, points: Floats) -> Floats:
@@ -135,9 +137,9 @@ def _past_overflow(function: UserFunction, x: float) -> float:
         if low == 0:
             return math.inf
         low, high = low / 2, low
-    for _ in range(10):
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (middle, high) if _works_at(function, middle) else (low, middle)
-    early, near, last = (_at(function, share * low) for share in (1e-3, 0.99, 1.0))
+    early, near, last = (_at(function, share * low) for share in _BEFORE_OVERFLOW)
     is_level = abs(last - near) <= _LEVEL * max(abs(early), abs(last))
     return last if is_level else math.copysign(math.inf, last)

@@ -13,6 +13,10 @@ _NO_NAME = re.compile(
     r"|.*\d[.,]\d.*|(?:about|approx|ca|circa|[<>~]).{0,2}\d+",
     re.I,
 )
+#: A header lies within so many rows of a title, and of the top of the file.
+_BELOW_A_TITLE, _BELOW_THE_TOP = 5, 100
+#: The most columns that a message lists, and what it says if there is none.
+_MOST_NAMES, _NO_AMOUNTS = 30, "no amounts were found; the file needs a column of numbers"
 
 
 class Layout(NamedTuple):
@@ -60,12 +64,12 @@ def _first_data(rows: list[Row]) -> int:
     for i, (_, cells) in enumerate(rows):
         header_follows = any(
             len(later) >= usual and not any(map(is_amount, later))
-            for _, later in rows[i + 1 : i + 6]
+            for _, later in rows[i + 1 : i + 1 + _BELOW_A_TITLE]
         )
         is_title = str(cells[0]).startswith("#") or (len(cells) < usual and header_follows)
         if any(map(may_be_amount if usual == 1 else is_amount, cells)) and not is_title:
             return i
-    raise ValueError("no amounts were found; the file needs a column of numbers")
+    raise ValueError(_NO_AMOUNTS)
 
 
 def _usual_width(rows: list[Row]) -> int:
@@ -86,18 +90,14 @@ def _only_numeric(data: list[Row], header: list[Cell], width: int) -> int:
         for i, cells in enumerate(columns)
         if any(map(is_amount, cells)) or 2 * sum(map(may_be_amount, cells)) > len(cells)
     ]
-    names = listing([_describe(header, i) for i in numeric], most=30)
+    names = listing([_describe(header, i) for i in numeric], most=_MOST_NAMES)
     if len(numeric) > 1:
         raise ValueError(f"several columns hold numbers: {names}; choose one with column")
     if not numeric:
-        raise ValueError("no amounts were found; the file needs a column of numbers")
+        raise ValueError(_NO_AMOUNTS)
     counts = [str(cell).removesuffix(".0") for cell in columns[numeric[0]]]
-    is_counter = len(counts) > 2 and counts[0].isdigit()
-    if (
-        max(width, len(header)) > 1
-        and is_counter
-        and counts == [str(int(counts[0]) + k) for k in range(len(counts))]
-    ):
+    may_count = max(width, len(header)) > 1 and len(counts) > 2 and counts[0].isdigit()
+    if may_count and counts == [str(int(counts[0]) + k) for k in range(len(counts))]:
         raise ValueError(
             f"the only column of numbers, {names}, counts the rows; if it holds the amounts all "
             "the same, choose it with column"
@@ -112,7 +112,7 @@ def _describe(header: list[Cell], index: int) -> str:
 
 def _by_name(rows: list[Row], name: str) -> Layout:
     found: tuple[int, list[int]] | None = None
-    for i, (_, cells) in enumerate(rows[:100]):
+    for i, (_, cells) in enumerate(rows[:_BELOW_THE_TOP]):
         if found and any(map(is_amount, cells)):
             break
         matches = [k for k, cell in enumerate(cells) if name_key(cell) == name_key(name)]
@@ -123,7 +123,7 @@ def _by_name(rows: list[Row], name: str) -> Layout:
             raise ValueError(
                 f"there is no header, so no column {name!r}; give column as a position from 0"
             )
-        names = listing([repr(cell) for cell in header if cell != ""], most=30)
+        names = listing([repr(cell) for cell in header if cell != ""], most=_MOST_NAMES)
         raise ValueError(f"there is no column {name!r}; choose among {names}")
     i, matches = found
     exact = [k for k in matches if rows[i][1][k] == name]

@@ -13,13 +13,16 @@ from .._distributions.empirical import Empirical
 from .._types import Floats
 from .amounts import CellError, read_column
 from .layout import find_layout
-from .rows import MAX_BYTES, SAMPLE, Cell, Row, check_levels
+from .rows import MAX_BYTES, SAMPLE, Cell, Row, check_size
 from .text import text_rows
 from .workbook import workbook_rows
 
 _SUMMARY = re.compile(
     r"(grand |sub-?)?(total[est]?|sum(me|ma)?|gesamt|i alt|mean|average)\W*", re.I
 )
+#: A total is looked for in so many last rows. Below more claims than that, an amount that is the
+#: sum of the others to this share is no accident.
+_LAST_ROWS, _ADDS_UP = 5, 1e-9
 
 
 def read_claims(
@@ -79,10 +82,10 @@ def read_claims(
 def _open(
     path: Path, column: str | int | None, decimal: str | None, sheet: str | None
 ) -> tuple[Iterator[Row], str]:
-    check_levels(path.stat().st_size)
+    check_size(path.stat().st_size)
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
-    check_levels(len(data))
+    check_size(len(data))
     if data.startswith(b"PK\x03\x04"):
         return workbook_rows(data, column, sheet), ""
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -99,7 +102,7 @@ def _amounts(
     start, index, width = find_layout(head, column)
     numbers: list[int] = []
     cells: list[Cell] = []
-    last: deque[Row] = deque(maxlen=5)
+    last: deque[Row] = deque(maxlen=_LAST_ROWS)
     for number, row in itertools.chain(head[start:], rows):
         if len(row) > width and by_commas:
             raise ValueError(
@@ -124,9 +127,8 @@ def _amounts(
 def _refuse_summary(last: deque[Row], amounts: Floats) -> None:
     """A total under the claims would count as the largest of them."""
     labelled = [n for n, row in last if _SUMMARY.fullmatch(str(next(c for c in row if c != "")))]
-    adds_up = (
-        amounts.size > 5 and amounts[-1] > 0 and abs(2 * amounts[-1] / amounts.sum() - 1) < 1e-9
-    )
+    may_be_sum = amounts.size > _LAST_ROWS and amounts[-1] > 0
+    adds_up = may_be_sum and abs(2 * amounts[-1] / amounts.sum() - 1) < _ADDS_UP
     if labelled or adds_up:
         raise ValueError(
             f"row {(labelled or [last[-1][0]])[0]} looks like a total, not a claim; remove it"

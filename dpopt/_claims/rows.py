@@ -31,7 +31,7 @@ def name_key(cell: Cell) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().lstrip("#'").rstrip("'").split())
 
 
-def check_levels(size: int) -> None:
+def check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise ValueError(
             f"the data pass the limit of {MAX_BYTES >> 20} MB; save the column of amounts alone "

@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
+from typing import Any
 
 from .amounts import may_be_amount, read_cell
 from .rows import SAMPLE, Row, trimmed
@@ -17,6 +18,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+#: How much of a file decides: bytes for UTF-16, bytes and cells for a code page, and characters for
+#: the separator. They bound the time.
+_FOR_UTF16, _FOR_CODE_PAGE, _CELLS_FOR_CODE_PAGE, _FOR_SEPARATOR = 4096, 65536, 200, 200_000
 
 
 def text_rows(
@@ -33,8 +37,9 @@ def text_rows(
 
 def _decode(data: bytes, column: str | int | None) -> str:
     marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    if marked is None and 4 * data[:4096].count(0) > len(data[:4096]):
-        marked = "utf-16-le" if data[1:4096:2].count(0) > data[:4096:2].count(0) else "utf-16-be"
+    head = data[:_FOR_UTF16]
+    if marked is None and 4 * head.count(0) > len(head):  # In UTF-16, half of a digit is NUL.
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(marked or "utf-8")
     except UnicodeDecodeError:
@@ -56,14 +61,14 @@ def _decode_legacy(data: bytes, column: str | int | None) -> str:
     """
     import charset_normalizer
 
-    head = data[: data.rfind(b"\n", 0, 65536) + 1 or 65536]
+    head = data[: data.rfind(b"\n", 0, _FOR_CODE_PAGE) + 1 or _FOR_CODE_PAGE]
     guesses = [match.encoding for match in charset_normalizer.from_bytes(head)]
     common = ["utf-8", "cp1250", "cp1251", "cp932", "gb18030", "mac_roman", "cp850"]
 
     def merit(encoding: str) -> tuple[bool, int]:
         text = head.decode(encoding, errors="replace")
         cells = [cell for cell in re.split(r'[;\t|"\r\n]|,(?!\d)', text) if not cell.isascii()]
-        amounts = sum(read_cell(cell.strip()) is not None for cell in cells[:200])
+        amounts = sum(read_cell(cell.strip()) is not None for cell in cells[:_CELLS_FOR_CODE_PAGE])
         return isinstance(column, str) and column.casefold() in text.casefold(), amounts
 
     usable = [
@@ -74,12 +79,10 @@ def _decode_legacy(data: bytes, column: str | int | None) -> str:
 
 def _separator(text: str, column: str | int | None, decimal: str | None) -> str:
     """The separator of most rows. Commas come last, since they also stand inside amounts."""
-    head = text[: text.rfind("\n", 0, 200_000) + 1] if len(text) > 200_000 else text
+    head = text[: text.rfind("\n", 0, _FOR_SEPARATOR) + 1] if len(text) > _FOR_SEPARATOR else text
 
     def sample(separator: str) -> list[list[str]]:
-        reader = csv.reader(
-            io.StringIO(head, newline=""), delimiter=separator, skipinitialspace=True
-        )
+        reader = _reader(head, separator)
         rows = [row for row in itertools.islice(reader, SAMPLE) if any(map(str.strip, row))]
         return [row for row in rows if not row[0].startswith("#")]
 
@@ -106,9 +109,13 @@ def _separator(text: str, column: str | int | None, decimal: str | None) -> str:
     )
 
 
-def _rows(text: str, separator: str) -> Iterator[Row]:
+def _reader(text: str, separator: str, strict: bool = False) -> Any:
     lines = io.StringIO(text, newline="")
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _rows(text: str, separator: str) -> Iterator[Row]:
+    reader = _reader(text, separator)
     number = 0
     for number, cells in enumerate(reader, 1):
         if row := trimmed([cell.strip() for cell in cells]):
@@ -119,11 +126,9 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
 
 def _refuse_open_quote(text: str, separator: str) -> None:
     """A quote that is never closed swallows the rows after it."""
-    lines = io.StringIO(text, newline="")
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     number = 0
     try:
-        for _ in reader:
+        for _ in _reader(text, separator, strict=True):
             number += 1
     except csv.Error:
         raise ValueError(

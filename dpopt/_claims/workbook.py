@@ -8,7 +8,7 @@ import zipfile
 from collections.abc import Iterator
 from typing import Any
 
-from .rows import SAMPLE, Cell, Row, check_levels, is_amount, name_key, trimmed
+from .rows import SAMPLE, Cell, Row, check_size, is_amount, name_key, trimmed
 
 #: Two threads that both set the warning filters aside would restore each other's.
 _FILTERS = threading.Lock()
@@ -18,7 +18,7 @@ def workbook_rows(data: bytes, column: str | int | None, sheet: str | None) -> I
     """A formula counts as its stored value. Without one it stays text, and so is an error."""
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_levels(sum(member.file_size for member in archive.infolist()))
+            check_size(sum(member.file_size for member in archive.infolist()))
         sheets = _sheets(data, stored_values=False)
         title = _choose(sheets, column, sheet)
         values = formulas = list(sheets[title].values)

@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from .._numerics.quadrature import LOBATTO_NODES, LOBATTO_WEIGHTS
-from .._types import Floats
+from .._numerics import quadrature
+from .._types import Floats, Mask
 
 _PER_DOUBLING = 16
 #: The first panels' distances from an end of the support. They cover every unit of money.
 _DISTANCES = 2.0 ** (np.arange(-200 * _PER_DOUBLING, 200 * _PER_DOUBLING + 1) / _PER_DOUBLING)
-#: A panel is halved while that changes the mass from it upward by more than this share.
-_SETTLED = 1e-12
-#: Below this, a density has lost its digits to underflow.
-_UNDERFLOW = 1e-250
-_HALVINGS, _MOST_PANELS = 45, 30_000
+#: A panel is split while its error passes this share of the mass from it upward. The rounds
+#: narrow a jump of the density to less than that.
+_SETTLED, _ROUNDS = 1e-12, 15
+#: Errors that no split removes: the digits lost to underflow, and so many floats in a node's place.
+_UNDERFLOW, _NODE_FLOATS = 1e-250, 8
 #: The mass that may be missing: floats cannot come closer to an unbounded end of the density.
 _MISSING = 1e-7
 
@@ -30,7 +30,15 @@ class Integrated:
         self._law = law
         self._low, high = map(float, law.support())
         edges: Floats = np.union1d(self._low + _DISTANCES, high - _DISTANCES)
-        self._edges = edges = self._settled(edges[(edges > self._low) & (edges < high)])
+        edges = edges[(edges > self._low) & (edges < high)]
+        panels = quadrature.adapt(
+            lambda x, widths: (self._pdf(x) * widths)[None],
+            edges[:-1],
+            edges[1:],
+            _is_rough,
+            _ROUNDS,
+        )
+        self._edges = edges = np.union1d(edges, panels.lows)
         rest = 0.0
         if high == np.inf:  # A power tail goes on as a geometric series.
             before, last = self._masses(edges[-1] / np.array([4, 2]), edges[-1] / np.array([2, 1]))
@@ -69,23 +77,19 @@ class Integrated:
         return float(self._edges[np.argmax(self._tails <= 1 - probability)])
 
     def _masses(self, lows: Floats, highs: Floats) -> Floats:
-        widths = highs - lows
-        with np.errstate(all="ignore"):
-            density = self._law.pdf(lows[..., None] + widths[..., None] * LOBATTO_NODES)
-        return np.nan_to_num(density, posinf=0.0) @ LOBATTO_WEIGHTS * widths
+        return quadrature.LOBATTO.integrate(self._pdf, lows, highs)
 
-    def _settled(self, edges: Floats) -> Floats:
-        for _ in range(_HALVINGS):
-            lows, highs = edges[:-1], edges[1:]
-            middles = (lows + highs) / 2
-            halves = self._masses(lows, middles) + self._masses(middles, highs)
-            allowed = _SETTLED * np.cumsum(halves[::-1])[::-1] + _UNDERFLOW
-            allowed += halves * 8 * np.spacing(highs) / (highs - lows)  # The nodes' own round-off.
-            finer = np.union1d(edges, middles[np.abs(self._masses(lows, highs) - halves) > allowed])
-            if finer.size == edges.size or finer.size > _MOST_PANELS:
-                break
-            edges = finer
-        return edges
+    def _pdf(self, x: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(self._law.pdf(x), posinf=0.0)
+
+
+def _is_rough(panels: quadrature.Panels) -> Mask:
+    masses, downward = panels.integrals[0], np.argsort(-panels.lows)
+    above = np.empty(masses.size)
+    above[downward] = np.cumsum(masses[downward])
+    floats = np.maximum((panels.highs - panels.lows) / np.spacing(panels.highs), 1)
+    return panels.errors[0] > _SETTLED * above + _UNDERFLOW + masses * _NODE_FLOATS / floats
 
 
 def _has_density_only(family: type) -> bool:

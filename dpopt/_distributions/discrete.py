@@ -5,19 +5,20 @@ Such a law lives on the integers, shifted by its `loc`. SciPy's `pmf` subtracts 
 """
 
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
 from .._errors import GridTooLargeError
+from .._numerics.quadrature import DIVERGENT, gauss
 from .._types import EPS, Floats, Function
 from .empirical import Atoms
 
-_LISTED = 2**20  # the most atoms that are listed one by one
-_DOUBLINGS = 40  # how far quadrature follows the tail past the list
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
+#: A list starts with the first count of atoms, and grows up to the second, which bounds the memory.
+_FIRST_LISTED, _LISTED = 256, 2**20
+#: Quadrature follows the tail for these doublings past the list, to where floats skip integers.
+_DOUBLINGS, _RULE = 40, gauss(12)
 #: Past the list, a doubling gets up to `_MOST_PANELS`, so that each holds about `_PANEL_MASS`.
 _MOST_PANELS, _PANEL_MASS = 4096, 1e-6
 #: A list ends where masses underflow, since ruin probabilities follow the tail that far.
@@ -42,7 +43,7 @@ def atoms_of(name: str, law: Any) -> Atoms:
 
     low, high = map(float, law.support())
     first, high = _first_atom(law, pmf, float(np.ceil(low))), float(np.floor(high))
-    count = 256
+    count = _FIRST_LISTED
     while True:
         points = first + np.arange(min(count, high - first + 1))
         masses = pmf(points)
@@ -73,9 +74,9 @@ def _unshifted(law: Any) -> tuple[Any, float]:
     return (law.dist(*shapes, **options) if shift else law), shift
 
 
-def _first_atom(law: Any, pmf: Callable[[Floats], Floats], low: float) -> float:
+def _first_atom(law: Any, pmf: Function, low: float) -> float:
     """An integer below which the law has no mass that shows."""
-    if math.isfinite(low) and pmf(low + np.arange(256)).max() > _UNSEEN:
+    if math.isfinite(low) and pmf(low + np.arange(_FIRST_LISTED)).max() > _UNSEEN:
         return low
     with np.errstate(all="ignore"):
         centre = float(np.round(law.mean()))  # Unlike the median, it mostly has a formula.
@@ -83,7 +84,7 @@ def _first_atom(law: Any, pmf: Callable[[Floats], Floats], low: float) -> float:
             centre = float(law.median())
     if centre - low < _LISTED / 2:
         return low
-    below = centre - np.ceil(2 ** np.arange(0, 53, 0.125))
+    below = centre - np.ceil(2 ** np.arange(0, 53, 0.125))  # as far as floats hold integers
     seen = np.flatnonzero(pmf(below) > _UNSEEN)
     return max(low, below[min(seen[-1] + 1, below.size - 1)] if seen.size else below[0])
 
@@ -101,9 +102,7 @@ def _require_all_mass(name: str, total: float, slack: float) -> None:
         )
 
 
-def _past_the_list(
-    pmf: Callable[[Floats], Floats], first: float, high: float, left: float
-) -> tuple[Floats, Floats]:
+def _past_the_list(pmf: Function, first: float, high: float, left: float) -> tuple[Floats, Floats]:
     """Gauss's nodes and masses for the interpolated `pmf`, over doubling distances from `first`."""
     nodes, masses = [], []
     for doubling in range(_DOUBLINGS):
@@ -114,11 +113,11 @@ def _past_the_list(
             break
         panels = int(np.clip(left / _PANEL_MASS, 1, _MOST_PANELS))
         width = (end - start) / panels
-        x = start + width * (np.arange(panels)[:, None] + (1 + _NODES) / 2)
+        x = start + width * (np.arange(panels)[:, None] + _RULE.nodes)
         below, share = np.divmod(x, 1.0)
         density = (1 - share) * pmf(below) + share * pmf(np.minimum(below + 1, high))
         nodes.append(x.ravel())
-        masses.append(np.maximum(density * width * _WEIGHTS / 2, _UNDERFLOW).ravel())
+        masses.append(np.maximum(density * width * _RULE.weights, _UNDERFLOW).ravel())
         left -= masses[-1].sum()
     return np.concatenate(nodes), np.concatenate(masses)
 
@@ -155,12 +154,13 @@ class LongTail(Atoms):
         """Past the last node, the doublings go on as a geometric series."""
         if self.points[-1] < _LISTED * 2.0 ** (_DOUBLINGS - 1):  # The support has ended.
             return super().beyond(function, cut, shifts)
-        points, masses = self.points[-2 * _NODES.size :], self.masses[-2 * _NODES.size :]
+        last_two = slice(-2 * _RULE.nodes.size, None)
+        points, masses = self.points[last_two], self.masses[last_two]
         terms = np.zeros(points.size)
         alive = masses > 2 * _UNDERFLOW
         terms[alive] = masses[alive] * function(points[alive])
         before, last = terms.reshape(2, -1).sum(axis=1)
         ratio = last / before if before else 0.0
-        if not abs(ratio) < 0.9999:
+        if not abs(ratio) < DIVERGENT:
             return np.full(shifts.size, np.inf)
         return super().beyond(function, cut, shifts) + last * ratio / (1 - ratio)

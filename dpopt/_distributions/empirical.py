@@ -14,6 +14,14 @@ from .._types import Floats, Function
 from .law import Law
 from .sizes import Sizes
 
+#: A lighter atom puts a kink in a value function that no default tolerance sees.
+_HEAVY = 1e-5
+#: A unit is guessed from so many atoms. It is at least the anchor over `_MOST_PARTS`, since a grid
+#: could not follow a finer one. All atoms must then be its multiples, up to round-off.
+_GUESSING, _MOST_PARTS, _TYPED = 32, 1000, 1e-13
+#: An atom within this share of its place from a node is on it, whatever the round-off.
+_ON_A_NODE = 1e-14
+
 
 class Atoms(Sizes):
     """Ascending amounts and their probabilities."""
@@ -44,16 +52,16 @@ class Atoms(Sizes):
 
     @cached_property
     def atoms(self) -> Floats:
-        return self.points[(self.masses > 1e-5) & (self.points > 0)]
+        return self.points[(self.masses > _HEAVY) & (self.points > 0)]
 
     @cached_property
     def unit(self) -> float | None:
         ratios = self.points / self.anchor
         parts = 1
-        for ratio in ratios[:32]:
-            parts = math.lcm(parts, Fraction(ratio).limit_denominator(1000).denominator)
-        multiples = ratios * min(parts, 1000)
-        return self.anchor / parts if np.allclose(multiples, multiples.round(), 1e-13, 0) else None
+        for ratio in ratios[:_GUESSING]:
+            parts = math.lcm(parts, Fraction(ratio).limit_denominator(_MOST_PARTS).denominator)
+        multiples = ratios * min(parts, _MOST_PARTS)
+        return self.anchor / parts if np.allclose(multiples, multiples.round(), _TYPED, 0) else None
 
     @property
     def is_whole(self) -> bool:
@@ -115,7 +123,14 @@ class Empirical(Law):
                 f"sample holds the negative amount {amounts.min():g} at index {amounts.argmin()}; "
                 "claims and gains are 0 or more, so remove it or correct its sign"
             )
-        shares = relative_weights(weights, amounts.size)
+        size = amounts.size
+        shares = np.ones(size) if weights is None else checks.array("weights", weights, ndim=1)
+        if shares.size != size:
+            raise ValueError(f"weights has {shares.size} entries for {size} amounts; give one each")
+        if shares.min() < 0 or shares.max() == 0:
+            raise ValueError("weights must be 0 or more, and at least one must be above 0")
+        shares = np.ldexp(shares, -np.frexp(shares.max())[1])  # So that the sum cannot overflow.
+        shares /= shares.sum()
         amounts.flags.writeable = shares.flags.writeable = False
         vars(self).update(sample=amounts, weights=shares)
 
@@ -126,17 +141,6 @@ class Empirical(Law):
         return f"Empirical({self.sample.size:,} amounts, mean {self.mean():.6g})"
 
 
-def relative_weights(weights: Any, size: int) -> Floats:
-    """Weights of a sample of `size` amounts, scaled to sum to 1."""
-    shares = np.ones(size) if weights is None else checks.array("weights", weights, ndim=1)
-    if shares.size != size:
-        raise ValueError(f"weights has {shares.size} entries for {size} amounts; give one each")
-    if shares.min() < 0 or shares.max() == 0:
-        raise ValueError("weights must be 0 or more, and at least one must be above 0")
-    shares = np.ldexp(shares, -np.frexp(shares.max())[1])  # So that the sum cannot overflow.
-    return shares / shares.sum()
-
-
 @kernel
 def _split_between_cells(
     points: Floats, masses: Floats, tails: Floats, step: float, cells: Floats
@@ -144,9 +148,9 @@ def _split_between_cells(
     atom = 0
     for j in range(cells.size):
         inside = 0.0
-        while atom < points.size and points[atom] / step < (j + 1) * (1 - 1e-14):
+        while atom < points.size and points[atom] / step < (j + 1) * (1 - _ON_A_NODE):
             share = points[atom] / step - j
-            if share > 1e-14 * j:  # An atom on a node stays there, whatever the round-off.
+            if share > _ON_A_NODE * j:
                 inside += masses[atom] * share
             atom += 1
         cells[j] = inside + tails[atom]

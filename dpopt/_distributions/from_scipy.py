@@ -12,6 +12,14 @@ from .law import Law, sizes_of
 from .mixed_erlang import MixedErlang
 from .sizes import Sizes
 
+#: A gamma law counts as Erlang if its shape is whole up to this round-off. Past the largest shape,
+#: SciPy's survival function is faster than a sum over the stages.
+_WHOLE, _LARGEST_SHAPE = 1e-13, 50
+#: A median can be near 0, so the anchor is at least this share of the 99% quantile.
+_LEAST_ANCHOR = 1e-3
+#: Past so many anchors, a NaN in a survival function is an overflow, and stands for 0.
+_FAR_OUT = 100
+
 
 def as_sizes(name: str, law: Any) -> Sizes:
     """Check the argument `name`, and give it the interface that the library uses."""
@@ -79,7 +87,7 @@ def _erlang(law: Any, low: float) -> Sizes | None:
     with np.errstate(all="ignore"):
         mean, skewness = map(float, law.stats("ms"))
     shape = round(4 / skewness**2)  # Unlike the variance, it cannot overflow with the unit.
-    if not 1 <= shape <= 50 or abs(4 / skewness**2 - shape) > 1e-13 * shape:
+    if not 1 <= shape <= _LARGEST_SHAPE or abs(4 / skewness**2 - shape) > _WHOLE * shape:
         return None
     return sizes_of(MixedErlang([(1.0, shape, shape / mean)]))
 
@@ -100,12 +108,12 @@ class _Continuous(Sizes):
     @cached_property
     def anchor(self) -> float:
         median = quantile(self._source, 0.5)
-        return max(median, 1e-3 * quantile(self._source, 0.99)) or 1.0
+        return max(median, _LEAST_ANCHOR * quantile(self._source, 0.99)) or 1.0
 
     def survival(self, x: Floats) -> Floats:
         tail = survival(self._source, x)
         broken = np.isnan(tail)
-        if broken.any() and x[broken].min() < 100 * self.anchor:
+        if broken.any() and x[broken].min() < _FAR_OUT * self.anchor:
             raise ValueError(
                 f"the survival function of {self._name} is NaN at {x[broken].min():g}; "
                 "check its parameters"

@@ -18,6 +18,11 @@ from .sizes import Rational, Sizes
 
 #: Terms below this add nothing, and arithmetic on them is slow.
 _UNDERFLOW = 1e-307
+#: Past this mean, ``exp(-mean)`` comes near underflow.
+_LARGEST_MEAN = 700
+#: The density's sign is read at so many points, from the first number of means of the fastest
+#: stage to the second of the slowest, which is short of underflow.
+_SIGN_POINTS, _NEAREST, _FARTHEST = 4000, 1e-6, 600
 
 
 @dataclass(frozen=True, init=False)
@@ -76,16 +81,15 @@ class ErlangSizes(Sizes):
         """For each rate, the weights of the shapes 1, 2, ..."""
         chains = {}
         for rate in sorted({rate for *_, rate in self.components}):
-            weights, shapes = zip(
-                *[(w, k) for w, k, r in self.components if r == rate], strict=True
-            )
+            weights, shapes, _ = zip(*[c for c in self.components if c[2] == rate], strict=True)
             by_shape = np.trim_zeros(np.bincount(shapes, weights).astype(float)[1:], "b")
             if by_shape.size:
                 chains[rate] = by_shape
         return chains
 
     def check_density(self) -> None:
-        x = np.append(0, np.geomspace(1e-6 / max(self._chains), 600 / min(self._chains), 4000))
+        first, last = _NEAREST / max(self._chains), _FARTHEST / min(self._chains)
+        x = np.append(0, np.geomspace(first, last, _SIGN_POINTS))
         parts = np.array([r * _poisson_sum(w, r * x) for r, w in self._chains.items()])
         size = sum(r * _poisson_sum(np.abs(w), r * x) for r, w in self._chains.items())
         negative = parts.sum(axis=0) < -checks.SUM_TOLERANCE * size
@@ -160,12 +164,8 @@ class ErlangSizes(Sizes):
             part = rng.choice(shares.size, count, p=shares / shares.sum())
             draws = rng.standard_gamma(shapes[part]) / rates[part]
             if weights.min() < 0:
-                densities = np.array(
-                    [
-                        r * _poisson_sum(np.eye(1, k, k - 1)[0], r * draws)
-                        for _, k, r in self.components
-                    ]
-                )
+                stages = [(np.eye(1, k, k - 1)[0], r) for _, k, r in self.components]
+                densities = np.array([r * _poisson_sum(last, r * draws) for last, r in stages])
                 draws = draws[rng.random(count) * (shares @ densities) <= weights @ densities]
             kept = np.append(kept, draws)
         return kept[:count]
@@ -187,7 +187,7 @@ def _scale_by_poisson_series(factors: Floats, means: Floats, sums: Floats) -> No
     for i in range(means.size):
         mean, term, total = means[i], sums[i], 0.0
         first = 0
-        if mean > 700:  # The recursion would start from an underflow, so start at the largest term.
+        if mean > _LARGEST_MEAN:  # Start at the largest term, and go both ways.
             first = int(min(mean, factors.size - 1))
             term = falling = math.exp(first * math.log(mean) - mean - math.lgamma(first + 1.0))
             for k in range(first - 1, -1, -1):

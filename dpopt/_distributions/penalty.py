@@ -1,4 +1,4 @@
-"""What ruin costs."""
+"""What ruin costs, and where that cost jumps or is unbounded."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,8 +8,24 @@ import numpy as np
 from .. import _checks as checks
 from .._functions import values_of
 from .._numerics.poles import Pole, find_poles, is_integrable
+from .._numerics.roughness import outline
 from .._types import Floats, NumberOrFunction
 from .sizes import Sizes
+
+#: Amounts that differ by less than this share were typed as the same.
+ROUND_OFF = 1e-13
+#: The most steps that are followed. It bounds the time.
+MOST_STEPS = 1024
+#: The scan for steps is dense from a median claim over this to that claim times this. It has so
+#: many cells to a doubling, and reads each at eight places: one every 0.034% of the deficit.
+_SPAN, _CELLS = 1024, 256
+#: It goes this share past the last atom, on which a step may lie. It leaves out this share of its
+#: place on each side of a pole, where all looks like a step.
+_PAST_THE_END, _BESIDE_A_POLE = 1e-9, 1e-3
+#: Where the penalty is near 0, a jump is judged against this share of its largest likely amount.
+_LEAST_SIZE = 1e-3
+#: `x > 0.3` jumps at the float after 0.3. A step within so many floats of a short decimal is there.
+_TYPED_FLOATS = 4
 
 
 @dataclass(frozen=True)
@@ -57,8 +73,21 @@ class Penalty:
             self._poles[key] = found
         return self._poles[key]
 
+    def steps(self, law: Sizes) -> Floats:
+        """Ascending, the deficits at which the penalty jumps, among those that `law` can leave."""
+        if not callable(self.amount):
+            return np.empty(0)
+        if law not in self._steps:
+            self._steps[law] = _find_steps(self, law)
+        return self._steps[law]
+
+    # Every grid of one call asks again, so what the searches found is kept.
     @cached_property
     def _poles(self) -> dict[tuple[float, float], list[Pole]]:
+        return {}
+
+    @cached_property
+    def _steps(self) -> dict[Sizes, Floats]:
         return {}
 
     def probe(self, deficits: Floats) -> Floats:
@@ -75,6 +104,26 @@ class Penalty:
         if callable(self.amount):
             return checks.call("penalty", self.amount, deficits)
         return np.full(deficits.shape, self.amount)
+
+
+def _find_steps(penalty: Penalty, law: Sizes) -> Floats:
+    def amounts(deficits: Floats) -> Floats:
+        return np.nan_to_num(penalty.probe(deficits), nan=0.0, posinf=0.0, neginf=0.0)
+
+    first, last = law.anchor / _SPAN, min(law.reach, law.anchor * _SPAN)
+    last = max(last, law.atoms.max(initial=0.0)) * (1 + _PAST_THE_END)
+    dense = np.geomspace(first, last, int(_CELLS * np.log2(last / first)))
+    knots = np.append(np.geomspace(first / _SPAN, first, _CELLS, endpoint=False), dense)
+    poles = np.array([pole.at for pole in penalty.poles(law)])
+    knots = knots[(np.abs(knots[:, None] - poles) > _BESIDE_A_POLE * poles).all(axis=1)]
+    few = knots[::16]
+    size = _LEAST_SIZE * float(np.abs(amounts(few) * law.survival(few)).max())
+    runs = [run for run in np.split(knots, np.searchsorted(knots, poles)) if run.size > 1]
+    with np.errstate(all="ignore"):
+        jumps = np.concatenate([outline(amounts, run, size).jumps for run in runs])
+    jumps = jumps[np.diff(jumps, prepend=0.0) > ROUND_OFF * jumps][:MOST_STEPS]
+    typed = np.array([float(f"{jump:.13g}") for jump in jumps])
+    return np.where(np.abs(typed - jumps) <= _TYPED_FLOATS * np.spacing(jumps), typed, jumps)
 
 
 def finite_penalty(expected: Floats) -> Floats:

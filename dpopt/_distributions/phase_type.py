@@ -10,6 +10,7 @@ import scipy
 from .. import _checks as checks
 from .. import _limits as limits
 from .._numerics.jit import kernel
+from .._numerics.markov import evolved
 from .._types import Floats
 from .law import Law
 from .sizes import Rational, Sizes
@@ -95,21 +96,10 @@ class PhaseSizes(Sizes):
         return Rational(self.initial, self.generator, np.ones(self.initial.size))
 
     def survival(self, x: Floats) -> Floats:
-        # A Taylor series for the remainder and binary powers for the rest keep small tails exact.
-        unit = 0.125 / -self.generator.diagonal().min()
-        whole, rest = np.divmod(x.ravel(), unit)
-        rows = term = np.tile(self.initial, (whole.size, 1))
-        for k in range(1, 13):
-            term = term @ self.generator * (rest[:, None] / k)
-            rows = rows + term
-        power = scipy.linalg.expm(self.generator * unit)
-        while whole.any() and power.any():
-            whole, odd = np.divmod(whole, 2)
-            rows = np.where(odd[:, None] > 0, rows @ power, rows)
-            power = power @ power
-        return np.where(whole > 0, 0.0, rows.sum(axis=1)).reshape(x.shape)
+        return evolved(self.initial, self.generator, x).sum(axis=-1)
 
     def cells(self, step: float, count: int) -> Floats:
+        # The exponential of a bordered matrix holds the integral over one cell (Van Loan).
         size = self.initial.size
         bordered = np.zeros((size + 1, size + 1))
         bordered[:size] = np.column_stack([self.generator * step, np.ones(size)])

@@ -14,9 +14,20 @@ from .. import _limits as limits
 from .._numerics import quadrature
 from .._types import Floats, Function
 
-_PANELS = 8  # doublings of the amount that are integrated at a time
-_FARTHEST = 256  # doublings after which a tail counts as a power law
-_NEGLIGIBLE = 1e-16
+#: The doublings of the amount that are integrated at a time, and the most that are followed.
+_PANELS, _FARTHEST = 8, 256
+#: A share that is lost in round-off, and a tail so thin that no growing function revives it.
+_NEGLIGIBLE, _VANISHED = 1e-16, 1e-30
+#: The outline reads the law at these multiples of its anchor, and leaves out this share of it.
+_OUTLINE, _RARE = 2 ** (np.arange(-120, 241) / 6), 1e-3
+#: Simpson's rule errs by a 180th of the fourth difference. It serves while that is below this share
+#: of the average, plus round-off. Other cells are integrated so many at a time, to bound memory.
+_BENT, _ROUND_OFF, _BATCH = 1e-11, 1e-15, 50_000
+#: A tail that drops to 0 from above the first was computed as 1 - cdf. It holds down to the second.
+_LAST_DIGIT, _TRUSTED = 1e-17, 1e-10
+#: A power tail is below `_FAR`. In each doubling it keeps a share above `_STEEPEST`, which varies
+#: by less than `_STEADY`. An exponential tail squares that share instead.
+_FAR, _STEEPEST, _STEADY = 1e-6, 1e-4, 0.05
 
 
 class Rational(NamedTuple):
@@ -72,9 +83,9 @@ class Sizes(ABC):
     def outline(self) -> tuple[float, float, float]:
         """Roughly: the 99.9% quantile, and the mean and mean square of sizes capped there."""
         limits.MAGNITUDE.check("a typical claim or gain", self.anchor, "use a larger money unit")
-        x = self.anchor * 2 ** (np.arange(-120, 241) / 6)
+        x = self.anchor * _OUTLINE
         tail = self.survival(x)
-        end = int(np.argmax(tail <= 1e-3 * tail[0])) or x.size - 1
+        end = int(np.argmax(tail <= _RARE * tail[0])) or x.size - 1
         areas = np.diff(x[: end + 1], prepend=0.0) * tail[: end + 1]
         return float(x[end]), float(areas.sum()), float(2 * areas @ x[: end + 1])
 
@@ -99,8 +110,8 @@ class Sizes(ABC):
         count += 1
         tail = self.survival(np.arange(2 * count + 3) * (step / 2))
         cells = (tail[:-4:2] + 4 * tail[1:-3:2] + tail[2:-2:2]) / 6
-        rough = np.flatnonzero(np.abs(np.diff(tail, 4)[::2]) > 1e-11 * cells + 1e-15)
-        for part in np.array_split(rough, rough.size // 50_000 + 1) if rough.size else ():
+        rough = np.flatnonzero(np.abs(np.diff(tail, 4)[::2]) > _BENT * cells + _ROUND_OFF)
+        for part in np.array_split(rough, rough.size // _BATCH + 1) if rough.size else ():
             cells[part] = quadrature.integrate(self.survival, part * step, (part + 1) * step) / step
         return cells[:-1]
 
@@ -126,7 +137,7 @@ class Sizes(ABC):
             if not np.isfinite(sizes).all():
                 return np.full(shifts.size, np.inf)
             left = self.survival(ends[-1:])[0]
-            if left == 0 or (left < 1e-30 and sizes[-1] < _NEGLIGIBLE * sizes.sum()):
+            if left == 0 or (left < _VANISHED and sizes[-1] < _NEGLIGIBLE * sizes.sum()):
                 break
         if self._bounded:
             return parts.sum(axis=1)
@@ -140,17 +151,17 @@ def _sum_with_power_tail(parts: Floats, tails: Floats) -> Floats:
     the series starts where it can still be trusted.
     """
     alive = np.flatnonzero(tails > 0)
-    if alive.size and tails[alive[-1]] > 1e-17 and tails[-1] == 0:
-        alive = np.flatnonzero(tails > 1e-10)
+    if alive.size and tails[alive[-1]] > _LAST_DIGIT and tails[-1] == 0:
+        alive = np.flatnonzero(tails > _TRUSTED)
     if alive.size < 4:
         return parts.sum(axis=1)
     last = alive[-1]
     decay = tails[last - 2 : last + 1] / tails[last - 3 : last]
     before, final = np.abs(parts[:, last - 1 : last + 1]).max(axis=0)
-    is_power = tails[last] < 1e-6 and decay.min() > 1e-4 and np.ptp(decay) < 0.05 * decay.max()
-    if not is_power or final == 0 or before == 0:
+    is_steady = decay.min() > _STEEPEST and np.ptp(decay) < _STEADY * decay.max()
+    if not (is_steady and tails[last] < _FAR) or final == 0 or before == 0:
         return parts.sum(axis=1)
     ratio = final / before
-    if ratio > 0.9999:
+    if ratio > quadrature.DIVERGENT:
         return np.full(parts.shape[0], np.inf)
     return parts[:, : last + 1].sum(axis=1) + parts[:, last] * ratio / (1 - ratio)

@@ -9,11 +9,13 @@ from .. import _limits as limits
 from .._types import Floats
 from . import from_scipy
 from .discrete import atoms_of
+from .penalty import ROUND_OFF
 from .sizes import Sizes
 
-_MOST_CELLS = 200_000  # on each side of 0
-_NEGLIGIBLE = 1e-13
-_RARE = 1e-6  # the most mass of a discrete law that is lumped because it lies past those cells
+#: The cells on each side of 0, which bound the time. A tenth of them must hold the body of a law.
+_MOST_CELLS = 200_000
+#: A tail is lumped from the first mass on, or from the second if it lies past those cells.
+_NEGLIGIBLE, _RARE = 1e-13, 1e-6
 
 
 def rounded_changes(results: Any, step: float) -> dict[int, float]:
@@ -32,7 +34,7 @@ def rounded_changes(results: Any, step: float) -> dict[int, float]:
     if float(np.abs(amounts).max()) / step == np.inf:
         raise ValueError(f"step is too fine for results, at {step:g}; use a larger one")
     exact = amounts / step
-    exact = np.where(np.isclose(exact, exact.round(), rtol=1e-13, atol=0), exact.round(), exact)
+    exact = np.where(np.isclose(exact, exact.round(), ROUND_OFF, 0), exact.round(), exact)
     below, share = np.divmod(exact, 1.0)
     levels, place = np.unique(np.append(below, below + 1), return_inverse=True)
     totals = np.bincount(place, np.append(masses * (1 - share), masses * share))
@@ -49,12 +51,17 @@ def _discrete(law: Any, step: float) -> tuple[Floats, Floats]:
     far = amounts > max(amounts[0], 0) + step * _MOST_CELLS
     last = int(np.argmax((above < _NEGLIGIBLE) | (far & (above < _RARE))))
     span = (amounts[last] - amounts[np.argmax(np.cumsum(masses) > _NEGLIGIBLE)]) / max(step, 1)
-    excess = atoms.stop_loss(amounts[last])
+    lump = amounts[last] + _mean_excess(atoms, amounts[last], above[last])
+    limits.RESULT_LEVELS.check("results", span, "use a larger step, or a continuous law")
+    return np.append(amounts[: last + 1], lump), np.append(masses[: last + 1], above[last])
+
+
+def _mean_excess(law: Sizes, cut: float, mass: float) -> float:
+    """How far past `cut` the lump of this `mass` lies that keeps the mean."""
+    excess = law.stop_loss(cut)
     if excess == np.inf:
         raise ValueError("results must have a finite mean; use a law with lighter tails")
-    limits.RESULT_LEVELS.check("results", span, "use a larger step, or a continuous law")
-    lump = amounts[last] + (excess / above[last] if above[last] > 0 else 0.0)
-    return np.append(amounts[: last + 1], lump), np.append(masses[: last + 1], above[last])
+    return excess / mass if mass > 0 else 0.0
 
 
 class _Side(Sizes):
@@ -81,12 +88,9 @@ class _Side(Sizes):
         """Amounts above 0 and their masses. A far tail is one atom at its own mean."""
         if self.anchor > step * _MOST_CELLS / 10:
             raise ValueError(f"step is too fine for results; use {self.anchor / 1e4:.2g} or more")
-        counts = 2 ** np.arange(19).clip(max=17.6)
+        counts = 2 ** np.arange(19).clip(max=17.6)  # doublings, up to just below `_MOST_CELLS`
         ended = self.survival(counts * step) < _NEGLIGIBLE
         count = int(counts[ended.argmax() if ended.any() else -1]) + 1
-        tail, excess = self.cells(step, count), self.stop_loss(count * step)
-        if excess == np.inf:
-            raise ValueError("results must have a finite mean; use a law with lighter tails")
-        amounts = np.arange(1.0, count + 1) * step
-        amounts[-1] += excess / tail[-1] if tail[-1] > 0 else 0.0
+        tail, amounts = self.cells(step, count), np.arange(1.0, count + 1) * step
+        amounts[-1] += _mean_excess(self, count * step, tail[-1])
         return amounts, np.maximum(-np.diff(np.append(tail, 0.0)), 0.0)

@@ -1,81 +1,65 @@
 """The expected penalty on the deficit that a claim with a rational transform leaves."""
 
-from collections.abc import Callable
-
 import numpy as np
-import scipy
 
 from .._distributions.penalty import Penalty, finite_penalty
-from .._lattice.deficits import steps_of
+from .._numerics import quadrature
+from .._numerics.markov import evolved
 from .._numerics.poles import measure
-from .._numerics.quadrature import LOBATTO_NODES, LOBATTO_WEIGHTS
-from .._types import Floats, Function
+from .._types import Floats, Function, Mask
 from .system import Jump, NoClosedFormError, Rational
+
+#: The integral ends after so many means of the slowest stage, and so many more for each stage.
+#: The density is then far below round-off. So many cuts make panels that seldom need a split.
+_MEANS, _MEANS_PER_STAGE, _CUTS = 200, 3, 24
+#: A closed form is right to round-off: so is each panel, as a share of the whole integral, and
+#: what the last one holds. The rounds narrow a panel to neighbouring floats.
+_TOLERANCE, _LAST_SHARE, _ROUNDS = 1e-14, 1e-13, 20
+#: Eigenvectors of a worse condition would cost more than three digits.
+_WORST_CONDITION = 1e3
 
 
 def expected_penalties(penalty: Penalty, claims: Jump, unit: float) -> Floats:
     """The integral of the penalty against the density of a deficit that starts in each stage."""
-    density = _densities(claims.law)
-    speeds = -np.linalg.eigvals(claims.law.matrix).real
-    first, last = 0.5 / speeds.max(), (200 + 3 * speeds.size) / speeds.min()
-    cuts = np.append(0, np.geomspace(first, last, 24))
+    density = _densities(claims.law, unit)
+    means = unit / -np.linalg.eigvals(claims.law.matrix).real
+    last = (_MEANS + _MEANS_PER_STAGE * means.size) * means.max()
+    steps, poles = penalty.steps(claims.sizes), penalty.poles(claims.sizes)
+    holes = [(max(pole.at - pole.room, 0.0), pole.at + pole.room) for pole in poles]
+    cuts = np.geomspace(means.min() / 2, last, _CUTS)
+    cuts = np.unique(np.concatenate([[0.0], cuts, np.ravel(holes), steps[steps < last]]))
 
-    at_poles, holes = np.zeros(speeds.size), []
-    for pole in penalty.poles(claims.sizes):
-        place, radius = pole.at / unit, pole.room / unit
-        holes.append((max(place - radius, 0.0), place + radius))
-        for side in (-1, 1) if place else (1,):
+    at_poles, is_plain = np.zeros(means.size), np.ones(cuts.size - 1, dtype=bool)
+    for pole, (start, end) in zip(poles, holes, strict=True):
+        is_plain &= (cuts[:-1] < start) | (cuts[:-1] >= end)
+        for side in pole.sides:
             offsets, masses = measure(penalty, pole, side * pole.room)
-            at_poles += masses / unit @ density(place + offsets / unit)
-    steps = steps_of(penalty, claims.sizes) / unit
-    cuts = np.union1d(cuts, np.append(np.ravel(holes), steps[steps < last]))
-    lows, widths = cuts[:-1], np.diff(cuts)
-    for start, end in holes:
-        outside = (lows < start) | (lows >= end)
-        lows, widths = lows[outside], widths[outside]
+            at_poles += masses @ density(pole.at + offsets)
 
-    def panels(lows: Floats, widths: Floats) -> Floats:
-        x = lows[:, None] + widths[:, None] * LOBATTO_NODES
-        # A panel that ends at a step reads its own side of it.
-        margin = np.minimum(32 * np.spacing(lows + widths), widths / 4)[:, None]
-        within = x.clip(x[:, :1] + margin * (x[:, :1] > 0), x[:, -1:] - margin)
-        amounts = finite_penalty(penalty(np.maximum(within * unit, 1e-300)))
-        return np.einsum("pn,pns->ps", amounts * LOBATTO_WEIGHTS * widths[:, None], density(x))
+    def integrand(x: Floats, widths: Floats) -> Floats:
+        amounts = finite_penalty(penalty(x.clip(*quadrature.inside(x[:, :1], x[:, -1:]))))
+        return amounts * widths * np.moveaxis(density(x), -1, 0)
 
-    return at_poles + _halve_until_settled(panels, lows, widths)
-
-
-def _densities(law: Rational) -> Function:
-    """``expm(matrix * x) @ exits``, with the stages along a new last axis."""
-    exits = -law.matrix @ law.ones
-    roots, vectors = np.linalg.eig(law.matrix)
-    if np.linalg.cond(vectors) >= 1e3:
-        return lambda x: scipy.linalg.expm(law.matrix * x[..., None, None]) @ exits
-    weights = np.linalg.solve(vectors, exits)
-    return lambda x: ((np.exp(x[..., None] * roots) * weights) @ vectors.T).real
-
-
-def _halve_until_settled(
-    panels: Callable[[Floats, Floats], Floats], lows: Floats, widths: Floats
-) -> Floats:
-    """The sum of the panels, each halved as long as halving changes it."""
-    whole = panels(lows, widths)
-    size = np.abs(whole).sum(axis=0)
-    if (np.abs(whole[-1]) > 1e-13 * size).any():
+    lows, highs = cuts[:-1][is_plain], cuts[1:][is_plain]
+    panels = quadrature.adapt(integrand, lows, highs, _is_rough, _ROUNDS)
+    sizes = np.abs(panels.integrals)
+    if (sizes @ (panels.owners == lows.size - 1) > _LAST_SHARE * sizes.sum(axis=1)).any():
         raise NoClosedFormError("penalty must grow clearly slower than the claims' tail falls")
-    total, settled = np.zeros((2, size.size))
-    for _ in range(60):
-        lows, widths = np.append(lows, lows + widths / 2), np.tile(widths / 2, 2)
-        halves = panels(lows, widths)
-        better = np.add(*np.split(halves, 2))
-        # The first estimate can be far too large, so the size is renewed.
-        size = settled + np.abs(better).sum(axis=0)
-        rough = (np.abs(better - whole) > 1e-14 * size).any(axis=1)
-        total += better[~rough].sum(axis=0)
-        settled += np.abs(better[~rough]).sum(axis=0)
-        lows, widths, whole = (part[np.tile(rough, 2)] for part in (lows, widths, halves))
-        if lows.size == 0:
-            return total
-        if lows.size > 4000:
-            break
-    raise NoClosedFormError("penalty must be smooth between a few steps")
+    if _is_rough(panels).any():
+        raise NoClosedFormError("penalty must be smooth between a few steps")
+    return at_poles + panels.integrals.sum(axis=1)
+
+
+def _is_rough(panels: quadrature.Panels) -> Mask:
+    sizes = np.abs(panels.integrals).sum(axis=1, keepdims=True)
+    return np.any(panels.errors > _TOLERANCE * sizes, axis=0)
+
+
+def _densities(law: Rational, unit: float) -> Function:
+    """``expm(matrix * x) @ exits`` per unit of money, with the stages along a new last axis."""
+    exits = -law.matrix @ law.ones / unit
+    roots, vectors = np.linalg.eig(law.matrix)
+    if np.linalg.cond(vectors) >= _WORST_CONDITION:
+        return lambda x: evolved(exits, law.matrix.T, x / unit, afresh=True)
+    weights = np.linalg.solve(vectors, exits)
+    return lambda x: ((np.exp(x[..., None] / unit * roots) * weights) @ vectors.T).real

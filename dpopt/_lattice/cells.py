@@ -5,10 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._numerics.poles import Pole, measure
+from .._numerics.quadrature import gauss
 from .._types import Floats, Function, Ints
-from .deficits import between_steps, pieces
+from .deficits import ABOVE_ZERO, between_steps, pieces
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+#: The rule for a cell's higher moments, where the function is smooth.
+_RULE = gauss(4)
+#: Two points miss about a 4000th of a fourth difference, so from this share of the average on, a
+#: cell gets the adaptive rule. The most such cells bound the time.
+_BENT, _MOST_BENT = 1e-9, 4096
 #: Cells on each side of a pole's own that are too close to it for a fixed rule.
 _NEAR = 4
 #: The cells that give to a pole's own, and the most that they give. It suffices up to a power 0.95.
@@ -22,8 +27,7 @@ def averages(function: Function, ends: Floats, step: float, steps: Floats) -> Fl
     if not np.isfinite(values).all():
         return values
     rough = np.union1d(_rough(values), _holding(steps, ends, step))
-    # The deficit 0 itself is left out: the function need not be defined there.
-    starts = np.maximum(ends[rough] - step, 1e-14 * step)
+    starts = np.maximum(ends[rough] - step, ABOVE_ZERO * step)
     if rough.size:
         values[rough] = between_steps(function, steps, starts, ends[rough]) / step
     return values
@@ -38,9 +42,8 @@ def moments_of_steps(function: Function, ends: Floats, step: float, steps: Float
     if held.size == 0 or ends.size < 3:
         return np.zeros(ends.size)
     owners, lows, highs = pieces(steps, np.maximum(ends[held] - step, 0), ends[held])
-    halves = (highs - lows)[:, None] / 2
-    deficits = lows[:, None] + halves * (1 + _NODES)
-    masses = function(deficits) * _WEIGHTS * halves / step
+    deficits = _RULE.points(lows, highs)
+    masses = function(deficits) * np.outer(highs - lows, _RULE.weights) / step
     t = (deficits - ends[held[owners], None]) / step + 0.5
     first, second = (
         np.bincount(held[owners], (masses * shape).sum(axis=1), ends.size).astype(float)
@@ -62,8 +65,9 @@ def _rough(values: Floats) -> Ints:
         return np.empty(0, dtype=np.int64)
     bends = np.abs(np.pad(np.diff(values, 4), 3, mode="edge"))
     bends = np.maximum(bends[1:-1], bends[2:])  # A step in mid-cell has no bend of its own.
-    rough = np.flatnonzero(bends > 1e-9 * np.abs(values))
-    return rough[np.argsort(np.abs(values[rough]) / (bends[rough] + np.abs(values[rough])))[:4096]]
+    sizes = np.abs(values)
+    rough = np.flatnonzero(bends > _BENT * sizes)
+    return rough[np.argsort(sizes[rough] / (bends[rough] + sizes[rough]))[:_MOST_BENT]]
 
 
 def amounts_with_poles(
@@ -89,9 +93,9 @@ def amounts_with_poles(
         if is_near[run[0]]:
             moments[:, run] = _moments_at_poles(function, run, step, poles)
         else:
-            values = function((run[:, None] + (1 + _NODES) / 2) * step)
+            values = function((run[:, None] + _RULE.nodes) * step)
             moments[0, run] = averages(function, (run + 1) * step, step, steps)
-            moments[1:, run] = [values @ (_WEIGHTS / 2 * (_NODES / 2) ** n) for n in (1, 2)]
+            moments[1:, run] = [values @ (_RULE.weights * (_RULE.nodes - 0.5) ** n) for n in (1, 2)]
     if has_density:
         return _by_parabolas(*moments)[:count]
     return _by_leaning(moments[0], moments[1], np.array([p.at // step for p in poles]))[:count]

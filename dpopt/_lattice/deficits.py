@@ -3,67 +3,36 @@
 import numpy as np
 
 from .._distributions.empirical import Atoms
-from .._distributions.penalty import Penalty
+from .._distributions.penalty import MOST_STEPS, ROUND_OFF, Penalty
 from .._distributions.sizes import Sizes
 from .._numerics import quadrature
 from .._numerics.poles import measure
-from .._numerics.roughness import outline
-from .._types import EPS, Floats, Function, Ints
+from .._types import EPS, TINY, Floats, Function, Ints
 
-#: Amounts that differ by less than this share were typed as the same.
-ROUND_OFF = 1e-13
 #: One side of a cliff lies this share of its place from it.
 HAIR = 1e-8
-#: The scan for steps is dense from a median claim over this to that claim times this. It has so
-#: many cells to a doubling, and reads each at eight places: one every 0.034% of the deficit.
-_SPAN, _CELLS = 1024, 256
-#: The scan leaves out this share of its place on each side of a pole, where all looks like a step.
-_BESIDE_A_POLE = 1e-3
-#: The most steps that are followed, and the most pairs of an atom and a step. They bound the time.
-_MOST_STEPS, _MOST_PAIRS = 1024, 100_000
+#: The most pairs of an atom and a step that are followed. It bounds the time.
+_MOST_PAIRS = 100_000
+#: A penalty has a limit at 0 if its amounts at these shares of a claim agree to this share.
+_NEAR_ZERO, _AGREEMENT = np.array([1e-9, 1e-12]), 1e-3
+#: An integral starts this share of its end above the deficit 0, where a penalty may be undefined.
+ABOVE_ZERO = 1e-14
+#: A pole within this share of an interval's width from it is too near for the adaptive rule.
+_NEAR_A_POLE = 1e-3
 #: A smaller share of the expected penalty is what a smooth penalty changes by over a `HAIR`.
 _SLIGHT = 1e-6
 #: Simpson's rule serves where a tail bends within a cell by less than this share of its fall.
 _BENT = 1e-2
+
+steps_of = Penalty.steps
 
 
 def cliff_of(penalty: Penalty, scale: float) -> float:
     """The limit of `penalty` at a deficit of 0; or 0 if it has none, as a singular one does not."""
     if penalty.constant is not None:
         return penalty.constant
-    near, nearer = penalty(scale * np.array([1e-9, 1e-12]))
-    return float(nearer) if abs(near - nearer) <= 1e-3 * abs(nearer) else 0.0
-
-
-def steps_of(penalty: Penalty, law: Sizes) -> Floats:
-    """Ascending, the deficits at which `penalty` jumps, among those that `law` can leave."""
-    if not callable(penalty.amount):
-        return np.empty(0)
-    known = vars(penalty).setdefault("_steps", {})  # Every grid of one call asks again.
-    if id(law) not in known:
-        known[id(law)] = law, _scan(penalty, law)
-    return known[id(law)][1]
-
-
-def _scan(penalty: Penalty, law: Sizes) -> Floats:
-    def amounts(deficits: Floats) -> Floats:
-        return np.nan_to_num(penalty.probe(deficits), nan=0.0, posinf=0.0, neginf=0.0)
-
-    first, last = law.anchor / _SPAN, min(law.reach, law.anchor * _SPAN)
-    last = max(last, law.atoms.max(initial=0.0)) * (1 + 1e-9)  # A step may lie on the last atom.
-    dense = np.geomspace(first, last, int(_CELLS * np.log2(last / first)))
-    knots = np.append(np.geomspace(first / _SPAN, first, _CELLS, endpoint=False), dense)
-    poles = np.array([pole.at for pole in penalty.poles(law)])
-    knots = knots[(np.abs(knots[:, None] - poles) > _BESIDE_A_POLE * poles).all(axis=1)]
-    few = knots[::16]
-    size = 1e-3 * float(np.abs(amounts(few) * law.survival(few)).max())
-    runs = [run for run in np.split(knots, np.searchsorted(knots, poles)) if run.size > 1]
-    with np.errstate(all="ignore"):
-        jumps = np.concatenate([outline(amounts, run, size).jumps for run in runs])
-    jumps = jumps[np.diff(jumps, prepend=0.0) > ROUND_OFF * jumps][:_MOST_STEPS]
-    # `x > 0.3` jumps at the float after 0.3, but the step is where it was typed.
-    typed = np.array([float(f"{jump:.13g}") for jump in jumps])
-    return np.where(np.abs(typed - jumps) <= 4 * np.spacing(jumps), typed, jumps)
+    near, nearer = penalty(scale * _NEAR_ZERO)
+    return float(nearer) if abs(near - nearer) <= _AGREEMENT * abs(nearer) else 0.0
 
 
 def cliffs_of(penalty: Penalty, law: Sizes) -> Floats:
@@ -71,7 +40,7 @@ def cliffs_of(penalty: Penalty, law: Sizes) -> Floats:
     atoms = law.atoms[:, None]
     if atoms.size == 0:
         return np.empty(0)
-    places = atoms - steps_of(penalty, law)[: max(_MOST_PAIRS // atoms.size, 1)]
+    places = atoms - penalty.steps(law)[: max(_MOST_PAIRS // atoms.size, 1)]
     places[np.abs(places) <= ROUND_OFF * atoms] = 0.0
     places = np.unique(places[places >= 0])
     return places[np.diff(places, prepend=-np.inf) > ROUND_OFF * places]
@@ -80,7 +49,7 @@ def cliffs_of(penalty: Penalty, law: Sizes) -> Floats:
 def held_penalty(penalty: Penalty, law: Atoms, u: Floats) -> Floats:
     """``E[penalty(Y - u); Y > u]``. A deficit within round-off of a step, or of 0, is on it."""
     deficits, slack = law.points - u[:, None], ROUND_OFF * law.points
-    ruins, steps = deficits > slack, steps_of(penalty, law)
+    ruins, steps = deficits > slack, penalty.steps(law)
     if steps.size:
         nearest = steps[np.searchsorted((steps[1:] + steps[:-1]) / 2, deficits)]
         # A step such as that of `x > 1 / 3` is listed at the float after it.
@@ -102,7 +71,7 @@ def with_best_holds(expected: Floats, penalty: Penalty, law: Sizes, points: Floa
     if not isinstance(law, Atoms) or cliffs.size == 0 or penalty.poles(law):
         return expected
     levels = np.searchsorted(points[:-1], cliffs * (1 - ROUND_OFF))
-    levels = levels[np.abs(points[levels] - cliffs) <= ROUND_OFF * cliffs][:_MOST_STEPS]
+    levels = levels[np.abs(points[levels] - cliffs) <= ROUND_OFF * cliffs][:MOST_STEPS]
     at = points[levels]
     saved = held_penalty(penalty, law, just_above(at, law)) - held_penalty(penalty, law, at)
     is_real = saved > _SLIGHT * np.abs(expected).max()
@@ -126,19 +95,13 @@ def pieces(steps: Floats, lows: Floats, highs: Floats) -> tuple[Ints, Floats, Fl
     return owners, np.maximum(lows[owners], cuts[after]), np.minimum(highs[owners], cuts[after + 1])
 
 
-def inside(starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
-    """Pieces less their very ends, where a rule would read the other side of a step."""
-    margin = np.minimum(16 * np.spacing(ends), (ends - starts) / 4)
-    return starts + margin, ends - margin
-
-
 def between_steps(function: Function, steps: Floats, lows: Floats, highs: Floats) -> Floats:
     """The integral over each interval of a function that jumps at `steps`."""
     if steps.size == 0:
         return quadrature.integrate(function, lows, highs)
     owners, starts, ends = pieces(steps, lows, highs)
-    left, right = inside(starts, ends)
-    means = quadrature.integrate(function, left, right) / np.maximum(right - left, 1e-300)
+    left, right = quadrature.inside(starts, ends)
+    means = quadrature.integrate(function, left, right) / np.maximum(right - left, TINY)
     return np.bincount(owners, means * (ends - starts), lows.size).astype(float)
 
 
@@ -146,15 +109,14 @@ def integrals(penalty: Penalty, law: Sizes, lows: Floats, highs: Floats) -> Floa
     """The integral of `penalty` over each interval of deficits, through its poles too."""
     found, is_plain = np.zeros(lows.size), np.ones(lows.size, dtype=bool)
     for pole in penalty.poles(law):
-        margin = 1e-3 * (highs - lows)
+        margin = _NEAR_A_POLE * (highs - lows)
         for i in np.flatnonzero((lows - margin <= pole.at) & (pole.at <= highs + margin)):
             ends = np.array([lows[i], highs[i]]) - pole.at
             from_pole = [np.sign(end) * measure(penalty, pole, end)[1].sum() for end in ends]
             found[i], is_plain[i] = from_pole[1] - from_pole[0], False
-    if is_plain.any():  # The deficit 0 is left out: the penalty need not be defined there.
-        starts = np.maximum(lows, 1e-14 * highs)
-        steps = steps_of(penalty, law)
-        found[is_plain] = between_steps(penalty, steps, starts[is_plain], highs[is_plain])
+    if is_plain.any():
+        starts = np.maximum(lows, ABOVE_ZERO * highs)[is_plain]
+        found[is_plain] = between_steps(penalty, penalty.steps(law), starts, highs[is_plain])
     return found
 
 

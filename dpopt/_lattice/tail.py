@@ -7,14 +7,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._distributions.empirical import Atoms
+from .._distributions.penalty import ROUND_OFF
 from .._distributions.sizes import Sizes
 from .._errors import GridTooLargeError
 from .._numerics import quadrature
 from .._numerics.poles import Pole
 from .._numerics.series import Series, trimmed
-from .._types import Floats, Function
+from .._types import TINY, Floats, Function
 from . import cells
-from .deficits import ROUND_OFF, inside
 
 #: The most cells between the grid and the farthest pole of a penalty, which bounds the memory.
 _MOST_TO_A_POLE = 10_000_000
@@ -26,6 +26,13 @@ _LOST, _NOISE = 1e-14, 1e-10
 #: Five points give what lies past the last step, if that step is this many grids away, or so deep
 #: that hardly a size passes it.
 _FAR = 16
+#: A jump ends clear of a pole from this multiple of its place on.
+_CLEAR = 1.25
+#: An FFT's round-off follows its largest term, so the amounts in one differ by at most this factor.
+_BLOCK_RANGE = 1e3
+#: The first geometric law stands for jumps up to so many means, and each next one for so many times
+#: more. The last takes all the rest, once this share of the second moment is covered.
+_FIRST_MEANS, _WIDENING, _COVERED = 8, 16, 0.9
 _NO_STEPS = np.empty(0)
 
 
@@ -69,9 +76,9 @@ class Tail:
         first, second = np.cumsum(masses * lengths), np.cumsum(masses * lengths * (lengths - 1) / 2)
         if first[-1] <= 0:
             return []
-        ends = [int(8 * first[-1] / masses.sum())]
-        while ends[-1] < masses.size and second[ends[-1]] < 0.9 * second[-1]:
-            ends.append(16 * ends[-1])
+        ends = [int(_FIRST_MEANS * first[-1] / masses.sum())]
+        while ends[-1] < masses.size and second[ends[-1]] < _COVERED * second[-1]:
+            ends.append(_WIDENING * ends[-1])
         ends[-1] = masses.size - 1
         parts = np.diff(np.array([first[ends], second[ends]]), prepend=0.0).T
         return [(a * a / (a + b), b / (a + b)) for a, b in parts.tolist() if a > 0]
@@ -109,25 +116,13 @@ class Tail:
             amounts[depth:] = 0.0
         if steps.size and has_density and not poles:
             amounts += cells.moments_of_steps(function, ends, step, steps[steps < depth * step])
-        expected = np.zeros(self.count)
         if not np.isfinite(amounts).all():
-            return expected + np.inf
-        # An FFT's round-off follows its largest term, so go by blocks of similar size.
-        sizes = np.maximum.accumulate(np.abs(amounts))
-        end = amounts.size
-        while end > 0 and sizes[end - 1] > 0:
-            typical = masses[:end] @ sizes[:end] / max(masses[:end].sum(), 1e-300)
-            start = int(np.searchsorted(sizes, sizes[end - 1] / 1e3))
-            start = 0 if sizes[end - 1] < 1e3 * typical else start
-            block = Series(amounts[start:end]).ahead(masses[start:])[: self.count]
-            expected[: block.size] += block
-            end = start
+            return np.full(self.count, np.inf)
+        expected = _by_blocks(amounts, masses, self.count)
         if far == 0 and not is_split:
             return expected
-        shifts, negligible = (
-            (np.arange(self.count) + averaged / 2) * step,
-            _LOST * np.abs(expected).max(),
-        )
+        shifts = (np.arange(self.count) + averaged / 2) * step
+        negligible = _LOST * np.abs(expected).max()
         if is_split:
             return expected + _deeper(self.law, function, depth * step, shifts, steps, negligible)
         beyond = partial(self.law.beyond, function, cut * step)
@@ -139,7 +134,8 @@ class Tail:
         """The levels past which a jump from anywhere on the grid ends well clear of the poles."""
         if not poles:
             return 0
-        clear = (1.25 * poles[-1].at + min(self.law.anchor / 4, self.count * self.step)) / self.step
+        margin = min(self.law.anchor / 4, self.count * self.step)
+        clear = (_CLEAR * poles[-1].at + margin) / self.step
         if clear > _MOST_TO_A_POLE:
             raise GridTooLargeError(
                 f"penalty is unbounded at {poles[-1].at:.6g}, and following it would pass the "
@@ -148,14 +144,28 @@ class Tail:
         return self.count + math.ceil(clear)
 
 
+def _by_blocks(amounts: Floats, masses: Floats, count: int) -> Floats:
+    """``sum(amounts[k] * masses[j + k])`` for j below `count`, by blocks of similar amounts."""
+    expected, sizes = np.zeros(count), np.maximum.accumulate(np.abs(amounts))
+    end = amounts.size
+    while end > 0 and sizes[end - 1] > 0:
+        typical = masses[:end] @ sizes[:end] / max(masses[:end].sum(), TINY)
+        least = sizes[end - 1] / _BLOCK_RANGE
+        start = 0 if least < typical else int(np.searchsorted(sizes, least))
+        block = Series(amounts[start:end]).ahead(masses[start:])[:count]
+        expected[: block.size] += block
+        end = start
+    return expected
+
+
 def _deeper(
     law: Sizes, function: Function, depth: float, shifts: Floats, steps: Floats, negligible: float
 ) -> Floats:
     """``E[function(size - shift); size - shift > depth]``, with `steps` on the edges of panels."""
     end = steps[-1]
     edges = np.union1d(steps[steps > depth], depth * 2.0 ** np.arange(np.log2(end / depth)))
-    lows, highs = inside(edges[:-1], edges[1:])
-    amounts = function(lows[:, None] + np.outer(highs - lows, quadrature.LOBATTO_NODES))
+    lows, highs = quadrature.inside(edges[:-1], edges[1:])
+    amounts = function(quadrature.LOBATTO.points(lows, highs))
     is_level = np.ptp(amounts, axis=1) == 0
 
     def past_the_end(shift: float) -> float:

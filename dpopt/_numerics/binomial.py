@@ -13,9 +13,7 @@ def with_order_zero(raw: Floats) -> Floats:
 
 def shifted(raw: Floats, shift: Floats) -> Floats:
     """The moments after adding `shift`."""
+    orders = range(len(raw))
     return np.array(
-        [
-            sum(math.comb(n, k) * shift**k * raw[n - k] for k in range(n + 1))
-            for n in range(len(raw))
-        ]
+        [sum(math.comb(n, k) * shift**k * raw[n - k] for k in range(n + 1)) for n in orders]
     )

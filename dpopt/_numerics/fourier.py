@@ -15,8 +15,9 @@ import scipy
 from .._types import Floats
 from .jit import kernel, threads
 
-_LONG = 2**18
-_ROWS = 256
+#: A longer transform leaves the cache, and is done as a matrix of so many rows.
+_LONG, _ROWS = 2**18, 256
+#: So many turns share one sine and cosine, which cost far more than a product.
 _BLOCK = 64
 
 

@@ -12,8 +12,10 @@ import numpy as np
 import scipy
 
 from .._types import Floats, Function
+from .quadrature import DIVERGENT, gauss
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+#: Between a distance from a pole and its double, this rule integrates a power to round-off.
+_RULE = gauss(10)
 #: The power law takes over at this share of a pole's position. Closer in, the distance from the
 #: pole has too much round-off; farther out, the function's other terms show.
 _CORE = 2.0**-30
@@ -23,14 +25,15 @@ _CORE_AT_ZERO = 2.0**-200
 _ROOM = 2.0**-9
 #: Around a pole, others are looked for between these shares of its position.
 _NEIGHBOURS = 2.0**-20, 2.0**-3
-#: From this power on, the integral counts as infinite.
-_DIVERGENT = 0.9999
 #: Cores of different sizes must give the same integral, to this share.
 _CONSISTENT = 1e-6
 #: A change below this share of a value may be round-off.
 _NOISE = 1e-9
-_PER_DOUBLING = 128  # points of the scan
-_MOST_CANDIDATES = 256
+#: The points of a scan, and the most rough places in it that are looked at. They bound the time.
+_PER_DOUBLING, _MOST_CANDIDATES = 128, 256
+#: Over these shares of its position, a pole's first change is above `_STEEP` times its second: a
+#: logarithm's are equal, and a kink's first is a thousandth.
+_APPROACH, _STEEP = 2.0 ** np.array([-44, -34, -24]), 0.1
 _ZOOM = np.linspace(0, 1, 33)
 
 
@@ -40,6 +43,10 @@ class Pole(NamedTuple):
     core: float
     #: The distance within which round-off would mislead adaptive rules. It holds no other pole.
     room: float
+
+    @property
+    def sides(self) -> tuple[int, ...]:
+        return (-1, 1) if self.at else (1,)
 
 
 def find_poles(function: Function, scale: float, end: float) -> list[Pole]:
@@ -72,16 +79,15 @@ def measure(function: Function, pole: Pole, reach: float) -> tuple[Floats, Float
     if halvings == 0:  # The stretch is round-off. Its mass goes with the next one.
         return np.zeros(1), np.zeros(1)
     ends = np.append(math.copysign(pole.core, reach), reach / 2.0 ** np.arange(halvings)[::-1])
-    widths = np.diff(ends)[:, None]
-    offsets = ends[:-1, None] + widths * (1 + _NODES) / 2
-    masses = function(pole.at + offsets) * np.abs(widths) * _WEIGHTS / 2
+    offsets = _RULE.points(ends[:-1], ends[1:])
+    masses = function(pole.at + offsets) * np.outer(np.abs(np.diff(ends)), _RULE.weights)
     return np.append(0.0, offsets), np.append(_core(function, pole.at, ends[0]), masses)
 
 
 def is_integrable(function: Function, pole: Pole) -> bool:
     """Whether the integral on each side is finite, and the power law gives it reliably."""
     wider = pole._replace(core=4 * pole.core)
-    for side in (-1, 1) if pole.at else (1,):
+    for side in pole.sides:
         first, second = (measure(function, each, side * pole.room)[1] for each in (pole, wider))
         if not np.isfinite(np.append(first, second)).all():
             return False
@@ -101,7 +107,7 @@ def _core(function: Function, at: float, reach: float) -> float:
     if min(abs(inner), abs(outer)) <= _NOISE * abs(near) or (inner > 0) != (outer > 0):
         return abs(reach) * near  # This side is bounded.
     power = math.log(inner / outer, 4)
-    if not power < _DIVERGENT:
+    if not power < DIVERGENT:
         return math.inf
     excess = inner / (math.log(4) * scipy.special.exprel(-power * math.log(4)) * (1 - power))
     return abs(reach) * (near + float(excess))
@@ -153,8 +159,8 @@ def _zoom(function: Function, lows: Floats, highs: Floats) -> Floats:
 def _is_pole(function: Function, at: float, scale: float, sides: tuple[int, ...]) -> bool:
     """Whether the function changes about as much very close to `at` as it does farther away."""
     for side in sides:
-        values = function(at + side * scale * 2.0 ** np.array([-44, -34, -24]))
+        values = function(at + side * scale * _APPROACH)
         inner, outer = np.abs(np.diff(values))
-        if np.isfinite(values).all() and inner > max(outer / 10, _NOISE * abs(values[0])):
+        if np.isfinite(values).all() and inner > max(_STEEP * outer, _NOISE * abs(values[0])):
             return True
     return False

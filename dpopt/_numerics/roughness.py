@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Function
+from .._types import TINY, Floats, Function
 
 _PARTS = 8
 #: A cell is rough if its sixth differences pass this share of the size of the function. A smaller
@@ -50,7 +50,7 @@ def outline(function: Function, knots: Floats, size: float) -> Outline:
         lows, highs = lows[divisible], highs[divisible]
     points, first = np.unique(np.concatenate(seen), return_index=True)
     heights = np.concatenate(values)[first]
-    sizes = np.maximum(np.abs(heights), size).clip(1e-300)
+    sizes = np.maximum(np.abs(heights), size).clip(TINY)
     touching = np.nextafter(points[:-1], np.inf) == points[1:]
     leaps = touching & (np.abs(np.diff(heights)) > _ROUGH * np.maximum(sizes[1:], sizes[:-1]))
     lengths = _bending_lengths(points, heights, sizes)

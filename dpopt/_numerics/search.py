@@ -8,10 +8,21 @@ from functools import cache
 import numpy as np
 import scipy
 
-from .._types import Floats, Function, Ints
+from .._types import TINY, Floats, Function, Ints
 from .jit import kernel
 
-_DOUBLINGS = 12
+#: A range is doubled at most so often, until its last peak lies within this share of it.
+_DOUBLINGS, _WELL_INSIDE = 12, 0.6
+#: So many halvings take any interval to neighbouring floats.
+_HALVINGS = 60
+#: Noise blurs a smooth top over its square root. A quartic places the top to this share of that.
+_BLUR = 0.05
+#: Values within so many times the noise are level. A rise within this share of it moves no peak.
+_LEVEL, _SLIGHT = 10, 1e-3
+#: Levels whose values differ by this share are tied, up to round-off. The lowest is then taken.
+_TIED = 1e-14
+#: A crossing is found to this share, and moved up by it, so that it is on the safe side.
+_CROSSING = 1e-11
 
 
 def peaks(values: Floats, noise: float) -> Ints:
@@ -42,7 +53,7 @@ def scan(
         size = noise * float(np.abs(values).max())
         found = peaks(values, size)
         rising = values[-1] > values[found[-1] if found.size else 0 :].min() + size
-        if not rising and (found.size == 0 or points[found[-1]] <= 0.6 * points[-1]):
+        if not rising and (found.size == 0 or points[found[-1]] <= _WELL_INSIDE * points[-1]):
             return points, values, found if found.size else np.zeros(1, dtype=np.int64)
         more = np.linspace(1, 2, count // 2 + 1)[1:] * points[-1]
         if step is not None and points[-1] <= 2 * count * step:
@@ -61,18 +72,18 @@ def polish(
 
     A quartic through five points places it far better than comparing values could.
     """
-    function, place, blur = cache(function), math.inf, 0.05 * noise**0.5 * points[-1]
+    function, place, blur = cache(function), math.inf, _BLUR * noise**0.5 * points[-1]
     low, high = points[max(peak - 1, 0)], points[min(peak + 1, points.size - 1)]
-    for halvings in range(60):
+    for halvings in range(_HALVINGS):
         middle = (low + high) / 2  # Halved like this, the points that are kept hit the cache.
         x = np.array([low, (low + middle) / 2, middle, (middle + high) / 2, high])
         x = x if step is None else np.unique((x / step).round()) * step
         y = np.array([function(float(each)) for each in x])
-        best = int(np.argmax(y >= y.max() - (step is not None) * 1e-14 * abs(y.max())))
+        best = int(np.argmax(y >= y.max() - (step is not None) * _TIED * abs(y.max())))
         if step is None:
             before, place = place, low + _quartic_top(y, best) * (high - low) / 4
             is_still = abs(place - before) <= blur and halvings >= 2
-            if is_still or np.ptp(y) <= 10 * noise * np.abs(y).max():
+            if is_still or np.ptp(y) <= _LEVEL * noise * np.abs(y).max():
                 break
         elif high - low <= 4.5 * step:
             return float(x[best])
@@ -92,7 +103,7 @@ def _quartic_top(values: Floats, best: int) -> float:
 def vertex(values: Floats, at: Ints) -> Floats:
     """The peaks `at` of equally spaced values, moved to the tops of their parabolas."""
     left, right = values[at] - values[(at - 1).clip(0)], values[at] - values[at + 1]
-    return at + (at > 0) * ((left - right) / (2 * (left + right)).clip(1e-300)).clip(-0.5, 0.5)
+    return at + (at > 0) * ((left - right) / (2 * (left + right)).clip(TINY)).clip(-0.5, 0.5)
 
 
 @kernel
@@ -104,7 +115,7 @@ def _fill_peaks(values: Floats, noise: float, found: Ints) -> int:
             count, best, rising = count + 1, i, False
         elif not rising and values[i] > values[best] + noise:
             best, rising = i, True
-        elif values[i] > values[best] + 1e-3 * noise if rising else values[i] < values[best]:
+        elif values[i] > values[best] + _SLIGHT * noise if rising else values[i] < values[best]:
             best = i
     return count
 
@@ -122,7 +133,7 @@ def first_crossing(function: Callable[[float], float], guess: float, step: float
     else:
         raise ValueError("no level reaches that target; choose an easier one")
     if step is None:
-        slack = 1e-11 * high
+        slack = _CROSSING * high
         return float(scipy.optimize.brentq(function, low, high, xtol=slack / 2)) + slack
     levels = range(round(low / step), round(high / step) + 1)
     return step * levels[bisect_left(levels, 0.0, key=lambda level: function(level * step))]

@@ -6,8 +6,10 @@ from .._types import Floats
 from .fourier import backward, fast_length, forward
 from .jit import kernel, vector_kernel
 
-_SHORT = 96  # terms up to which a loop beats an FFT at any length
-_SMALL = 300_000  # multiplications up to which a loop beats an FFT
+#: A loop beats an FFT up to so many terms at any length, and up to so many multiplications.
+_SHORT, _SMALL = 96, 300_000
+#: A kept spectrum saves one transform of three, so it serves up to this multiple of the length.
+_OVERSIZE = 1.4
 
 
 class Series:
@@ -28,7 +30,7 @@ class Series:
             _add_product(np.ascontiguousarray(short), np.ascontiguousarray(long), product)
             return product
         needed = max(max(self._kept, terms.size) + other.size - 1, count)
-        if self._kept < terms.size or not needed <= self._length <= 1.4 * needed:
+        if self._kept < terms.size or not needed <= self._length <= _OVERSIZE * needed:
             self._kept = terms.size
             self._length = fast_length(max(terms.size + other.size - 1, count))
             self._spectrum = forward(terms, self._length)

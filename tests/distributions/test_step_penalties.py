@@ -94,3 +94,12 @@ def test_a_staircase_under_a_heavy_tail():
     claims = stats.lomax(3, scale=4)
     found = dp.gerber_shiu(model(3, claims, 0.1), 0, np.ceil, dp.Barrier(0))
     assert found == pytest.approx(claims.sf(np.arange(1e6)).sum() / 1.1, rel=2e-6)
+
+
+def test_the_closed_form_keeps_its_digits_when_the_rates_are_far_apart():
+    # Under the barrier 0 the first claim ruins, and the deficit is that claim.
+    claims = dp.MixedErlang([(0.5, 2, 1), (0.5, 2, 1e4)])
+    found = dp.gerber_shiu(
+        model(3, claims, 0.05), 0, lambda x: x > 2, dp.Barrier(0), method="exact"
+    )
+    assert found == pytest.approx(0.5 * 3 * np.exp(-2) / 1.05, rel=1e-13, abs=0)

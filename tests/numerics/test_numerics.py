@@ -30,6 +30,24 @@ def test_quadrature_follows_steps_and_singularities():
     )
 
 
+@pytest.mark.parametrize(("rule", "degree"), [(quadrature.gauss(4), 7), (quadrature.LOBATTO, 15)])
+def test_a_fixed_rule_is_exact_up_to_its_degree(rule, degree):
+    def error(power):
+        found = rule.integrate(lambda x: x**power, np.array([-1.0]), np.array([2.0]))[0]
+        return abs(found * (power + 1) / (2 ** (power + 1) + (-1) ** power) - 1)
+
+    assert max(map(error, range(degree + 1))) < 1e-13 < error(degree + 1)
+
+
+def test_integrals_against_a_law():
+    def powers(x):
+        return np.array([x, np.sqrt(x)])
+
+    found = quadrature.stieltjes(powers, lambda x: np.exp(-x), *np.array([[0.0, 1], [1, 60]]))
+    assert found[0] == pytest.approx([1 - 2 / np.e, 2 / np.e], rel=1e-12)
+    assert found[1].sum() == pytest.approx(np.sqrt(np.pi) / 2, rel=1e-12)
+
+
 def test_a_scan_finds_peaks_past_its_first_range_and_ignores_noise():
     def function(x):
         return np.exp(-x) + np.exp(-((x - 7) ** 2) / 20) + 1e-9 * np.sin(1e3 * x)
