@@ -17,7 +17,7 @@ from .empirical import Atoms
 
 #: A list starts with the first count of atoms, and grows up to the second, which bounds the memory.
 _FIRST_LISTED, _LISTED = 256, 2**20
-#: Quadrature follows the tail for these doublings past the list, to where floats skip integers.
+#: Quadrature follows the tail for these doublings of the list, past where floats skip integers.
 _DOUBLINGS, _RULE = 40, gauss(12)
 #: Past the list, a doubling gets up to `_MOST_PANELS`, so that each holds about `_PANEL_MASS`.
 _MOST_PANELS, _PANEL_MASS = 4096, 1e-6

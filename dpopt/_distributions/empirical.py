@@ -14,7 +14,7 @@ from .._types import Floats, Function
 from .law import Law
 from .sizes import Sizes
 
-#: A lighter atom puts a kink in a value function that no default tolerance sees.
+#: A lighter atom puts a kink in a value function that is too slight to follow.
 _HEAVY = 1e-5
 #: A unit is guessed from so many atoms. It is at least the anchor over `_MOST_PARTS`, since a grid
 #: could not follow a finer one. All atoms must then be its multiples, up to round-off.

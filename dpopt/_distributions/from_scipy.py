@@ -12,8 +12,8 @@ from .law import Law, sizes_of
 from .mixed_erlang import MixedErlang
 from .sizes import Sizes
 
-#: A gamma law counts as Erlang if its shape is whole up to this round-off. Past the largest shape,
-#: SciPy's survival function is faster than a sum over the stages.
+#: A gamma law counts as Erlang if its shape is whole up to this round-off. The largest shape
+#: bounds the time, since each stage is a term of the survival function.
 _WHOLE, _LARGEST_SHAPE = 1e-13, 50
 #: A median can be near 0, so the anchor is at least this share of the 99% quantile.
 _LEAST_ANCHOR = 1e-3

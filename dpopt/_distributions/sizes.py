@@ -16,7 +16,7 @@ from .._types import Floats, Function
 
 #: The doublings of the amount that are integrated at a time, and the most that are followed.
 _PANELS, _FARTHEST = 8, 256
-#: A share that is lost in round-off, and a tail so thin that no growing function revives it.
+#: A share that is lost in round-off, and a tail past which such a share ends an integral.
 _NEGLIGIBLE, _VANISHED = 1e-16, 1e-30
 #: The outline reads the law at these multiples of its anchor, and leaves out this share of it.
 _OUTLINE, _RARE = 2 ** (np.arange(-120, 241) / 6), 1e-3
