@@ -22,6 +22,7 @@ from ._models.model import Model
 from ._models.regime_switching import RegimeSwitching
 from ._models.sparre_andersen import SparreAndersen
 from ._models.walks import CompoundBinomial, RandomWalk
+from ._plans import Injection, Plan
 from ._refinement.convergence import Convergence
 from ._strategies import Bands, Barrier, ByPhase, Impulse, Schedule, Strategy, Threshold
 from ._verbs.barrier import BestBarrier, best_barrier
@@ -55,10 +56,12 @@ __all__ = [
     "Dual",
     "Empirical",
     "Impulse",
+    "Injection",
     "MixedErlang",
     "Model",
     "Moments",
     "PhaseType",
+    "Plan",
     "RandomWalk",
     "RegimeSwitching",
     "Schedule",

@@ -43,5 +43,7 @@ PENALTY = Limit(1e13, "times the range of the surplus")
 INJECTION_COST = Limit(1e10, "per unit injected")
 #: A payment must exceed its cost, and the grid must reach that far in steps that see the claims.
 FIXED_COST = Limit(1e4, "times the range of the surplus")
+#: With more decisions, what one of them adds to the value is lost in round-off.
+DECISIONS = Limit(1e7, "times the discount rate")
 #: A lattice's round-off grows with the time that the surplus takes to climb against its drift.
 HILL = Limit(15, "e-folds of the time that it takes to pass")

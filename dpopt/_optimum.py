@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._errors import GridTooLargeError
+from ._owners import with_best_rescues
 from ._refinement import meshes
 from ._refinement.even import EvenSequence
 from ._refinement.meshed import MeshSequence
@@ -20,6 +21,7 @@ from ._refinement.optimisation import Answer, Optimisation
 from ._refinement.richardson import DEFAULT_TOL, missed
 from ._report import amount
 from ._rules import Rules
+from ._types import Floats
 from ._verification.check import Check, Checker
 from ._verification.improve import improved
 from ._verification.report import Verification
@@ -35,7 +37,7 @@ _LOSS_SHARE = 0.25
 _BETWEEN = 1.25
 #: A loss counts this many times in the error, as far as its share of the tolerance allows.
 _CAUTION = 4.0
-#: Under a cap, the least error, as a share of the tolerance.
+#: If the surplus is unbounded, the least error, as a share of the tolerance.
 _FAR_SHARE = 0.2
 #: A closed form makes each step so cheap that the loss may as well be this many times smaller.
 _SHARPER = 100
@@ -100,6 +102,13 @@ def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
 
 def _mended(problem: Optimisation, answer: Answer, tol: float, repairs: int) -> _Candidate:
     """`answer` if it passes; else, if that is better, the value of its improved strategy."""
+    curves = answer.refined.curves
+
+    def claimed(_: Rules, u: Floats) -> Floats:
+        return np.array([curve(np.minimum(u, answer.reach)) for curve in curves])
+
+    # The limit of the values places the rescues better than any one grid does.
+    answer = replace(answer, rules=with_best_rescues(problem, answer.rules, claimed))
     checker = _checker(problem, answer, answer.rules, tol)
     is_hopeful = answer.refined.complaint is None
     for quickly in [True] * is_hopeful + [False]:
@@ -139,7 +148,7 @@ def _improve(
         if check.loss <= wanted or step > last_gain + _MOST_SETBACKS:
             break
         least = max(wanted / 4, _SLIGHT * check.loss)
-        worst = sorted(check.breaches)[-_MOST_BREACHES:]
+        worst = sorted(check.breaches, key=lambda each: each.loss)[-_MOST_BREACHES:]
         rules = improved(check.rules, [each for each in worst if each.loss > least])
         cap = np.inf if problem.max_surplus is None else problem.max_surplus
         if rules is None or max(rule.top for rule in rules) > cap:

@@ -1,11 +1,10 @@
 """The one description of a problem: a model and its terms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ._distributions.penalty import Penalty
 from ._lattice.lattice import Lattice
 from ._lattice.mesh import Mesh
-from ._lattice.ruin import rescued
 from ._models.dynamics import Dynamics
 from ._models.motion import lattice_on
 from ._models.process import Process
@@ -26,8 +25,14 @@ class Problem:
     def counting(self, penalty: Penalty) -> "Problem":
         return Problem(self.model, self.terms.counting(penalty))
 
+    @property
+    def first_extent(self) -> float:
+        """A first guess at the surplus up to which the company waits."""
+        return self.model.scale + self.terms.dividends.reserve
+
     def lattice(self, step: float, n_levels: int) -> Lattice:
-        return rescued(self.model.lattice(step, n_levels, self.terms.penalty), self.terms.capital)
+        """The lattice on which every deficit is ruin, until it is given its rescues."""
+        return replace(self.model.lattice(step, n_levels, self.terms.penalty), terms=self.terms)
 
     def lattice_on(self, mesh: Mesh) -> Lattice:
-        return rescued(lattice_on(mesh, self.dynamics, self.terms.penalty), self.terms.capital)
+        return replace(lattice_on(mesh, self.dynamics, self.terms.penalty), terms=self.terms)

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ._rescues import Raises
 from ._terms import Clock, Terms
 from ._types import Floats, Ints
 
@@ -28,6 +29,12 @@ class Rule:
     #: Dividends at the first multiples of `unit`, which overrule the rest.
     table: Floats | None = None
     unit: float = 1.0
+    #: The mean number of payments that share the cap.
+    frequency: float = 1.0
+    #: The capital that is raised below 0, and from 0 up, where it overrules the dividends.
+    #: These stay in money when the edges are given in levels.
+    rescues: Raises = ()
+    top_ups: Raises = ()
 
     @classmethod
     def of(cls, lows: Any, highs: Any, targets: Any = None, **others: Any) -> "Rule":
@@ -35,7 +42,9 @@ class Rule:
         lows, highs = np.array([lows, highs], dtype=float)
         if targets is None:
             return cls(lows, highs, highs, **others)
-        return cls(lows, np.nextafter(highs, 0), np.array(targets, dtype=float), **others)
+        return cls(
+            lows, np.maximum(np.nextafter(highs, 0), lows), np.array(targets, dtype=float), **others
+        )
 
     @property
     def at_once(self) -> bool:
@@ -61,11 +70,22 @@ class Rule:
         return float(self.highs[-1])
 
     @property
+    def reach(self) -> float:
+        """The highest surplus that the rule names."""
+        return max([self.top, *(each.target for each in self.rescues + self.top_ups)])
+
+    @property
     def edges(self) -> Floats:
         return np.array([self.lows, self.highs, self.targets])
 
     def with_edges(self, edges: Floats) -> "Rule":
         return replace(self, lows=edges[0], highs=edges[1], targets=edges[2])
+
+    def with_rescues(self, rescues: Raises) -> "Rule":
+        """A rescue to a surplus that is topped up goes all the way."""
+        ends = self.after_raising(np.array([each.target for each in rescues])).tolist()
+        onward = (each._replace(target=end) for each, end in zip(rescues, ends, strict=True))
+        return replace(self, rescues=tuple(onward))
 
     def band(self, u: Floats) -> Ints:
         """The last band that starts at or below each surplus."""
@@ -73,18 +93,30 @@ class Rule:
 
     def after_lump(self, u: Floats) -> Floats:
         """The surplus that is left after the dividend that is due at once."""
-        return self._aim(u) if self.at_once else u
+        if not self.at_once:
+            return u
+        return np.where(self.after_raising(u) > u, u, self.aim(u)) if self.top_ups else self.aim(u)
+
+    def after_raising(self, u: Floats) -> Floats:
+        """The surplus after capital is raised. It is `u` itself where none is."""
+        for each in self.rescues + self.top_ups:
+            u = np.where(each.holds(u), each.target, u)
+        return u
 
     def settle(self, u: Floats, terms: Terms) -> tuple[Floats, Floats]:
         """The surplus after what is due at once, and what that is worth to the owners."""
         kept = self.after_lump(u)
-        return kept, terms.dividends.price * (u - kept) - terms.dividends.fee * (kept < u)
+        cash = terms.dividends.price * (u - kept) - terms.dividends.fee * (kept < u)
+        if terms.capital is None or not self.top_ups:
+            return kept, cash
+        raised = self.after_raising(kept)
+        return raised, cash - terms.capital.cost(raised - kept) * (raised > kept)
 
     def dividend(self, u: Floats) -> Floats:
         """The amount of a payment or, if dividends flow, their rate."""
         if self.clock is Clock.FLOW:
             return self.rate * (u >= self.highs[self.band(u)])
-        paid = np.minimum(u - self._aim(u), self.rate)
+        paid = np.minimum(u - self.aim(u), self.rate / self.frequency)
         if self.table is not None:
             levels = u / self.unit + ON_LEVEL
             listed = levels < self.table.size
@@ -112,7 +144,7 @@ class Rule:
         table = None if self.table is None else (self.table / unit).round()
         return replace(self.with_edges(edges), rate=float(np.round(rate)), table=table, unit=1.0)
 
-    def _aim(self, u: Floats) -> Floats:
+    def aim(self, u: Floats) -> Floats:
         """Where a payment without a cap would take each surplus."""
         band = self.band(u)
         return np.where(u > self.highs[band], self.targets[band], u)

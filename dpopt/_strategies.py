@@ -24,7 +24,7 @@ def rules_of(strategy: Any, phases: int) -> Rules:
     """Check the argument `strategy`, and give its rule in each phase."""
     if not isinstance(strategy, Strategy):
         raise TypeError(
-            f"strategy must be a Barrier, Bands, Threshold or Impulse, not {strategy!r:.60}; "
+            f"strategy must be a Barrier, Bands, Threshold, Impulse or Plan, not {strategy!r:.60}; "
             "for a barrier at b write Barrier(b), and for a solution use its .strategy"
         )
     return strategy._rules(phases)
@@ -98,7 +98,8 @@ class Bands(Strategy):
     rate : float, optional
         Pay at this rate outside the bands, as a `Threshold` does, in place of lump sums.
     targets : sequence of float, optional
-        From the top of each band on, pay down to its target, as an `Impulse` does.
+        From the top of each band on, pay down to its target, as an `Impulse` does. With a `rate`
+        too, each payment is capped, which needs discrete time or a `decision_rate`.
     """
 
     bands: tuple[tuple[float, float], ...]
@@ -124,16 +125,15 @@ class Bands(Strategy):
         if rate is not None:
             rate = checks.positive("rate", rate)
         ends = None if targets is None else tuple(_amount("targets", t) for t in targets)
-        if ends is not None:
-            if rate is not None:
-                raise ValueError("give bands either rate or targets, not both")
-            if len(ends) != len(pairs) or not all(
-                end < top and any(low <= end < high for low, high in pairs)
-                for end, (_, top) in zip(ends, pairs, strict=True)
-            ):
-                raise ValueError(
-                    "targets must hold one level for each band, inside a band and below that top"
-                )
+        is_sound = ends is None or (
+            len(ends) == len(pairs)
+            and all(end < top for end, (_, top) in zip(ends, pairs, strict=True))
+            and (rate or all(any(low <= end < high for low, high in pairs) for end in ends))
+        )
+        if not is_sound:
+            raise ValueError(
+                "targets must hold one level for each band, inside a band and below that top"
+            )
         vars(self).update(bands=pairs, rate=rate, targets=ends)
 
     def __repr__(self) -> str:
@@ -201,8 +201,9 @@ def strategy_of(rule: Rule, whole: bool) -> Strategy:
     targets = [kind(target) for target in rule.targets] if rule.is_impulse else None
     if rule.table is not None:
         return Schedule(tuple(rule.table), step=kind(rule.unit))
-    if len(bands) > 1:
-        return Bands(bands, rate=None if rule.at_once else rule.rate, targets=targets)
+    rate = None if rule.rate == np.inf else kind(rule.rate)
+    if len(bands) > 1 or (rate and targets):
+        return Bands(bands, rate=rate, targets=targets)
     if targets:
         return Impulse(bands[0][1], targets[0])
-    return Barrier(bands[0][1]) if rule.at_once else Threshold(bands[0][1], kind(rule.rate))
+    return Threshold(bands[0][1], rate) if rate else Barrier(bands[0][1])

@@ -6,6 +6,8 @@ from enum import Enum, auto
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from ._distributions.penalty import Penalty
 
 
@@ -18,6 +20,8 @@ class Clock(Enum):
     FLOW = auto()
     #: In discrete time, a capped amount once a period.
     EACH_PERIOD = auto()
+    #: In continuous time, at the times of a Poisson process. The amount may be capped.
+    POISSON = auto()
 
 
 @dataclass(frozen=True)
@@ -30,18 +34,35 @@ class Dividends:
     clock: Clock = Clock.AT_ONCE
     #: The cap, per unit of time or per period.
     rate: float = math.inf
+    #: The mean number of decisions in a unit of time, or in a period. They share the cap equally.
+    frequency: float = 1.0
+    #: No dividend may take the surplus below this.
+    reserve: float = 0.0
 
     @property
     def at_once(self) -> bool:
         return self.clock is Clock.AT_ONCE
+
+    @property
+    def net_rate(self) -> float:
+        """The most that a capped dividend earns after its fees."""
+        return max(self.rate - self.fee * self.frequency, 0.0)
 
 
 @dataclass(frozen=True)
 class Capital:
     """The transfer from the owners to the company."""
 
-    #: What each unit costs the owners.
+    #: What each unit costs the owners, and what each injection costs them besides.
     price: float
+    fee: float = 0.0
+    #: Whether they may let the company fail instead.
+    is_optional: bool = False
+    #: Whether they may do more than cover a deficit: raise any surplus, to any level.
+    tops_up: bool = False
+
+    def cost(self, amount: Any) -> Any:
+        return self.price * amount + self.fee
 
 
 @dataclass(frozen=True)
@@ -53,7 +74,7 @@ class Terms:
 
     @cached_property
     def in_use(self) -> frozenset[str]:
-        """The names of the fields that are set, such as ``dividends.fee``.
+        """The names of the fields that are set, as in ``dividends.clock.FLOW``.
 
         A fast path lists the names that it takes, so it declines a field that is added later.
         """
@@ -64,8 +85,25 @@ class Terms:
 
     def counting(self, penalty: Penalty) -> "Terms":
         """The same rights, where transfers are worth nothing and only `penalty` counts."""
-        free = self.capital and replace(self.capital, price=0.0)
+        free = self.capital and replace(self.capital, price=0.0, fee=0.0)
         return replace(self.with_dividends(price=0.0, fee=0.0), capital=free, penalty=penalty)
+
+    @property
+    def can_fail(self) -> bool:
+        return self.capital is None or self.capital.is_optional
+
+    def per_unit_paid(self) -> "Terms":
+        """The same terms, with all costs in units of what a dividend of 1 is worth."""
+        price, capital, penalty = self.dividends.price, self.capital, self.penalty
+        if price == 1:
+            return self
+        capital = capital and replace(capital, price=capital.price / price, fee=capital.fee / price)
+        if penalty.constant is None:
+            penalty = Penalty(lambda deficit: self.penalty.unchecked(np.asarray(deficit)) / price)
+        else:
+            penalty = Penalty(penalty.constant / price)
+        paying = self.with_dividends(price=1.0, fee=self.dividends.fee / price)
+        return replace(paying, capital=capital, penalty=penalty)
 
 
 def _set_fields(part: Any, prefix: str) -> list[str]:
@@ -75,5 +113,5 @@ def _set_fields(part: Any, prefix: str) -> list[str]:
         if is_dataclass(value):
             names += _set_fields(value, f"{prefix}{each.name}.")
         elif value != each.default:
-            names.append(prefix + each.name)
+            names.append(prefix + each.name + (f".{value.name}" if isinstance(value, Enum) else ""))
     return names

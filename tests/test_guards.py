@@ -18,6 +18,7 @@ from dpopt._rules import Rule
 from dpopt._solvers import passage
 from dpopt._solvers.truncation import solve_on
 from dpopt._terms import Terms
+from dpopt._verbs.terms import problem_of
 
 
 def test_a_closed_form_that_round_off_spoils_is_not_trusted():
@@ -53,13 +54,8 @@ def test_it_can_pay_to_wait_far_up_for_a_cheaper_ruin():
 def test_the_bound_above_a_grid_counts_the_fixed_cost_that_a_fall_saves():
     steps, v, cost, size = {1: 0.95, -9: 0.05}, 0.95, 6.0, 18
     model = dp.CompoundBinomial(steps, discount_factor=v)
-    optimum = solve_on(
-        process_of(model).lattice(1.0, size, Penalty()),
-        Terms().with_dividends(fee=cost),
-        "auto",
-        1e-10,
-        None,
-    )
+    lattice = problem_of(model, {"fixed_cost": cost}).lattice(1.0, size)
+    optimum = solve_on(lattice, "auto", 1e-10, None)
     values = brute_force.optimum(model, 60, fixed_cost=cost)
     gain = (
         sum(chance * values[size + change] for change, chance in steps.items()) - values[size] / v

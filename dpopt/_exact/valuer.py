@@ -7,6 +7,7 @@ import numpy as np
 
 from .._numerics.overflow import check_scale_function
 from .._problem import Problem
+from .._rescues import EVERY_DEFICIT
 from .._rules import Rules, never_paying
 from .._types import Floats, Function
 from .penalties import expected_penalties
@@ -16,7 +17,7 @@ from .system import NoClosedFormError, Orders, Rates, Rational, Scaled, System
 #: The terms that the closed forms take. A rule keeps to the clock and the cap by itself.
 _TAKES = frozenset(
     {"penalty.amount", "capital.price"}
-    | {f"dividends.{n}" for n in ("price", "fee", "clock", "rate")}
+    | {f"dividends.{n}" for n in ("price", "fee", "clock.FLOW", "rate", "reserve")}
 )
 #: Below these shares, a net drift against its terms and a new direction of a basis are round-off.
 _BALANCED, _DEPENDENT = 1e-13, 1e-12
@@ -38,6 +39,8 @@ class ExactValuer:
 
     def value(self, rules: Rules, u: Floats) -> Floats:
         dividends = self.terms.dividends
+        if self.terms.capital and any(r.rescues != EVERY_DEFICIT or r.top_ups for r in rules):
+            raise NoClosedFormError("capital must only cover deficits")
         solved = self._solve(rules, (1,), dividends.price, self._ending, dividends.fee)
         return solved.at(u)[0] * self.unit + [rule.settle(u, self.terms)[1] for rule in rules]
 

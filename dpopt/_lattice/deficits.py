@@ -7,7 +7,7 @@ from .._distributions.penalty import MOST_STEPS, ROUND_OFF, Penalty
 from .._distributions.sizes import Sizes
 from .._numerics import quadrature
 from .._numerics.poles import measure
-from .._types import EPS, TINY, Floats, Function, Ints
+from .._types import TINY, Floats, Function, Ints
 
 #: One side of a cliff lies this share of its place from it.
 HAIR = 1e-8
@@ -21,10 +21,6 @@ ABOVE_ZERO = 1e-14
 _NEAR_A_POLE = 1e-3
 #: A smaller share of the expected penalty is what a smooth penalty changes by over a `HAIR`.
 _SLIGHT = 1e-6
-#: Simpson's rule serves where a tail bends within a cell by less than this share of its fall.
-_BENT = 1e-2
-
-steps_of = Penalty.steps
 
 
 def cliff_of(penalty: Penalty, scale: float) -> float:
@@ -118,38 +114,3 @@ def integrals(penalty: Penalty, law: Sizes, lows: Floats, highs: Floats) -> Floa
         starts = np.maximum(lows, ABOVE_ZERO * highs)[is_plain]
         found[is_plain] = between_steps(penalty, penalty.steps(law), starts, highs[is_plain])
     return found
-
-
-def within(
-    law: Sizes, points: Floats, beyond: Floats, low: float, high: float, averaged: bool
-) -> tuple[Floats, Floats]:
-    """``P(low < D <= high)`` and ``E[D; low < D <= high]`` for the deficit D of one claim Y.
-
-    There is one of each for the cell between each two `points`, over which ``P(Y > u)`` averages
-    to `beyond`. With S(x) = P(D > x), the second is ``low S(low) - high S(high) + ∫ S``.
-    """
-    widths, top = np.diff(points), points[-1:]
-    first = beyond if low == 0 else _mean_tails(law, points + low)
-    if high == np.inf:
-        chance, ends, rest = first, low * first, law.stop_loss(top[0] + low) if first[-1] else 0.0
-    else:
-        last = _mean_tails(law, points + high)
-        chance, ends, rest = (
-            first - last,
-            low * first - high * last,
-            float(law.areas(top + low, top + high)[0]),
-        )
-    areas = chance * widths
-    return chance, ends + rest + np.cumsum(areas[::-1])[::-1] - averaged * areas / 2
-
-
-def _mean_tails(law: Sizes, points: Floats) -> Floats:
-    """The average survival probability between each two points: by Simpson where it is smooth."""
-    lows, highs = points[:-1], points[1:]
-    ends, middle = law.survival(points), law.survival((lows + highs) / 2)
-    bend = (ends[:-1] + ends[1:]) / 2 - middle
-    means = middle + bend / 3
-    rough = np.flatnonzero(np.abs(bend) > _BENT * (ends[:-1] - ends[1:]) + EPS * middle)
-    exact = law.areas(lows[rough], highs[rough]) / (highs - lows)[rough]
-    means[rough] = exact.clip(ends[rough + 1], ends[rough])
-    return means

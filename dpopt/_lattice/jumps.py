@@ -13,9 +13,7 @@ import numpy as np
 from .._distributions.sizes import Sizes
 from .._numerics.jit import kernel
 from .._numerics.series import trimmed
-from .._rules import ON_LEVEL
 from .._types import Floats, Function, Ints
-from .deficits import within
 from .entries import Entries, Recursion, landings, sketch
 from .tail import Tail
 
@@ -79,15 +77,6 @@ class Jumps:
         if self.leak:
             wait_gain -= self.rate * self.leak * np.cumsum(landed)
 
-    def deficits_within(self, low: float, high: float, in_periods: bool) -> tuple[Floats, Floats]:
-        """The rate of falls whose deficit is above `low` and at most `high`, and of its amount."""
-        step = self.tail.step
-        if in_periods:
-            low, high = np.floor(np.array([low, high]) / step + ON_LEVEL) * step
-        points = np.arange(self.tail.count + 1) * step
-        chance, amount = within(self.law, points, self.beyond, low, high, not in_periods)
-        return self.rate * chance, self.rate * amount
-
     def past_the_top(self, function: Function) -> Floats:
         """By level, the mean of `function` of how far a rise passes the top of the grid."""
         return self.tail.overshoot(function, averaged=False)[::-1]
@@ -139,7 +128,7 @@ class Table:
     deficits: Floats
 
     upward = False
-    landing = np.ones(1)
+    landing, rate = np.ones(1), np.ones((1, 1))
 
     def falls_past(self, levels: int) -> Floats:
         return self.rates[(self.levels == self.n_levels - 1) & (self.falls > levels)].sum(
@@ -155,10 +144,6 @@ class Table:
         if not is_rescued:
             change -= increments[0, 0] * (ends < 0)
         wait_gain[0] += self.by_level(change)
-
-    def deficits_within(self, low: float, high: float, in_periods: bool) -> tuple[Floats, Floats]:
-        inside = (low + ON_LEVEL < self.deficits) & (self.deficits <= high + ON_LEVEL)
-        return self.by_level(inside)[None], self.by_level(inside * self.deficits)[None]
 
     def by_level(self, amounts: Any) -> Floats:
         """The rate-weighted sum at each level of one amount per fall."""

@@ -20,12 +20,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
-from .._distributions.penalty import Penalty
 from .._errors import GridTooLargeError
 from .._limits import plain
 from .._numerics.jit import kernel
-from .._terms import Capital
-from .._types import Floats, Ints
+from .._rescues import Raises
+from .._rules import ON_LEVEL
+from .._terms import Terms
+from .._types import Floats
 from .entries import Entries
 from .jumps import Jumps, Table
 from .mesh import Even, Mesh
@@ -33,6 +34,16 @@ from .mesh_jumps import MeshJumps
 
 #: The most levels of any lattice.
 MAX_LEVELS = 20_000_000
+#: Stands for ruin in place of a level.
+RUIN = -1
+
+
+class Detour(NamedTuple):
+    """At these `rates` by state, a fall that stopped at level 0 of `phase` goes on to `level`."""
+
+    rates: Floats
+    phase: int
+    level: int
 
 
 class Outlook(NamedTuple):
@@ -59,13 +70,17 @@ class Lattice:
     jumps: tuple[Jumps | Table | MeshJumps, ...]
     switch: Floats | None = None  #: the generator of the phases
     floor: dict[int, float] | None = None  #: the value at level 0 of phases for which it is ruin
-    penalty: Penalty = field(default_factory=Penalty)
-    capital: Capital | None = None  #: given if deficits are made good
+    terms: Terms = field(default_factory=Terms)
     reward: float = 0.0  #: the most that a negative penalty pays for ruin from above the grid
     in_periods: bool = False  #: whether time is discrete
     far: Outlook | None = None  #: given if the rates of an even grid depend on the level
     is_cut: bool = False  #: whether no solver may use that the moves go on alike above the grid
     mesh: Mesh | None = None  #: given if the levels are not the multiples of `step`
+    rescues: tuple[
+        Raises, ...
+    ] = ()  #: by phase, if there are any. Every fall then stops at level 0
+    detours: tuple[Detour, ...] = ()
+    plain: "Lattice | None" = None  #: the lattice without its rescues
 
     @property
     def phases(self) -> int:
@@ -85,11 +100,22 @@ class Lattice:
         """The distance between levels at the top of the grid, and above it."""
         return self.step if self.mesh is None else float(self.mesh.ahead[-1])
 
-    def paid(self, drop: Ints) -> Floats:
+    @property
+    def surplus(self) -> Floats:
+        return self.grid.surplus(np.arange(self.n_levels))
+
+    def level_from(self, surplus: float) -> int:
+        """The lowest level at or above `surplus`."""
+        return int(np.ceil(self.grid.position(np.array(surplus)) - ON_LEVEL))
+
+    def paid(self, drop: np.ndarray) -> Floats:
         """The money that each state pays out by its `drop` in levels."""
         if self.mesh is None:
             return drop * self.step
-        return self.mesh.points - self.mesh.points[(np.arange(self.n_levels) - drop).clip(0)]
+        return self.mesh.points - self.mesh.surplus((np.arange(self.n_levels) - drop).clip(0))
+
+    def rescues_in(self, phase: int) -> Raises:
+        return self.rescues[phase] if self.rescues else ()
 
     @property
     def falls(self) -> list[Jumps | Table | MeshJumps]:
@@ -98,7 +124,7 @@ class Lattice:
     @property
     def is_skip_free(self) -> bool:
         """Whether there is one phase, and it rises one level at a time."""
-        return self.phases == 1 and len(self.falls) == len(self.jumps) and not self.capital
+        return self.phases == 1 and len(self.falls) == len(self.jumps) and not self.terms.capital
 
     @cached_property
     def is_walk(self) -> bool:
@@ -135,7 +161,10 @@ class Lattice:
             increments, self.up, self.down, self.discount, self.cost, costly, slope, wait_gain
         )
         for jumps in self.jumps:
-            jumps.add_wait_gain(wait_gain, increments, slope, bool(self.capital))
+            jumps.add_wait_gain(wait_gain, increments, slope, bool(self.rescues))
+        for rates, phase, level in self.detours:
+            own = increments[phase]
+            wait_gain += rates * (-own[0] if level == RUIN else own[1 : level + 1].sum())
         if self.switch is not None:
             wait_gain += self.switch @ np.cumsum(increments - increments[0], axis=1)
         return wait_gain
@@ -187,9 +216,15 @@ class Lattice:
                 found += [
                     Entries(i, levels, j, levels, r) for j, r in enumerate(self.switch[i]) if r
                 ]
+        for rates, phase, level in self.detours:
+            for i in np.flatnonzero(rates.any(axis=1)).tolist():
+                rows = np.flatnonzero(rates[i])
+                found.append(Entries(i, rows, phase, 0 * rows, -rates[i, rows]))
+                if level != RUIN:
+                    found.append(Entries(i, rows, phase, 0 * rows + level, rates[i, rows]))
         slots = self.phases
         for jumps in self.jumps:
-            found += jumps.entries(bool(self.capital), slots if jumps.width() > widest else None)
+            found += jumps.entries(bool(self.rescues), slots if jumps.width() > widest else None)
             slots = max(slots, 1 + max(entries.row_slot for entries in found))
         rows = np.concatenate([e.rows * slots + e.row_slot for e in found])
         columns = np.concatenate([e.columns * slots + e.column_slot for e in found])

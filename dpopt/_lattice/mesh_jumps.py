@@ -26,9 +26,7 @@ from .deficits import (
     held_penalty,
     integrals,
     just_above,
-    steps_of,
     with_best_holds,
-    within,
 )
 from .entries import Entries, Recursion, sketch
 from .mesh import Mesh
@@ -120,7 +118,7 @@ class MeshJumps:
         if penalty.constant is not None:
             return penalty.constant * self.ruins
         expected, law, tops = self._averaged_penalty(penalty), self.law, self.mesh.tops
-        if not isinstance(law, Atoms) or steps_of(penalty, law).size == 0 or penalty.poles(law):
+        if not isinstance(law, Atoms) or penalty.steps(law).size == 0 or penalty.poles(law):
             return expected
         if tops.size == 0:  # The strategy is yet to be found.
             return with_best_holds(expected, penalty, law, self.mesh.points)
@@ -146,7 +144,7 @@ class MeshJumps:
         cliff, poles = cliff_of(penalty, self.law.typical), penalty.poles(self.law)
         is_steep = [pole.at for pole in poles] == [0]
         for tail, levels in self._tiers if is_steep else [(self._tiers[0].tail, slice(None))]:
-            whole = tail.overshoot(penalty, True, poles, steps_of(penalty, self.law))
+            whole = tail.overshoot(penalty, True, poles, penalty.steps(self.law))
             finite_penalty(whole)
             rest = whole - cliff * tail.padded
             rest = np.append(2 * rest[0] - rest[1], rest)
@@ -163,11 +161,6 @@ class MeshJumps:
         costs = np.nan_to_num(masses * np.abs(penalty.unchecked(sizes)), posinf=0.0)
         kept = (masses <= _NEGLIGIBLE) & (costs > _ROUND_OFF * costs.sum())
         return list(zip(sizes[kept].tolist(), masses[kept].tolist(), strict=True))
-
-    def deficits_within(self, low: float, high: float, in_periods: bool) -> tuple[Floats, Floats]:
-        points = np.append(self.mesh.points, self.mesh.points[-1] + self.mesh.ahead[-1])
-        chance, amount = within(self.law, points, self.beyond, low, high, averaged=True)
-        return self.rate * (chance + (low == 0) * (self.ruins - self.beyond)), self.rate * amount
 
     def past_the_top(self, function: Function) -> Floats:
         tail, points = self._tiers[0].tail, self.mesh.points

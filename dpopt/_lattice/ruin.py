@@ -1,15 +1,11 @@
-"""What the falls of a lattice cost when they end below 0: ruin, or a rescue."""
-
-from dataclasses import replace
+"""What the falls of a lattice cost when they end in ruin."""
 
 import numpy as np
 
 from .._distributions.empirical import Atoms
 from .._distributions.penalty import Penalty, finite_penalty
-from .._terms import Capital
 from .._types import Floats
-from .deficits import steps_of, with_best_holds
-from .lattice import Lattice
+from .deficits import with_best_holds
 from .tail import Tail
 
 #: Rewards are sampled at each of the first deficits, at as many more, and up to so many grids.
@@ -23,7 +19,7 @@ def expected_penalty(tail: Tail, penalty: Penalty, averaged: bool) -> Floats:
     if not averaged:
         return finite_penalty(tail.overshoot(penalty, False))
     law = tail.law
-    expected = tail.overshoot(penalty, True, penalty.poles(law), steps_of(penalty, law))
+    expected = tail.overshoot(penalty, True, penalty.poles(law), penalty.steps(law))
     finite_penalty(expected)
     return with_best_holds(expected, penalty, law, np.arange(tail.count) * tail.step)
 
@@ -45,24 +41,3 @@ def largest_reward(tail: Tail, penalty: Penalty) -> float:
     amounts = penalty.unchecked(levels * tail.step)
     # A deficit right on a pole is left out. If it can occur, the expected penalty is refused.
     return -float(amounts.min(initial=0.0, where=np.isfinite(amounts)))
-
-
-def rescued(lattice: Lattice, capital: Capital | None) -> Lattice:
-    """The lattice on which every deficit is made good, so that the chain goes on from 0."""
-    if capital is None:
-        return lattice
-    raised = np.zeros(lattice.shape)
-    raised[:, 0] = (lattice.down * lattice.grid.behind)[:, 0]
-    for falls in lattice.falls:
-        raised += falls.deficits_within(0.0, np.inf, lattice.in_periods)[1]
-    if not np.isfinite(raised).all():
-        raise ValueError("injection_cost needs claims with a finite mean; cap the claims")
-    return replace(lattice, cost=capital.price * raised, floor=None, capital=capital)
-
-
-def net_penalty(lattice: Lattice, values: Floats, phase: int) -> Penalty:
-    """Minus the value below 0, as a function of the deficit."""
-    capital = lattice.capital
-    if capital is None:
-        return lattice.penalty
-    return Penalty(lambda deficit: capital.price * deficit - values[phase, 0])

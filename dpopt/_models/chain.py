@@ -151,7 +151,6 @@ class Chain(Periods):
             discount=np.array([[self.interest]]),
             cost=moves.mean(penalties(moves, penalty))[None],
             jumps=(table,),
-            penalty=penalty,
             reward=reward,
             in_periods=True,
             far=far,

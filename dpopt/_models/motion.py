@@ -84,7 +84,6 @@ def _lattice(
         jumps=tuple(jumps),
         switch=dynamics.generator if dynamics.phases > 1 else None,
         floor=floor or None,
-        penalty=penalty,
         reward=reward,
         far=_outlook(dynamics, step, n_levels) if mesh is None and not is_alike else None,
         mesh=mesh,

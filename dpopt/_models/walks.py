@@ -73,7 +73,6 @@ class Walk(Periods):
             discount=np.array([[self.interest]]),
             cost=_ZERO if free else expected_penalty(falls, penalty, averaged=False)[None],
             jumps=tuple(jumps),
-            penalty=penalty,
             reward=0.0 if free else largest_reward(falls, penalty),
             in_periods=True,
         )

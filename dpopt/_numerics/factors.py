@@ -4,7 +4,7 @@ Such a matrix needs no pivoting, and without it the factors keep tiny entries of
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy
@@ -12,17 +12,30 @@ import scipy
 from .._types import Floats, Ints
 from .jit import kernel
 
+Solve: TypeAlias = Callable[[Floats], Floats]
+
+#: Past this width, a band is slower than SuperLU.
 _WIDEST_BAND = 40
+#: Up to this many columns that reach outside the band are set aside. Each costs one more solve.
+_MOST_COLUMNS = 24
+#: SuperLU keeps the order of a matrix whose rows reach back at most so many times their entries.
+_MOST_FILL = 20
 
 
-def factorise(matrix: Any) -> Callable[[Floats], Floats]:
-    """A function that solves ``matrix @ x = b``, and may overwrite b. `matrix` is in CSR form."""
+def factorise(matrix: Any) -> Solve:
+    """A function that solves ``matrix @ x = b``, for a CSR matrix. Both may be overwritten."""
     rows, starts = np.arange(matrix.shape[0]), matrix.indptr[:-1]
     reach = rows - np.minimum.reduceat(matrix.indices, starts)
     lower = int(reach.max())
     upper = int((np.maximum.reduceat(matrix.indices, starts) - rows).max())
     if lower + upper > _WIDEST_BAND:
-        order = "NATURAL" if reach.sum() < 20 * matrix.nnz else "COLAMD"
+        distances = np.abs(np.repeat(rows, np.diff(matrix.indptr)) - matrix.indices)
+        is_far = np.zeros(rows.size, dtype=bool)
+        is_far[matrix.indices[distances > _WIDEST_BAND // 2]] = True
+        if is_far.sum() <= _MOST_COLUMNS:
+            width = distances[~is_far[matrix.indices]].max(initial=0)
+            return _with_columns(matrix, np.flatnonzero(is_far), np.flatnonzero(distances > width))
+        order = "NATURAL" if reach.sum() < _MOST_FILL * matrix.nnz else "COLAMD"
         return scipy.sparse.linalg.splu(
             matrix.tocsc(), permc_spec=order, diag_pivot_thresh=0.0, relax=1, panel_size=1
         ).solve
@@ -33,6 +46,26 @@ def factorise(matrix: Any) -> Callable[[Floats], Floats]:
     def solve(side: Floats) -> Floats:
         _solve_band(band, lower, side)
         return side
+
+    return solve
+
+
+def _with_columns(matrix: Any, columns: Ints, outside: Ints) -> Solve:
+    """Woodbury's formula, for a band B and the entries `outside` it, which lie in a few `columns`.
+
+    If U holds those columns, and ``y = B⁻¹ b`` and ``Z = B⁻¹ U``, then ``x = y - Z x[columns]``.
+    """
+    rows = np.searchsorted(matrix.indptr, outside, side="right") - 1
+    spikes = np.zeros((columns.size, matrix.shape[0]))
+    spikes[np.searchsorted(columns, matrix.indices[outside]), rows] = matrix.data[outside]
+    matrix.data[outside], matrix.indices[outside] = 0.0, rows
+    solve_band = factorise(matrix)
+    spikes = np.array([solve_band(spike) for spike in spikes])
+    coupling = np.linalg.inv(np.eye(columns.size) + spikes[:, columns].T)
+
+    def solve(side: Floats) -> Floats:
+        found = solve_band(side)
+        return found - (coupling @ found[columns]) @ spikes
 
     return solve
 

@@ -26,6 +26,9 @@ and if the sum (`Falls.steepening`) is at most δ h, there is no excess. The sum
 claim however far off, and is small under a heavy tail long before B is. Values above M are then
 the strategy's own, and `FarValues` squeezes them in the same way when they are asked for.
 
+Under a fee K, a full payment gains if g is at most ``h (1 - K / m)``, which then takes the place of
+h. Below 0, a rescue counts as the penalty that is minus its worth.
+
 Moves that depend on the level have only the first proof. Where its grid would be too long, the
 test of `truncation` stands in for the sum: no level above has a mean change above δ V. The error
 is then an estimate, and is reported as one.
@@ -60,7 +63,7 @@ _SPARE, _CLEAR = 64, 0.9
 def optimise(problem: Optimisation, step: float, tol: float) -> Answer:
     """The answer, whose error is wanted to `tol` relative to the value up to the top band."""
     search = replace(problem, method="auto") if problem.method == "value_iteration" else problem
-    size = 2 * int(problem.model.scale / step) + _SPARE
+    size = 2 * int(problem.first_extent / step) + _SPARE
     check_levels(size, MAX_STATES // problem.model.start.size)
     proof = _Proof(search, problem.lattice(step, size), None, tol)
     while not proof.is_final:
@@ -107,23 +110,23 @@ class _Proof:
         if lattice.in_periods:  # Of the value of going on, after the dividend.
             increments = increments + np.diff(claim.wait_gain, prepend=0.0) / lattice.pace
         excess = (increments[:, 1 : middle + 1] - lattice.step).max(axis=0)
-        steep = np.flatnonzero(excess > 0)
-        last_steep = int(steep[-1]) + 1 if steep.size else 0
-        if (
-            lattice.in_periods and last_steep > claim.top
-        ):  # A full dividend would end on that slope.
-            last_steep += round(self.problem.terms.dividends.rate / lattice.step)
+        dividends, last_steep = claim.terms.dividends, _last_above(excess, 0.0)
+        target = max(float(rule.targets[-1]) for rule in self.rules) / lattice.step
+        if lattice.in_periods and last_steep > (round(target) if dividends.fee else claim.top):
+            last_steep += round(
+                dividends.rate / lattice.step
+            )  # A dividend would end on that slope.
         if max(last_steep, claim.top) >= _CLEAR * middle:
+            return False
+        gentle = lattice.step * dividends.net_rate / dividends.rate
+        if -excess[_last_above(excess, gentle - lattice.step) :].sum() < dividends.fee:
             return False
         if lattice.far is not None:
             return self._is_out_of_patience() and _looks_unprofitable(claim, middle)
-        return self._steepening(middle) <= lattice.discount.min() * lattice.step
-
-    def _steepening(self, level: int) -> float:
-        lattice, increments = self.lattice, self.claim.increments
-        excess = (increments[:, 1 : level + 1] - lattice.step).max(axis=0)
-        streams = falls_from(self.problem.model, self.claim, level)
-        return sum(falls.steepening(excess) for falls in streams)
+        excess = (claim.increments[:, 1 : middle + 1] - gentle).max(axis=0)
+        streams = falls_from(self.problem.model, claim, middle)
+        steepening = sum(falls.steepening(excess, gentle) for falls in streams)
+        return bool(steepening <= lattice.discount.min() * gentle and gentle > 0)
 
     def _is_out_of_patience(self) -> bool:
         """Whether the value will not level off on a grid of a size worth its time."""
@@ -156,6 +159,11 @@ class _Proof:
             f"under a cap, the largest grid of {self.lattice.n_levels:,} levels leaves an error of "
             f"up to {self.error:.3g}: a band may lie above it; use a larger step or money unit"
         )
+
+
+def _last_above(increments: Floats, limit: float) -> int:
+    """The last level whose increment is above `limit`, if they are given from level 1 on."""
+    return int(np.flatnonzero(increments > limit).max(initial=-1)) + 1
 
 
 def _looks_unprofitable(claim: Optimum, level: int) -> bool:

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._lattice.lattice import MAX_LEVELS, check_levels
+from .._lattice.lattice import MAX_LEVELS, Lattice, check_levels
+from .._solvers.linear import MAX_STATES
 from .._solvers.truncation import Optimum
+from .._terms import Clock
 from .._types import EPS
-from . import capped_optimum
+from . import capped_optimum, grids
 from .convergence import Convergence
 from .curves import Nodes
 from .optimisation import Answer, Optimisation
@@ -24,6 +26,8 @@ _SPARE = 1.01
 
 
 def optimise(problem: Optimisation, step: float) -> Answer:
+    if problem.terms.dividends.clock is Clock.POISSON:
+        return _unbounded(problem, step, problem.tol or _LATTICE_TOL)
     if not problem.terms.dividends.at_once:
         return capped_optimum.optimise(problem, step, problem.tol or _LATTICE_TOL)
     optimum = _proven(problem, step)
@@ -38,16 +42,33 @@ def optimise(problem: Optimisation, step: float) -> Answer:
     if not error <= tol * optimum.magnitude:
         complaint = problem.cut_short(error) if cut else _too_rough(optimum, error, tol)
     curves = [Nodes(step, row[: optimum.top + 2].copy(), 1.0) for row in optimum.values]
-    convergence = Convergence(
-        np.array([step]), np.array([lattice.n_levels]), np.array([error]), error
-    )
-    refined = Refined(curves, error, optimum.magnitude, complaint, convergence)
+    refined = Refined(curves, error, optimum.magnitude, complaint, _record(lattice, error))
     return Answer(refined, optimum.rules(), optimum.method, is_bound=True)
+
+
+def _unbounded(problem: Optimisation, step: float, tol: float) -> Answer:
+    """Nothing proves this grid long enough. It grows until its top no longer shows."""
+    span, rules = problem.unbounded_range(tol)
+    lattice = problem.lattice(step, grids.levels_for(span.extent, step, MAX_STATES))
+    optimum = problem.solve_on(lattice, rules)
+    values = optimum.values[:, : lattice.level_from(span.reach) + 2]
+    magnitude = float(np.abs(values).max())
+    error = optimum.defect_bound + max(span.bias, tol / 4) * magnitude
+    complaint = None if error <= tol * magnitude else _too_rough(optimum, error, tol)
+    curves = [Nodes(step, row.copy(), 0.0) for row in values]
+    refined = Refined(curves, error, magnitude, complaint, _record(lattice, error))
+    return Answer(refined, optimum.rules(), optimum.method, span.reach)
+
+
+def _record(lattice: Lattice, error: float) -> Convergence:
+    return Convergence(
+        np.array([lattice.step]), np.array([lattice.n_levels]), np.array([error]), error
+    )
 
 
 def _proven(problem: Optimisation, step: float) -> Optimum:
     """A fine grid takes its size and its first policy from coarser ones, if the model has any."""
-    extent, rules = problem.model.scale, None
+    extent, rules = problem.first_extent, None
     if problem.max_surplus is not None:
         extent = min(extent, problem.max_surplus)
     check_levels(extent / step / 2)

@@ -215,6 +215,8 @@ def _onto_cliffs(rule: Rule, curve: Curve, problem: Problem) -> tuple[Rule, bool
             tops = _beside(tops, own, widths, at, upper)
             edges[0] = np.minimum(edges[0], tops)
     edges[1] = tops
+    if reserve := problem.terms.dividends.reserve:  # An edge that every grid has there is there.
+        edges[1:] = np.where(edges[1:] < reserve * (1 + ON_LEVEL), reserve, edges[1:])
     return _with_edges(rule, edges), is_on_a_step
 
 
@@ -234,9 +236,12 @@ def _past_the_layer(rule: Rule, curve: Curve) -> Rule:
 def _with_edges(rule: Rule, edges: Floats) -> Rule:
     """The rule with new edges, unless they would put its bands out of order."""
     lows, highs, targets = edges.clip(0)
-    highs = np.maximum(highs, lows)
-    if (lows[1:] <= highs[:-1]).any() or (rule.is_impulse and (targets >= highs).any()):
+    highs, has_target = np.maximum(highs, lows), rule.targets < rule.highs
+    for each in rule.top_ups:  # What is raised is not paid out again.
+        band = rule.band(np.array(each.target))
+        highs[band] = max(highs[band], each.target)
+    if (lows[1:] <= highs[:-1]).any() or (targets >= highs)[has_target].any():
         return rule
-    if rule.is_impulse:  # A target lies in a band.
+    if rule.at_once:  # A target lies in a band.
         targets = np.minimum(targets, highs[np.searchsorted(lows, targets, side="right") - 1])
-    return rule.with_edges(np.array([lows, highs, targets if rule.is_impulse else highs]))
+    return rule.with_edges(np.array([lows, highs, np.where(has_target, targets, highs)]))

@@ -64,7 +64,7 @@ def ruin_probability(
         spots = meshes.Spots.join(spots, meshes.Spots(floor, _AT_FLOOR * floor))
     bulk = max(reach, outlook.surplus[-1]) if dynamics.shocks else reach
     end = 8 * min(outlook.end, _POWER_TAIL * bulk)
-    mesh = meshes.mesh_for(dynamics, Penalty(), model.scale / 4, model.scale, spots, rules, end)
+    mesh = meshes.mesh_for(dynamics, Terms(), model.scale / 4, model.scale, spots, rules, end)
     task = Task(Problem(model, Terms().counting(Penalty(-1.0))), rules, compute, logarithm=True)
     refined = task.on_mesh(mesh, task.probes(u, reach), tol, gauge, _limit(dynamics))
     if doubts[-1] > tol and refined.complaint is None:
@@ -91,7 +91,7 @@ def scale_function(model: Process, u: Floats, tol: float, gauge: Gauge) -> tuple
 
     reach, rules = max(float(u.max(initial=0.0)), model.scale / 8), (never_paying(),)
     step = max(min(reach, model.scale) / 8, reach / _MOST_CELLS[not dynamics.shocks])
-    mesh = meshes.mesh_for(dynamics, Penalty(), step, reach + step, rules=rules)
+    mesh = meshes.mesh_for(dynamics, Terms(), step, reach + step, rules=rules)
     task = Task(Problem(model, Terms().counting(Penalty())), rules, compute, logarithm=True)
     return task.on_mesh(mesh, task.probes(u, reach), tol, gauge, _limit(dynamics)), reach
 

@@ -28,14 +28,15 @@ class EvenSequence(Sequence):
         is_direct &= problem.method != "policy_iteration"
         finest = grids.FINEST_DIRECT if is_direct else grids.FINEST_GENERAL // model.start.size
         super().__init__(problem, finest)
-        self.extent, self.is_proven = model.scale, False
+        self.extent, self.is_proven = problem.first_extent, False
         levels = _FIRST_DIRECT if is_direct else _FIRST_GENERAL
         if not problem.terms.dividends.at_once:
-            self.span, _ = problem.capped_range(tol)
+            self.span, _ = problem.unbounded_range(tol)
             self.extent = self.span.reach
         elif not is_direct or problem.terms.penalty.constant != 0:
             self.extent = self._pilot()
-        self.first_step = grids.first_step(model, grids.coarse_step(model, self.extent, levels))
+        rough = grids.coarse_step(model, self.extent, levels)
+        self.first_step = grids.first_step(model, rough, hard=problem.terms.dividends.reserve)
 
     def _pilot(self) -> float:
         """The range of the bands on a very coarse grid, since costs can put it anywhere."""
@@ -70,7 +71,7 @@ class EvenSequence(Sequence):
         self.is_proven |= not optimum.missed
         self.cut = max(optimum.forgone, 0.0 if self.is_proven else optimum.missed)
         top = (optimum.top + 2) * step
-        enough = max(_ROOM * top, self.problem.model.scale)
+        enough = max(_ROOM * top, self.problem.first_extent)
         self.extent = max(
             _SPARE * top, min(_SPARE * optimum.needed * step, enough), _FEWEST_LEVELS * step
         )

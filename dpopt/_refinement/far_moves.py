@@ -15,7 +15,7 @@ import numpy as np
 
 from .._distributions.penalty import Penalty
 from .._lattice.jumps import Jumps
-from .._lattice.ruin import net_penalty
+from .._lattice.rescues import net_penalty
 from .._models.chain import NEAR_LEVELS, Chain, penalties
 from .._models.coefficients import by_phase
 from .._models.moves import FARTHEST
@@ -66,17 +66,16 @@ class Falls:
         _, rates, amounts = self.ruinous
         return float(rates[:-1] @ np.diff(np.maximum.accumulate(np.abs(amounts))))
 
-    def steepening(self, excess: Floats) -> float:
+    def steepening(self, excess: Floats, gentle: float) -> float:
         """At least the sum of rate times excess, over the levels that one fall can land on.
 
         `excess` is given at the levels from 1 to `level`. At 0 it is `at_zero` and the first
-        penalty, and below 0 it is the penalty's own increment, less the step.
+        penalty, and below 0 it is the penalty's own increment, less `gentle`.
         """
         deficits, _, amounts = self.ruinous
-        step, widths = self.jumps.tail.step, np.diff(deficits)
-        below = np.diff(amounts)
+        widths, below = np.diff(deficits), np.diff(amounts)
         below[:1] += self.at_zero
-        totals = np.append(excess[::-1], below - step * widths).clip(0)
+        totals = np.append(excess[::-1], below - gentle * widths).clip(0)
         heights = totals / np.append(np.ones(excess.size), widths)
         lengths = np.append(np.arange(float(excess.size)), self.level + deficits[:-1])
         felt = (totals > 0) & (lengths > 0)
@@ -119,7 +118,8 @@ def flat_top_error(model: Process, solved: Optimum, last_paid: float) -> float:
     It holds for the best action, and for one that pays `last_paid` or more.
     """
     lattice, top, rate = solved.lattice, solved.values[:, -1], solved.terms.dividends.rate
-    earned = np.array([last_paid, rate])[:, None]
+    dividends = solved.terms.dividends
+    earned = np.array([last_paid - dividends.fee * (last_paid > 0), dividends.net_rate])[:, None]
     lowest = lattice.n_levels  # The lowest level that the next move can start from.
     if lattice.in_periods:
         earned, lowest = earned * lattice.pace, max(lowest - round(rate / lattice.step), 0)

@@ -22,7 +22,7 @@ from .._distributions.penalty import Penalty
 from .._distributions.sizes import Sizes
 from .._errors import GridTooLargeError, warn_inaccurate
 from .._lattice.jumps import Jumps
-from .._lattice.ruin import net_penalty
+from .._lattice.rescues import net_penalty
 from .._models.moves import FARTHEST
 from .._solvers import linear
 from .._types import EPS, Floats
@@ -55,7 +55,11 @@ class FarValues:
         self.stages = {0: _Stage(lattice.n_levels, values[:, :reach], False)}
         self.longest = linear.MAX_STATES // lattice.phases
         self.levelling_off = squeeze.levelling_off()
-        limit = squeeze.rate * lattice.pace**lattice.in_periods / float(lattice.discount.min())
+        limit = (
+            self.problem.terms.dividends.net_rate
+            * lattice.pace**lattice.in_periods
+            / float(lattice.discount.min())
+        )
         #: No value is farther than this from the limit.
         self.spread = limit + float(np.abs(values).max()) + squeeze.at_top
         # Far values are larger than near ones, and are sums of more increments.
@@ -179,7 +183,7 @@ class FarValues:
         outflow = np.diag(lattice.discount[:, 0])
         outflow = outflow if lattice.switch is None else outflow - lattice.switch
         outflow = np.repeat(outflow[None], u.size, axis=0)
-        rate = self.problem.terms.dividends.rate * lattice.pace**lattice.in_periods
+        rate = self.problem.terms.dividends.net_rate * lattice.pace**lattice.in_periods
         earned = np.full((u.size, lattice.phases), rate)
         for jumps in (each for each in lattice.falls if isinstance(each, Jumps)):
             for phase in np.flatnonzero(jumps.landing).tolist():

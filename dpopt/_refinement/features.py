@@ -16,6 +16,7 @@ from .._lattice.deficits import cliff_of
 from .._lattice.jumps import Table
 from .._lattice.lattice import Lattice
 from .._lattice.mesh import Even, Mesh
+from .._lattice.rescues import net_penalty
 from .._types import Floats
 
 #: A boundary layer narrower than this share of the model's scale is treated as a feature.
@@ -56,15 +57,21 @@ def features(
 ) -> dict[str, Any]:
     """The `layer` and `cusps` of the `Profile` of one phase, whose first piece ends at `last`."""
     grid = lattice.grid
-    if phase in (lattice.floor or ()):  # A mesh has cells as narrow as the layer.
+    capital, creeps = lattice.terms.capital, phase in ((lattice.plain or lattice).floor or ())
+    if capital and not (capital.is_optional or capital.fee):  # The value has no cliff at 0.
+        return {}
+    if creeps:  # A mesh has cells as narrow as the layer.
         return {} if lattice.mesh else {"layer": _layer(lattice, values[phase], phase, last, scale)}
     speed = (lattice.up * grid.ahead - lattice.down * grid.behind)[phase]
     cusps = []
     for jumps in lattice.jumps:
-        if isinstance(jumps, Table) or jumps.upward or lattice.capital:
+        if isinstance(jumps, Table) or jumps.upward:
             continue
         if jumps.has_cusps and jumps.rate[phase].any():
-            cliff = jumps.landing @ values[:, 0] + cliff_of(lattice.penalty, scale)
+            below = [
+                cliff_of(net_penalty(lattice, values, i), scale) for i in range(lattice.phases)
+            ]
+            cliff = jumps.landing @ (values[:, 0] + below)
             strength = cliff * jumps.rate[phase] / np.where(speed == 0, np.inf, speed)
             # Summed from the top, so that round-off falls as a ruin probability does.
             nodes = -np.cumsum((jumps.beyond * grid.ahead)[::-1])[::-1]

@@ -40,12 +40,12 @@ _WIDEST_FOR_LOGS, _WIDEST = 200, 1e4
 _MARGIN = 1 / 8
 
 
-def first_step(model: Process, rough: float, edge: float = 0.0) -> float:
-    """A step near `rough` whose halvings put the claims' atoms, or else `edge`, on levels."""
+def first_step(model: Process, rough: float, edge: float = 0.0, hard: float = 0.0) -> float:
+    """A step near `rough` whose halvings put on levels a `hard` edge, or the atoms, or `edge`."""
     if model.step is not None:
         return model.step
     units = [law.unit for law in model.dynamics.laws] if model.dynamics else []
-    for unit in (*(unit for unit in units if unit and unit > _SMALLEST_UNIT * rough), edge):
+    for unit in (hard, *(unit for unit in units if unit and unit > _SMALLEST_UNIT * rough), edge):
         if unit > _SMALLEST_EDGE * rough:
             return unit * 2.0 ** round(math.log2(rough / unit))
     return rough
@@ -97,12 +97,13 @@ def settle_range(
     tol: float,
     logarithm: bool = False,
     least_extent: float = 0.0,
+    slopes: Floats | float = 0.0,
 ) -> Range:
     """The grid for a problem in which the surplus is unbounded.
 
     ``compute(step, extent, u)`` gives the values at `u` on a coarse grid. The reach is doubled
-    from `least` until it covers `most` or the values are level. Then the margin above it is
-    doubled, from `least_extent` on, until the top of the grid no longer shows below.
+    from `least` until it covers `most` or the values are lines with these `slopes`. Then the margin
+    above it is doubled, from `least_extent` on, until the top of the grid no longer shows below.
     """
     scale = model.scale
 
@@ -126,7 +127,9 @@ def settle_range(
     while reach < most:
         pilot = values(reach, max(reach, scale), reach + max(reach, scale))
         half, end = pilot[..., _READINGS // 2], pilot[..., -1]
-        is_level = (np.abs(end - half) <= _LEVEL * np.abs(pilot).max(axis=-1)).all()
+        is_level = (
+            np.abs(end - half - slopes * reach / 2) <= _LEVEL * np.abs(pilot).max(axis=-1)
+        ).all()
         if end.max() < _FADED if logarithm else is_level and not hides_claims(reach / 2, reach):
             break
         reach = min(2 * reach, most)

@@ -41,14 +41,14 @@ class MeshSequence(Sequence):
         super().__init__(replace(problem, method=method), grids.FINEST_GENERAL // dynamics.phases)
         self.patience //= 2  # Its edges are blurred by fewer levels than those of an even grid.
         self.dynamics, self.spots = dynamics, spots
-        self.least = _ROOM * spots.places.max(initial=0.0)
+        self.least = _ROOM * spots.places.max(initial=problem.terms.dividends.reserve)
         extent = (
             max(_ROOM * last_promise(dynamics, problem.terms.dividends.rate), self.least)
             + model.scale
         )
         rules = None
         if not problem.terms.dividends.at_once:
-            self.span, rules = problem.capped_range(tol, extent)
+            self.span, rules = problem.unbounded_range(tol, extent)
             extent = self.span.extent if dynamics.shocks else self.span.reach
         self.mesh = self._fitted(extent, rules)
         self.first_step = self.mesh.step / 2
@@ -89,6 +89,4 @@ class MeshSequence(Sequence):
     def _mesh(self, extent: float, spots: Spots) -> Mesh:
         step = grids.coarse_step(self.problem.model, extent, _CELLS, 2 * grids.COARSEST)
         end = 0.0 if self.span is None else self.span.extent
-        return meshes.mesh_for(
-            self.dynamics, self.problem.terms.penalty, step, extent, spots, end=end
-        )
+        return meshes.mesh_for(self.dynamics, self.problem.terms, step, extent, spots, end=end)

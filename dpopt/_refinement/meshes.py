@@ -14,6 +14,7 @@ from .._lattice.mesh_jumps import FEW_ATOMS
 from .._models.coefficients import by_phase
 from .._models.dynamics import Dynamics
 from .._rules import Rule
+from .._terms import Terms
 from .._types import Floats
 
 #: The width of a sliver, as a share of its place. It moves an edge by less than any tolerance
@@ -64,7 +65,7 @@ NOWHERE = Spots(np.empty(0), np.empty(0))
 
 def mesh_for(
     dynamics: Dynamics,
-    penalty: Penalty,
+    terms: Terms,
     step: float,
     extent: float,
     spots: Spots = NOWHERE,
@@ -73,10 +74,13 @@ def mesh_for(
 ) -> Mesh:
     """Cells of at most `step` up to `extent`, and then cells that double up to `end`.
 
-    It has a knot at each jump of a coefficient, at each heavy atom, and at each edge of `rules`.
+    It has a knot at each jump of a coefficient, at each heavy atom, at the reserve, and at each
+    edge of `rules`.
     """
     tops = np.unique(np.concatenate([np.empty(0), *(rule.highs for rule in rules)]))
-    edges = edges_of(rules)
+    edges, penalty = edges_of(rules), terms.penalty
+    if terms.dividends.reserve and not rules:
+        edges = np.array([terms.dividends.reserve])
     extent = max(extent, edges.max(initial=0.0) + step)
     far = extent * 2.0 ** np.arange(np.ceil(np.log2(max(end / extent, 1))) + 1)
     inner = far[-1] if far.size < 3 else far[-3]  # The last two cells show the trend.
@@ -88,7 +92,8 @@ def mesh_for(
     knots = _split(_even(marks, step, extent), Spots(*(a[spots.places < inner] for a in spots)))
     if not rules or any(not rule.at_once or rule.highs[0] > 0 for rule in rules):
         knots = np.union1d(knots, knots[1] * 0.5 ** np.arange(_depth(dynamics)))
-    lows = np.concatenate([np.empty(0), *(rule.lows[1:] for rule in rules)])
+    raised = np.ravel([each[:2] for rule in rules for each in rule.top_ups])
+    lows = np.unique(np.concatenate([raised[raised > 0], *(rule.lows[1:] for rule in rules)]))
     # The surplus is held in the sliver above a top. If that is too narrow, its rates swamp δ.
     least = 0.0 if all(rule.is_impulse for rule in rules) else dynamics.scale
     below, above = (
@@ -107,7 +112,10 @@ def mesh_for(
 
 
 def edges_of(rules: Sequence[Rule]) -> Floats:
-    return np.unique(np.concatenate([np.empty(0), *(np.ravel(rule.edges) for rule in rules)]))
+    """The edges of the bands and of the top-ups, and all targets."""
+    edges = [np.append(rule.edges, rule.top_ups) for rule in rules]
+    targets = [each.target for rule in rules for each in rule.rescues]
+    return np.unique(np.concatenate([targets, *edges]))
 
 
 def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bool:
@@ -118,6 +126,7 @@ def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bo
     lumpy = [rule for rule in rules if rule.at_once or rule.lows.size > 1]
     return bool(
         not (dynamics.is_homogeneous or _is_gentle(dynamics, extent, end))
+        or any(rule.top_ups for rule in rules)
         or (around(lumpy).widths < _NARROW * extent / 2).any()
         or layers(dynamics, np.empty(0), ()).widths.min() < _THIN * extent
         or _has_cliffs(dynamics, penalty, rules)

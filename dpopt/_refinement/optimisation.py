@@ -1,16 +1,18 @@
 """What `solve` is asked, and what it gets back."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from .._lattice.lattice import MAX_LEVELS, Lattice
+from .._models.process import Periods
 from .._problem import Problem
 from .._rules import ON_LEVEL, Rules
 from .._solvers.linear import MAX_STATES
 from .._solvers.truncation import Optimum, solve_on, solve_proven
+from .._terms import Dividends
 from .._types import Floats
 from . import grids
 from .curves import Nodes
@@ -33,14 +35,16 @@ class Optimisation(Problem):
     max_surplus: float | None = None
 
     def solve_on(self, lattice: Lattice, rules: Rules | None = None) -> Optimum:
-        return solve_on(lattice, self.terms, self.method, self.tol or _SWEEP_TOL, rules)
+        return solve_on(lattice, self.method, self.tol or _SWEEP_TOL, rules)
 
     def proven(
         self, step: float, size: int, rules: Rules | None, patience: int = MAX_LEVELS
     ) -> Optimum:
         build = partial(self.lattice, step)
-        cap = None if self.max_surplus is None else int(self.max_surplus / step + ON_LEVEL)
-        return solve_proven(build, self.solve_on, size, rules, cap, patience)
+        reserve, cap = math.ceil(self.terms.dividends.reserve / step), None
+        if self.max_surplus is not None:
+            cap = max(int(self.max_surplus / step + ON_LEVEL), reserve)
+        return solve_proven(build, self.solve_on, max(size, reserve + 3), rules, cap, patience)
 
     def cut_short(self, error: float) -> str:
         if self.max_surplus is None:
@@ -53,8 +57,8 @@ class Optimisation(Problem):
             f"{error:.3g}; raise max_surplus, or leave it out"
         )
 
-    def capped_range(self, tol: float, least: float = 0.0) -> tuple[grids.Range, Rules]:
-        """Under a capped rate: a range of twice the top band, and the rules on a coarse grid."""
+    def unbounded_range(self, tol: float, least: float = 0.0) -> tuple[grids.Range, Rules]:
+        """For an unbounded surplus: a range of twice the top band, and a coarse grid's rules."""
         model, found = self.model, list[Rules]()
 
         def compute(step: float, extent: float, u: Floats) -> Floats:
@@ -63,10 +67,10 @@ class Optimisation(Problem):
             found.append(optimum.rules())
             return np.array([Nodes(step, row, 0.0)(u) for row in optimum.values])
 
-        reach = max(model.scale, least)
+        reach = max(self.first_extent, least)
         while True:
             span = grids.settle_range(model, compute, reach, reach, tol)
-            top = max(rule.top for rule in found[-1])
+            top = max(rule.reach for rule in found[-1])
             if top <= _CLEAR * reach:
                 return span, found[-1]
             reach = 2 * top
@@ -74,7 +78,7 @@ class Optimisation(Problem):
 
 @dataclass(frozen=True)
 class Answer:
-    """The value and the rule in each phase. Under a capped rate the values end at `reach`."""
+    """The value and the rule in each phase. For an unbounded surplus they end at `reach`."""
 
     refined: Refined
     rules: Rules
@@ -86,12 +90,13 @@ class Answer:
     is_cut: bool = False
 
 
-def rough_tops(problem: Optimisation) -> Floats:
-    """The tops of the optimal bands, on a coarse grid if the model leaves the choice."""
-    model = problem.model
-    step = grids.coarse_step(model, model.scale, _ROUGH_CELLS, grids.COARSEST / 2)
-    step, patience = (
-        (model.step, MAX_LEVELS) if model.in_periods and model.step else (step, grids.QUICK)
-    )
-    optimum = problem.proven(step, min(int(model.scale / step) + 4, patience), None, patience)
+def rough_tops(given: Problem) -> Floats:
+    """The tops of the best bands without a cap or a fee, on a coarse grid if there is a choice."""
+    dividends = Dividends(reserve=given.terms.dividends.reserve)
+    problem = Optimisation(given.model, replace(given.terms.per_unit_paid(), dividends=dividends))
+    model, extent = problem.model, problem.first_extent
+    step, patience = grids.coarse_step(model, extent, _ROUGH_CELLS, grids.COARSEST / 2), grids.QUICK
+    if isinstance(model, Periods):
+        step, patience = model.step, MAX_LEVELS
+    optimum = problem.proven(step, min(int(extent / step) + 4, patience), None, patience)
     return np.unique(np.concatenate([rule.highs for rule in optimum.rules()]))

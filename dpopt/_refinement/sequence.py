@@ -33,7 +33,7 @@ class Sequence(ABC):
         self.finest = finest
         #: The levels past which values that still move are left to the verification.
         self.patience = finest // 2**_IN_RESERVE
-        #: Under a capped rate, the range of the grids.
+        #: For an unbounded surplus, the range of the grids.
         self.span: grids.Range | None = None
         #: The value that may lie above the last grid.
         self.cut = 0.0
@@ -73,12 +73,13 @@ class Sequence(ABC):
 
     def _curve(self, optimum: Optimum, phase: int, rule: Rule) -> Curve:
         problem, lattice = self.problem, optimum.lattice
+        firsts, lasts = np.array([0]), np.array([lattice.n_levels - 1])
         if rule.at_once:
             firsts, lasts = runs(optimum.policy[phase] == 0)
-        else:
+        elif rule.flow:
             firsts = np.ceil(lattice.grid.position(rule.lows)).astype(np.int64)
             lasts = np.append(firsts[1:], lattice.n_levels) - 1
-            lattice = optimum.control.equations(lattice, optimum.policy).lattice
+            lattice = lattice.drained(optimum.policy)[0]
         profile = Profile(
             lattice.grid,
             optimum.values[phase],

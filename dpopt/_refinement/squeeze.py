@@ -6,9 +6,10 @@ import numpy as np
 
 from .._errors import GridTooLargeError
 from .._lattice.lattice import Lattice
+from .._lattice.rescues import rescued
 from .._models.chain import Chain
 from .._rules import Rules
-from .._solvers import linear
+from .._solvers import capital, linear
 from .._solvers.clocks import control_of
 from .._solvers.truncation import Optimum
 from .._types import EPS, Floats
@@ -27,7 +28,8 @@ class Squeeze:
     def __init__(
         self, problem: Optimisation, lattice: Lattice, rules: Rules, near: Optimum | None = None
     ) -> None:
-        self.problem, self.lattice, self.rules = problem, lattice, rules
+        self.problem, self.rules, self.lifts = problem, rules, capital.lifts_of(lattice, rules)
+        self.lattice = lattice = rescued(lattice, [rule.rescues for rule in rules])
         self.control = control = control_of(problem.terms.dividends)
         self.policy = control.first_policy(lattice, rules)
         self.method = near.method if near else "policy_iteration"
@@ -42,12 +44,12 @@ class Squeeze:
 
     def _solved(self, top: Floats | None, start: Floats | None) -> Optimum:
         lattice, control = self.lattice, self.control
-        equations = control.equations(lattice, self.policy)
+        equations = capital.equations_with(control, lattice, self.policy, self.lifts)
         for phase, value in enumerate([] if top is None else top):
             equations.fix(phase, lattice.n_levels - 1, value)
         increments, _ = linear.solve(equations, start)
         wait_gain = lattice.wait_gain(increments, 0.0)
-        return Optimum(lattice, self.policy, increments, wait_gain, self.problem.terms, self.method)
+        return Optimum(lattice, self.policy, increments, wait_gain, self.method, lifts=self.lifts)
 
     @cached_property
     def _bounds(self) -> tuple[Optimum, Optimum]:
@@ -64,7 +66,7 @@ class Squeeze:
     def defect(self, level: int, of: Optimum | None = None) -> float:
         """What the upper bound's defect up to `level` can add up to, with round-off."""
         of = of or self._bounds[1]
-        defect = self.control.defect(of)[:, :level]
+        defect = capital.defect(of, self.control)[:, :level]
         return float(np.abs(defect).max()) * self.flat.horizon + of.rounding(
             self._largest(level), level
         )

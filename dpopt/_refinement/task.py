@@ -3,17 +3,21 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .._errors import GridTooLargeError
 from .._lattice.lattice import MAX_LEVELS, Lattice, check_levels
 from .._lattice.mesh import Mesh
+from .._lattice.rescues import rescued
 from .._models.chain import Chain
 from .._models.process import Process
 from .._problem import Problem
 from .._rules import Rule, Rules
 from .._solvers import direct, evaluation, rounding
+from .._solvers.poisson import Poisson
+from .._terms import Clock
 from .._types import OFF_GRID, Floats
 from . import grids, meshes
 from .curves import SMALLEST, Curve, Nodes, Profile
@@ -40,7 +44,7 @@ class Task:
     logarithm: bool = False
     #: Whether the top of the grid leaves the values below it untouched.
     is_local: bool = False
-    #: Under a rate, the surplus that the grid must cover whatever is asked.
+    #: If the surplus is unbounded, the one that the grid must cover whatever is asked.
     least_extent: float = 0.0
     #: Whether `compute` works on even grids only.
     needs_even_grid: bool = False
@@ -95,6 +99,15 @@ class Task:
         asked = asked if self.rules[0].at_once else np.minimum(asked, reach)
         return np.append(asked, reach * (np.arange(OTHERS) + OFF_GRID) / OTHERS)
 
+    @cached_property
+    def far_slopes(self) -> Floats:
+        """By phase, the slope of the value above the reach."""
+        dividends = replace(self.problem.terms.dividends, clock=self.rules[0].clock)
+        if dividends.clock is not Clock.POISSON:
+            return np.zeros(len(self.rules))
+        rate = max(rule.rate for rule in self.rules)
+        return Poisson(replace(dividends, rate=rate)).far_slopes(self.model.sketch())
+
     @property
     def _top(self) -> float:
         return max(rule.top for rule in self.rules)
@@ -115,7 +128,7 @@ class Task:
             step = 2 * max(step, extent / _FIRST_LEVELS)  # Its first grid cuts each cell in two.
             mesh = meshes.mesh_for(
                 dynamics,
-                self.problem.terms.penalty,
+                self.problem.terms,
                 step,
                 extent,
                 rules=self.rules,
@@ -166,7 +179,8 @@ class Task:
     def _curves(self, lattice: Lattice) -> list[Callable[[Floats], Floats]]:
         """One curve for each quantity and phase, the phases running fastest."""
         model = self.model
-        atoms = grids.atoms(model) if model.step is None else np.empty(0)
+        atoms = grids.atoms(model) if model.step is None else None
+        lattice = rescued(lattice, [rule.rescues for rule in self.rules])
         corners = [
             (weight, rules, self.compute(lattice, rules))
             for weight, rules in rounding.on_levels(self.rules, lattice, atoms)
@@ -201,7 +215,7 @@ class Task:
 
     def _range(self, u: Floats, tol: float, is_cut: bool = False) -> grids.Range:
         """The range of the grids. With `is_cut`, it is that of grids which know nothing above."""
-        top, farthest = self._top, float(u.max(initial=0.0))
+        top, farthest = max(rule.reach for rule in self.rules), float(u.max(initial=0.0))
         if self.rules[0].at_once:
             return grids.Range(top, top, 0.0)
         if self.is_local:
@@ -216,8 +230,12 @@ class Task:
         least = max(top, _LEAST_REACH * self.model.scale)
         if isinstance(self.model, Chain):
             least = max(least, self.model.within_reach(farthest, bool(self.rules[0].rate)))
+        slopes = self.far_slopes
+        if slopes.any() and not self.model.is_homogeneous:  # The line depends on the coefficients.
+            least = max(least, farthest)
+        slopes = slopes if slopes.any() else np.zeros(1)
         return grids.settle_range(
-            self.model, compute, least, farthest, tol, self.logarithm, self.least_extent
+            self.model, compute, least, farthest, tol, self.logarithm, self.least_extent, slopes
         )
 
 

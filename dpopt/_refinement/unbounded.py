@@ -1,4 +1,4 @@
-"""The value under a capped rate, which is no line far out, and is computed there on demand."""
+"""The value of an unbounded surplus, which is computed on demand above the first grids."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,4 +37,5 @@ class Unbounded:
         # Above the bands the slope is below 1, and the cap for ever is worth rate / δ.
         most = least + min(u.max(), problem.terms.dividends.rate / dynamics.discount.min())
         tol = min(max(self.error / most, _FINEST), problem.tol or DEFAULT_TOL)
-        return GridValuer(problem, tol).value(self.rules, u)[self.phase]
+        valuer = GridValuer(problem, tol)
+        return valuer.value(self.rules, u, lambda values: (values, self.error / tol))[self.phase]

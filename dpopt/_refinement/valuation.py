@@ -17,6 +17,7 @@ from .._numerics.binomial import shifted, with_order_zero
 from .._problem import Problem
 from .._rules import Rule, Rules, never_paying
 from .._solvers import evaluation, passage
+from .._terms import Clock
 from .._types import TINY, Floats
 from . import chain_ruin, escape, grids
 from .curves import LOG_OF_ZERO
@@ -46,16 +47,21 @@ class GridValuer:
     def model(self) -> Process:
         return self.problem.model
 
-    def value(self, rules: Rules, u: Floats) -> Floats:
-        return _read(*self.curves(rules, u), u, logarithm=False)
+    def value(self, rules: Rules, u: Floats, gauge: Gauge = relative_to_largest) -> Floats:
+        task = self._valuing(rules)
+        refined, reach = task.run(u, self.tol, gauge)
+        above = np.outer(task.far_slopes, u - np.minimum(u, reach))
+        return _read(refined, reach, u, logarithm=False) + above
 
     def curves(self, rules: Rules, u: Floats) -> tuple[Refined, float]:
         """The value in each phase as a function, whose error is judged at `u`; and its reach."""
+        return self._valuing(rules).run(u, self.tol)
 
+    def _valuing(self, rules: Rules) -> Task:
         def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
             return [evaluation.values(lattice, rules, self.problem.terms)]
 
-        return Task(self.problem, rules, compute).run(u, self.tol)
+        return Task(self.problem, rules, compute)
 
     def moments(self, rules: Rules, u: Floats, order: int) -> Floats:
         """The moments of what follows the lump sum due at `u`, by order, phase and surplus."""
@@ -74,6 +80,8 @@ class GridValuer:
         return np.array(found).reshape(order, len(rules), u.size)
 
     def ruin_probability(self, rules: Rules, u: Floats) -> Floats:
+        if self.problem.terms.capital or rules[0].clock is Clock.POISSON:
+            raise ValueError("TODO ruin with capital or Poisson decisions")
         if isinstance(self.model, Chain):
             return chain_ruin.ruin_probability(self.model, rules[0], u, self.tol)[None]
         problem, tilt = self.problem.counting(Penalty(-1.0)), passage.Tilt(u.max(initial=0.0))

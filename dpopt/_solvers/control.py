@@ -5,7 +5,7 @@ number of levels that are paid or, if dividends flow, their rate.
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -29,6 +29,8 @@ class Iterate:
     policy: Policy
     increments: Floats
     wait_gain: Floats
+    #: The levels of capital that each state raises; None if none does. Such a state pays nothing.
+    lifts: Policy | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,19 @@ class Control(ABC):
     def pace(self, lattice: Lattice) -> float:
         """The rate of Bellman steps; each discounts by ``1 - discount / pace``."""
         return lattice.pace
+
+    def reserve(self, lattice: Lattice) -> int:
+        """The lowest level that a dividend may leave."""
+        return lattice.level_from(self.dividends.reserve)
+
+    @property
+    def compares_values(self) -> bool:
+        """Whether its actions differ by sums of increments, and not by single ones."""
+        return bool(self.dividends.fee)
+
+    def guide(self) -> Dividends | None:
+        """Other dividends, whose optimum is a good start where there is no better one."""
+        return None
 
     def policy_of(self, lattice: Lattice, rules: Rules) -> Policy:
         """The policy of rules whose edges are given in levels."""
@@ -78,6 +93,18 @@ def crossing(won: Floats, lost: Floats) -> Floats:
     """The share of a cell after which a lead of `won` has become a loss of `lost`."""
     won = won.clip(0)
     return won / (won + lost.clip(TINY))
+
+
+def summit(u: Floats, heights: Floats, at: int) -> float:
+    """The top of the parabola through a highest point and its two neighbours, if it has them."""
+    if not 0 < at < u.size - 1:
+        return float(u[at])
+    near = slice(at - 1, at + 2)
+    (rise, fall), middles = (
+        np.diff(heights[near]) / np.diff(u[near]),
+        (u[near][1:] + u[near][:-1]) / 2,
+    )
+    return float(middles[0] + crossing(rise, -fall) * (middles[1] - middles[0]))
 
 
 def runs(mask: Mask) -> tuple[Ints, Ints]:

@@ -27,7 +27,12 @@ from .renewal import Renewal, damped
 _TIE = 16 * EPS
 #: The terms that it takes: for the optimum, and for the value of a rule that keeps to them.
 _OPTIMISES = frozenset({"penalty.amount"})
-_VALUES = _OPTIMISES | {"dividends.price", "dividends.clock", "dividends.rate"}
+_VALUES = _OPTIMISES | {
+    "dividends.price",
+    "dividends.clock.FLOW",
+    "dividends.rate",
+    "dividends.reserve",
+}
 
 
 def optimises(lattice: Lattice, terms: Terms) -> bool:

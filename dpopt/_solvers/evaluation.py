@@ -1,4 +1,7 @@
-"""The value, and the higher moments, of rules whose edges are given in levels."""
+"""The value, and the higher moments, of rules whose edges are given in levels.
+
+The lattice has the rescues of the rules already.
+"""
 
 import math
 from dataclasses import replace
@@ -10,7 +13,7 @@ from .._lattice.lattice import Lattice
 from .._rules import Rules
 from .._terms import Clock, Terms
 from .._types import Floats
-from . import direct, linear
+from . import capital, direct, linear
 from .clocks import control_of
 from .linear import Equations
 
@@ -19,8 +22,9 @@ _LARGEST_MOMENT = 1e290
 
 
 def equations_of(lattice: Lattice, rules: Rules, terms: Terms) -> Equations:
-    control = control_of(replace(terms.dividends, clock=rules[0].clock))
-    return control.equations(lattice, control.policy_of(lattice, rules))
+    control = control_of(replace(terms.dividends, clock=rules[0].clock, rate=rules[0].rate))
+    policy, lifts = control.policy_of(lattice, rules), capital.lifts_of(lattice, rules)
+    return capital.equations_with(control, lattice, policy, lifts)
 
 
 def values(lattice: Lattice, rules: Rules, terms: Terms) -> Floats:
@@ -70,9 +74,12 @@ def _going_on(lattice: Lattice, rules: Rules, moment: Floats) -> Floats:
 
 def _payments(equations: Equations, after: list[Floats]) -> Floats:
     """``E[(d + D) ** n - D ** n]`` for the payment d of each state, from n lower moments of D."""
-    n, targets = len(after), equations.targets
-    paid = equations.lattice.paid(equations.drop) * (targets >= 0)
-    rest = [np.take_along_axis(moment, targets.clip(0), axis=1) for moment in after]
+    n, targets, levels = len(after), equations.targets, np.arange(equations.lattice.n_levels)
+    paid = equations.lattice.paid(equations.drop.clip(0)) * (targets >= 0)
+    rest = [
+        np.array([np.interp(to, levels, row) for to, row in zip(targets, moment, strict=True)])
+        for moment in after
+    ]
     return np.sum([math.comb(n, k) * paid**k * rest[n - k] for k in range(1, n + 1)], axis=0)
 
 

@@ -1,6 +1,6 @@
 """Dividends that flow at a rate of at most m, in continuous time.
 
-    0 = wait_gain + m * max(1 - V', 0)
+    0 = wait_gain + m * max(1 - V', 0)    above the reserve
 
 So it is best to pay all of m or nothing (Jeanblanc and Shiryaev; Asmussen and Taksar).
 """
@@ -23,10 +23,11 @@ class Flow(Control):
         return np.array([rule.dividend(np.arange(lattice.n_levels, dtype=float)) for rule in rules])
 
     def first_policy(self, lattice: Lattice, rules: Rules | None) -> Policy:
-        if rules is None:
-            return np.full(lattice.shape, float(self.dividends.rate))
-        surplus = lattice.grid.surplus(np.arange(lattice.n_levels))
-        return np.array([rule.dividend(surplus) for rule in rules], dtype=float)
+        policy = np.full(lattice.shape, float(self.dividends.rate))
+        for phase, rule in enumerate(rules or ()):
+            policy[phase] = rule.dividend(lattice.surplus)
+        policy[:, self._barred(lattice)] = 0.0
+        return policy
 
     def equations(self, lattice: Lattice, policy: Policy) -> Equations:
         drained, rates = lattice.drained(policy)
@@ -56,7 +57,7 @@ class Flow(Control):
         firsts, lasts = runs(now.policy[phase, :-1] == 0)
         lows, highs = firsts.astype(float), lasts + 1.0
         if fine:
-            slack = self._slack(now)[phase]
+            slack = self._slack(now, barred=False)[phase]
 
             def inside(edges: Ints, outward: int) -> Floats:
                 """The slack bends at an edge, so follow it to 0 from the waiting side."""
@@ -68,10 +69,15 @@ class Flow(Control):
         money = now.lattice.grid.surplus
         return Rule.of(money(lows), money(highs), clock=Clock.FLOW, rate=self.dividends.rate)
 
-    def _slack(self, now: Iterate, blind: bool = True) -> Floats:
+    def _barred(self, lattice: Lattice) -> slice:
+        """The levels that may not pay. At level 0, what comes in may always be paid."""
+        return slice(self.reserve(lattice) + (self.dividends.reserve > 0))
+
+    def _slack(self, now: Iterate, blind: bool = True, barred: bool = True) -> Floats:
         """What paying loses against waiting, in the time that it takes to pay out one level.
 
-        Where level 0 can pay nothing, it is `blind` and follows level 1.
+        Where level 0 can pay nothing, it is `blind` and follows level 1. Unless `barred`, the
+        levels up to the reserve count as if they could pay.
         """
         lattice, increments, rate = now.lattice, now.increments, self.dividends.rate
         drained, rates = lattice.drained(np.array(float(rate)))
@@ -83,4 +89,6 @@ class Flow(Control):
             idle = rates[:, 0] == 0
             idle[list(lattice.floor or ())] = True
             slack[idle, 0] = slack[idle, 1]
+        if barred:
+            slack[:, self._barred(lattice)] = np.inf
         return slack

@@ -7,7 +7,7 @@ sketch preconditions GMRES (Saad and Schultz), so the work is close to linear in
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
@@ -33,21 +33,22 @@ _RESTART, _STARTS = 100, 3
 
 @dataclass(frozen=True, eq=False)
 class Equations:
-    """In each state u, ``W(u) = cash + W(u - drop) + weight * wait_gain(u - drop)``.
+    """In each state u, ``W(u) = cash + W(u - drop) + weight * wait_gain``.
 
-    To wait is a drop of 0 and a weight of 1. A drop past level 0 fixes W(u) at `cash`. Above the
-    grid, W rises by `slope` for each level.
+    To wait is a drop of 0 and a weight of 1. A drop past level 0 fixes W(u) at `cash`, and one that
+    ends between levels is split between them. In discrete time the gain from waiting is that after
+    the drop, and else that at u. Above the grid, W rises by `slope` for each level.
     """
 
     lattice: Lattice
-    drop: Ints
+    drop: np.ndarray
     weight: Floats
     cash: Floats
     slope: float
 
     @classmethod
     def of(
-        cls, lattice: Lattice, drop: Ints, weight: Floats, cash: Floats, slope: float
+        cls, lattice: Lattice, drop: np.ndarray, weight: Floats, cash: Floats, slope: float
     ) -> "Equations":
         """The equations, with the lattice's own fixed values at level 0."""
         equations = cls(lattice, drop.copy(), weight, cash, slope)
@@ -62,68 +63,87 @@ class Equations:
         return cls.of(lattice, np.zeros(lattice.shape, np.int64), ones, income * ones, 0.0)
 
     @property
-    def targets(self) -> Ints:
+    def targets(self) -> np.ndarray:
         return np.arange(self.lattice.n_levels) - self.drop
 
     def fix(self, phase: int | slice, level: int, value: float) -> None:
         state = phase, level
         self.drop[state], self.weight[state], self.cash[state] = level + 1, 0.0, value
 
+    @cached_property
+    def moves(self) -> "_Moves":
+        """The drops of more or less than one level. They must not be changed afterwards."""
+        states = np.nonzero((self.drop != 0) & (self.drop != 1))
+        below, shares = np.divmod(self.targets[states], 1)
+        return _Moves(states, below.astype(np.int64), shares)
+
+    @cached_property
+    def sources(self) -> Ints | None:
+        """The levels at which the gain from waiting is read, unless each state reads its own."""
+        is_moved = self.lattice.in_periods and ((self.weight != 0) & (self.drop > 0)).any()
+        return self.targets.clip(0).astype(np.int64) if is_moved else None
+
+    def residual(self, increments: Floats, whole: bool = True) -> Floats:
+        """What the equations miss by; unless `whole`, only its part that is linear."""
+        wait_gain = self.lattice.wait_gain(increments, self.slope * whole, costly=whole)
+        if self.sources is not None:
+            wait_gain = np.take_along_axis(wait_gain, self.sources, axis=1)
+        # A drop of one level loses just one increment, which is exact. The others need sums.
+        residual = self.weight * wait_gain - (self.drop == 1) * increments
+        states, below, shares = self.moves
+        if below.size:
+            phases, last = states[0], self.lattice.n_levels - 1
+            rise = np.cumsum(increments * (np.arange(last + 1) > 0), axis=1)
+            ends = rise[phases, below] + shares * increments[phases, (below + 1).clip(max=last)]
+            residual[states] += np.where(below < 0, -increments[phases, 0], ends) - rise[states]
+        return residual + self.cash if whole else residual
+
+
+class _Moves(NamedTuple):
+    states: tuple[Ints, ...]
+    #: The level below each target, and the share that goes to the next.
+    below: Ints
+    shares: Floats
+
 
 class _System:
-    """The equations as a linear map of the increments, and its sketch as a matrix on values."""
+    """The sketch of the equations, as a matrix on values."""
 
     def __init__(self, equations: Equations) -> None:
         self.equations, self.lattice = equations, equations.lattice
-        drop, targets = equations.drop, equations.targets
-        #: A drop of one level loses just one increment, which is exact. The others need sums.
-        self.is_single, self.long = drop == 1, np.nonzero(drop > 1)
-        self.long_targets = targets[self.long]
-        #: The levels at which the gain from waiting is read, unless each state reads its own.
-        self.sources = targets.clip(0) if ((equations.weight != 0) & (drop > 0)).any() else None
         widest = max(_FEW_LENGTHS, _FEW_ENTRIES // self.lattice.n_levels)
         moves, self.slots = self.lattice.matrix(widest if self.lattice.in_periods else 0)
         #: The row of the matrix for each phase and level. The sketch's own slots lie between.
         self.states = np.arange(moves.shape[0]).reshape(-1, self.slots).T[: self.lattice.phases]
-        self.matrix = self._weighted(moves) + self._transfers(targets)
+        self.matrix = self._weighted(moves) + self._transfers()
 
     def _weighted(self, moves: Any) -> Any:
         """The matrix of ``weight * wait_gain``."""
         rows, weights = np.arange(moves.shape[0]), np.ones(moves.shape[0])
         weights[self.states] = self.equations.weight
-        if self.sources is not None:
-            rows[self.states] = np.take_along_axis(self.states, self.sources, axis=1)
+        if self.equations.sources is not None:
+            rows[self.states] = np.take_along_axis(self.states, self.equations.sources, axis=1)
             moves = moves[rows]
         moves.data *= np.repeat(weights, np.diff(moves.indptr))
         return moves
 
-    def _transfers(self, targets: Ints) -> Any:
+    def _transfers(self) -> Any:
         """The matrix of ``W(u - drop) - W(u)``."""
-        leaves = self.equations.drop != 0
-        lands = np.nonzero(leaves & (targets >= 0))
-        rows = np.append(self.states[leaves], self.states[lands])
-        columns = np.append(self.states[leaves], self.states[lands[0], targets[lands]])
-        signs = np.repeat([-1.0, 1.0], [leaves.sum(), lands[0].size])
+        phases, levels = leaving = np.nonzero(self.equations.drop)
+        below, shares = np.divmod(self.equations.targets[leaving], 1)
+        ends = np.array([levels, below, below + 1], dtype=np.int64)
+        weights = np.array([np.full(levels.size, -1.0), 1 - shares, shares]) * (ends >= 0)
+        kinds, movers = np.nonzero(weights)
+        rows, columns = (
+            self.states[leaving][movers],
+            self.states[phases[movers], ends[kinds, movers]],
+        )
         count = self.lattice.n_levels * self.slots
-        return scipy.sparse.csr_array((signs, (rows, columns)), shape=(count, count))
+        return scipy.sparse.csr_array((weights[kinds, movers], (rows, columns)), (count, count))
 
     @cached_property
     def _solve_sketch(self) -> Callable[[Floats], Floats]:
         return factorise(vars(self).pop("matrix"))  # On a long grid, both do not fit in memory.
-
-    def residual(self, increments: Floats, whole: bool) -> Floats:
-        """What the equations miss by; unless `whole`, only its part that is linear."""
-        equations, (phases, levels) = self.equations, self.long
-        wait_gain = self.lattice.wait_gain(increments, equations.slope * whole, costly=whole)
-        if self.sources is not None:
-            wait_gain = np.take_along_axis(wait_gain, self.sources, axis=1)
-        residual = equations.weight * wait_gain - self.is_single * increments
-        if levels.size:
-            rise = np.cumsum(increments * (np.arange(self.lattice.n_levels) > 0), axis=1)
-            is_fixed = self.long_targets < 0
-            ends = np.where(is_fixed, -increments[phases, 0], rise[phases, self.long_targets])
-            residual[self.long] += ends - rise[self.long]
-        return residual + equations.cash if whole else residual
 
     def precondition(self, residual: Floats) -> Floats:
         """The increments that have this `residual` in the sketch."""
@@ -139,7 +159,8 @@ class _System:
         """The sketch's `correction`, made one of the true equations to the accuracy `shrink`."""
 
         def apply(flat: Floats) -> Floats:
-            return self.precondition(self.residual(flat.reshape(correction.shape), False)).ravel()
+            residual = self.equations.residual(flat.reshape(correction.shape), whole=False)
+            return self.precondition(residual).ravel()
 
         operator = scipy.sparse.linalg.LinearOperator((correction.size,) * 2, apply, dtype=float)
         flat, _ = scipy.sparse.linalg.gmres(
@@ -159,7 +180,7 @@ def solve(equations: Equations, start: Floats | None = None) -> tuple[Floats, Fl
     least = max(equations.slope, np.abs(equations.cash * (equations.drop != 0)).max())
     previous = np.inf
     for _ in range(_MOST_ROUNDS):
-        correction = -system.precondition(system.residual(increments, True))
+        correction = -system.precondition(equations.residual(increments))
         magnitude = max(np.abs(np.cumsum(increments, axis=1)).max(), least)
         change = np.abs(np.cumsum(correction, axis=1)).max()
         if change <= _EXACT * magnitude or previous / 2 < change < _STALLED * magnitude:

@@ -1,6 +1,6 @@
 """Dividends of any size at any time, at a fee K for each payment that may be 0.
 
-    0 = max( wait_gain(u),  max over y < u of  u - y - K + V(y) - V(u) )
+    0 = max( wait_gain(u),  max over y from the reserve up to u of  u - y - K + V(y) - V(u) )
 
 Without a fee, a payment is a chain of drops of one level, and the optimum has the bands of Gerber
 and of Azcue and Muler.
@@ -36,6 +36,7 @@ class Lumps(Control):
             edges[1] += _SHORT_OF - bool(fee)
             kept = rule.with_edges(edges).after_lump(levels.astype(float))
             policy[phase] = levels - (kept + _SHORT_OF).astype(np.int64)
+        policy = np.minimum(policy, (levels - self.reserve(lattice)).clip(0))
         policy[:, -1] = np.maximum(policy[:, -1], 1)
         return policy.clip(0, None if fee else 1)
 
@@ -72,11 +73,12 @@ class Lumps(Control):
     def defect(self, now: Iterate) -> Floats:
         lattice = now.lattice
         defect = lattice.at_floor(now.wait_gain / lattice.pace, now.increments)
-        _take_best_payment(defect, now.increments, lattice.step, self.dividends.fee)
+        first = self.reserve(lattice)
+        _take_best_payment(defect, now.increments, first, lattice.step, self.dividends.fee)
         return defect
 
     def rule(self, now: Iterate, phase: int, fine: bool) -> Rule:
-        lattice, money = now.lattice, now.lattice.grid.surplus
+        lattice, money, reserve = now.lattice, now.lattice.grid.surplus, self.reserve(now.lattice)
         firsts, lasts = runs(now.policy[phase] == 0)
         targets = lasts + 1 - now.policy[phase, lasts + 1]
         lows, highs, aims = np.array([firsts, lasts, targets], dtype=float)
@@ -88,12 +90,12 @@ class Lumps(Control):
                 """Just inside an edge waiting wins a little, and just outside it loses a little."""
                 beside = edges + outward
                 pace = np.where(speed[beside] > 0, speed[beside], lattice.pace)
-                won = np.where(edges > 0, slack[edges], 0.0)
+                won = np.where(edges > reserve, slack[edges], 0.0)
                 return crossing(won, -now.wait_gain[phase, beside] / pace)
 
             lows, highs = firsts - inside(firsts, -1), lasts + inside(lasts, 1)
             excess = now.increments[phase] / lattice.grid.behind - 1
-            aims = targets + (targets > 0) * crossing(excess[targets], -excess[targets + 1])
+            aims = targets + (targets > reserve) * crossing(excess[targets], -excess[targets + 1])
         if self.dividends.fee:
             return Rule.of(money(lows), money(highs + 1), money(aims))
         return Rule.of(money(lows), money(highs))
@@ -101,20 +103,22 @@ class Lumps(Control):
     def _slack(self, now: Iterate, phase: int, tie: float = 0.0) -> tuple[Floats, Ints]:
         """By how much the value beats that of the best payment, and the drop of that payment."""
         slack = now.increments[phase] - now.lattice.grid.behind
-        best = np.ones(slack.size, dtype=np.int64)
+        best, reserve = np.ones(slack.size, dtype=np.int64), self.reserve(now.lattice)
         if self.dividends.fee:
-            _best_targets(slack, best, self.dividends.fee, tie)
-        slack[0], best[0] = np.inf, 0
+            _best_targets(slack[reserve:], best[reserve:], self.dividends.fee, tie)
+        slack[: reserve + 1], best[: reserve + 1] = np.inf, 0
         return slack, best
 
 
 @kernel
-def _take_best_payment(defect: Floats, increments: Floats, step: float, fee: float) -> None:
+def _take_best_payment(
+    defect: Floats, increments: Floats, first: int, step: float, fee: float
+) -> None:
     """Turn what waiting adds into what the best of waiting and paying adds."""
     phases, size = defect.shape
     for i in range(phases):
-        best = defect[i, 0]
-        for u in range(1, size):
+        best = defect[i, first]
+        for u in range(first + 1, size):
             best += step - increments[i, u]
             waiting = defect[i, u]
             defect[i, u] = max(waiting, best - fee)

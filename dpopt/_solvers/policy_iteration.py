@@ -1,13 +1,13 @@
 """The general solver: Howard's policy iteration, for any lattice and any terms.
 
 The owners maximise the expected discounted dividends, less what they pay in fees, for capital and
-at ruin. In every state, the value V is the better of waiting and of a payment that the terms allow:
+at ruin. In every state, the value V is the best of waiting and of a transfer that the terms allow:
 
-    0 = max( wait_gain(u),  what a payment adds to V(u) ).
+    0 = max( wait_gain(u),  what a dividend adds to V(u),  what raising capital adds to V(u) ).
 
-Each `Control` states the second term for its clock. Below 0, V is minus the penalty or, if capital
-is raised, V(0) less the price of the deficit. A policy is valued, every state then takes the action
-that is best under that value, and the two steps repeat until no state changes.
+Below 0, V is the better of a rescue and of minus the penalty. Each `Control` states the second term
+for its clock, and `capital` the third. A policy is valued, every state then takes the action that
+is best under that value, and the two steps repeat until no state changes.
 """
 
 from dataclasses import replace
@@ -17,8 +17,10 @@ import numpy as np
 from .._errors import GridTooLargeError
 from .._lattice.lattice import Lattice
 from .._rules import Rules
+from .._terms import Terms
 from .._types import EPS, Floats, Mask
-from . import linear
+from . import capital, linear
+from .clocks import control_of
 from .control import Control, Iterate, Policy, runs
 
 #: An edge leaps after it has sunk so many rounds in a row, and at most so often in one solve.
@@ -29,24 +31,42 @@ _MOST_ROUNDS = 2000
 _ROUND_OFF = 32 * EPS
 
 
-def solve(lattice: Lattice, control: Control, rules: Rules | None = None) -> Iterate:
+def solve(lattice: Lattice, terms: Terms, rules: Rules | None = None) -> Iterate:
     """The optimum, starting near `rules`.
 
     A state switches only if that gains more than the round-off seen in the last solve, and a
     policy that comes back ends the search, so ties cannot make it cycle.
     """
-    policy, increments = control.first_policy(lattice, rules), None
+    control = control_of(terms.dividends)
+    if rules is None and (guide := control.guide()):
+        rough = solve(lattice, replace(terms, dividends=guide))
+        rules = rules_of(rough, control_of(guide), fine=False)
+    policy, lifts = control.first_policy(lattice, rules), capital.lifts_of(lattice, rules)
+    lattice, increments = capital.first_rescues(lattice, rules), None
+    lifts = None if lifts is None else lifts.round()
     seen: set[int] = set()
     streak = leaps = 0
     for _ in range(_MOST_ROUNDS):
-        increments, correction = linear.solve(control.equations(lattice, policy), increments)
+        equations = capital.equations_with(control, lattice, policy, lifts)
+        increments, correction = linear.solve(equations, increments)
         wait_gain = lattice.wait_gain(increments, control.slope(lattice))
-        now = Iterate(lattice, policy, increments, wait_gain)
-        noise = _noise(lattice, control, increments, correction)
+        policy = policy if lifts is None else policy * (lifts == 0)
+        now = Iterate(lattice, policy, increments, wait_gain, lifts=lifts)
+        seen.add(_fingerprint(lattice, policy, lifts))
+
+        in_values = _noise(lattice, increments.cumsum(axis=1), correction.cumsum(axis=1))
+        compares_slopes = not (lattice.in_periods or control.compares_values)
+        noise = _noise(lattice, increments, correction) if compares_slopes else in_values
         better = control.improve(now, noise)
-        seen.add(hash(policy.tobytes()))
-        if hash(better.tobytes()) in seen:  # In discrete time, pay on a tie.
-            return replace(now, policy=control.greedy(now, noise[0])) if lattice.in_periods else now
+        lattice = capital.better_rescues(now, in_values[0])
+        # A poor policy makes top-ups look good, and they are slow to go again. So they come last.
+        is_settled = _fingerprint(lattice, better, lifts) in seen
+        if capital.tops_up(lattice) and (is_settled or lifts is not None):
+            lifts = capital.better_lifts(now, control.equations(now.lattice, better), in_values)
+            better = better if lifts is None else better * (lifts == 0)
+        if _fingerprint(lattice, better, lifts) in seen:
+            return capital.greedy(now, control, noise[0]) if lattice.in_periods else now
+
         # A bottom edge can only learn of one level a round. If it keeps falling, let it leap.
         sinking = (better[:, :-1] == 0) & (policy[:, :-1] > 0) & (policy[:, 1:] == 0)
         streak = streak + 1 if sinking.any() and not lattice.in_periods else 0
@@ -61,11 +81,21 @@ def solve(lattice: Lattice, control: Control, rules: Rules | None = None) -> Ite
     )
 
 
-def _noise(lattice: Lattice, control: Control, increments: Floats, correction: Floats) -> Floats:
+def rules_of(now: Iterate, control: Control, fine: bool) -> Rules:
+    """What `now` does, in money; if `fine`, with the edges placed inside their cells."""
+    rules = (control.rule(now, phase, fine) for phase in range(now.lattice.phases))
+    if now.lattice.terms.capital is None:
+        return tuple(rules)
+    return tuple(capital.with_raises(rule, now, phase) for phase, rule in enumerate(rules))
+
+
+def _fingerprint(lattice: Lattice, policy: Policy, lifts: Policy | None) -> int:
+    return hash((policy.tobytes(), lifts is None or lifts.astype(int).tobytes(), lattice.rescues))
+
+
+def _noise(lattice: Lattice, amounts: Floats, errors: Floats) -> Floats:
     """By level, the round-off in a comparison of two actions: the largest seen from there up."""
-    if lattice.in_periods or control.dividends.fee:  # These compare values, not increments.
-        increments, correction = np.cumsum(increments, axis=1), np.cumsum(correction, axis=1)
-    seen = _ROUND_OFF * np.abs(increments).max(axis=0) + 4 * np.abs(correction).max(axis=0)
+    seen = _ROUND_OFF * np.abs(amounts).max(axis=0) + 4 * np.abs(errors).max(axis=0)
     return np.maximum.accumulate(seen[::-1])[::-1] + _ROUND_OFF * lattice.step
 
 

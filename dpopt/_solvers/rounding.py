@@ -14,11 +14,14 @@ from .._types import Floats
 _DECIMALS = 9
 
 
-def on_levels(rules: Rules, lattice: Lattice, atoms: Floats) -> Iterator[tuple[float, Rules]]:
+def on_levels(
+    rules: Rules, lattice: Lattice, atoms: Floats | None
+) -> Iterator[tuple[float, Rules]]:
     """Weighted rules with their edges on levels, in units of levels, that average to `rules`.
 
     On an even grid they are the corners of Kuhn's simplex around the edges, so the error is of
     second order: the edges move up to their next levels one by one, the nearest first.
+    `atoms` are those of the claims in the model that the lattice approximates, if there is one.
     """
     if lattice.in_periods:
         yield 1.0, tuple(rule.in_units(lattice.step) for rule in rules)
@@ -27,6 +30,9 @@ def on_levels(rules: Rules, lattice: Lattice, atoms: Floats) -> Iterator[tuple[f
         yield 1.0, tuple(_on_knots(rule, lattice.mesh) for rule in rules)
         return
     edges = np.hstack([rule.edges for rule in rules]) / lattice.step
+    if atoms is None:  # The chain itself pays at a trigger, and waits up to the level below.
+        edges[1] = (edges[1] - (edges[2] < edges[1])).clip(np.minimum(edges[2], edges[1]))
+        atoms = np.empty(0)
     tops = _below_tops(edges[1], atoms / lattice.step, hovers=not rules[0].at_once)
     below = np.where(edges == edges[1], tops, np.floor(edges + ON_LEVEL))
     shares = (edges - below).round(_DECIMALS)

@@ -1,7 +1,7 @@
 """The optimum on a grid, and the proof that the grid was large enough.
 
 Above the top band the value is a line L of slope 1, and below it the value lies under L (under a
-fixed cost, within a known distance of it). Replacing the value by L therefore bounds the gain
+fee or a reserve, within a known distance of it). Replacing the value by L therefore bounds the gain
 from waiting at any level above the grid by
 
     mean change in money  -  discount * L(u),
@@ -18,10 +18,11 @@ from functools import cached_property
 import numpy as np
 
 from .._lattice.lattice import MAX_LEVELS, Lattice
+from .._lattice.rescues import rescued
 from .._rules import Rules
 from .._terms import Terms
 from .._types import EPS, Floats
-from . import direct, policy_iteration, value_iteration
+from . import capital, direct, policy_iteration, value_iteration
 from .clocks import control_of
 from .control import Control, Iterate
 from .linear import MAX_STATES
@@ -39,14 +40,17 @@ _TIMES_THE_CAP, _PAST_THE_CAP = 64, 4096
 class Optimum(Iterate):
     """A solved lattice."""
 
-    terms: Terms
     method: str
     #: A bound on the value lost on levels of the grid where the company was not allowed to wait.
     forgone: float = 0.0
 
     @classmethod
-    def of(cls, found: Iterate, terms: Terms, method: str) -> "Optimum":
-        return cls(found.lattice, found.policy, found.increments, found.wait_gain, terms, method)
+    def of(cls, found: Iterate, method: str) -> "Optimum":
+        return cls(**vars(found), method=method)
+
+    @property
+    def terms(self) -> Terms:
+        return self.lattice.terms
 
     @cached_property
     def control(self) -> Control:
@@ -71,7 +75,7 @@ class Optimum(Iterate):
         return float(np.abs(self.values[:, : self.top + 2]).max())
 
     def rules(self, fine: bool = False) -> Rules:
-        return tuple(self.control.rule(self, i, fine) for i in range(self.lattice.phases))
+        return policy_iteration.rules_of(self, self.control, fine)
 
     @property
     def horizon(self) -> float:
@@ -85,7 +89,7 @@ class Optimum(Iterate):
     @cached_property
     def defect_bound(self) -> float:
         """The error that the Bellman equation on the grid leaves room for."""
-        defect = float(np.abs(self.control.defect(self)).max())
+        defect = float(np.abs(capital.defect(self, self.control)).max())
         return defect * self.horizon + self.rounding(self.magnitude, self.lattice.n_levels)
 
     @cached_property
@@ -101,13 +105,16 @@ class Optimum(Iterate):
         if lattice.switch is not None:
             bound += lattice.switch @ (last - last[0])
         at_zero = float(last.min()) - (lattice.n_levels - 1) * lattice.step
-        if at_zero < 0 and not lattice.capital:
+        if at_zero < 0 and self.terms.can_fail:
             bound -= outlook.ruin * at_zero
-        if lattice.cost.shape[1] > 1:
-            bound += np.maximum(outlook.ruin * lattice.reward, -lattice.cost[:, -1:])
-        if self.terms.dividends.fee:
-            reach = lattice.n_levels - 1 - self.top
-            bound += self.terms.dividends.fee * lattice.falls_past(reach - 1)[:, None]
+        cost = (lattice.plain or lattice).cost
+        if cost.shape[1] > 1:
+            bound += np.maximum(outlook.ruin * lattice.reward, -cost[:, -1:])
+        if self.terms.dividends.fee or self.terms.dividends.reserve:
+            distances = (lattice.n_levels - 1 - np.arange(self.top + 1)) * lattice.step
+            above_line = float((self.values[:, : self.top + 1] + distances - last).max())
+            falling = lattice.falls_past(lattice.n_levels - 2 - self.top)
+            bound += max(above_line, 0.0) * falling[:, None]
         return bound.max(axis=0) / float(lattice.discount.min())
 
     @cached_property
@@ -134,9 +141,11 @@ class Optimum(Iterate):
         increments = np.hstack([self.increments, np.full((lattice.phases, extra), lattice.step)])
         farther = np.arange(1, extra + 1) * bool(self.terms.dividends.fee)
         policy = np.hstack([self.policy, self.policy[:, -1:] + farther])
+        lifts = None if self.lifts is None else np.pad(self.lifts, ((0, 0), (0, extra)))
+        lattice = rescued(lattice, self.lattice.rescues)
         wait_gain = lattice.wait_gain(increments, lattice.step)
         forgone = max(self.forgone, self._worth(wait_gain[:, -extra - 1 :]))
-        return Optimum(lattice, policy, increments, wait_gain, self.terms, self.method, forgone)
+        return Optimum(lattice, policy, increments, wait_gain, self.method, forgone, lifts=lifts)
 
     def _worth(self, gains: Floats) -> float:
         """The most that these gains can add up to."""
@@ -147,26 +156,24 @@ def most_levels(optimum: Optimum) -> int:
     return MAX_LEVELS if optimum.method == "direct" else MAX_STATES // optimum.lattice.phases
 
 
-def solve_on(
-    lattice: Lattice, terms: Terms, method: str, tol: float, rules: Rules | None
-) -> Optimum:
+def solve_on(lattice: Lattice, method: str, tol: float, rules: Rules | None) -> Optimum:
     """The optimum on one lattice."""
-    is_direct = direct.optimises(lattice, terms)
+    is_direct = direct.optimises(lattice, lattice.terms)
     if method == "auto":
         method = "direct" if is_direct else "policy_iteration"
     cannot_rise = lattice.is_skip_free and lattice.far is None and not lattice.up.any()
     if method == "value_iteration":
-        found = value_iteration.solve(lattice, terms, tol)
+        found = value_iteration.solve(lattice, lattice.terms, tol)
     elif method == "direct" and is_direct:
         found = direct.solve(lattice)
     elif method == "policy_iteration" or cannot_rise:  # Then there is nothing to renew.
-        found = policy_iteration.solve(lattice, control_of(terms.dividends), rules)
+        found = policy_iteration.solve(lattice, lattice.terms, rules)
     else:
         raise ValueError(
             "method='direct' needs one phase, no upward jumps, no dependence on the surplus, and "
             "no term but a penalty; use method='auto'"
         )
-    return Optimum.of(found, terms, method)
+    return Optimum.of(found, method)
 
 
 def solve_proven(

@@ -4,14 +4,13 @@ A sweep contracts by the discount factor v, so the distance from the fixed point
 ``v / (1 - v)`` times the last change. That bound, not the change, stops the sweeps.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._lattice.lattice import Lattice
 from .._numerics.jit import kernel
 from .._terms import Terms
 from .._types import EPS, Floats, Ints
+from . import capital
 from .clocks import control_of
 from .control import Iterate
 
@@ -34,26 +33,29 @@ def solve(lattice: Lattice, terms: Terms, tol: float) -> Iterate:
     horizon = control.pace(lattice) / float(lattice.discount.min())
     target = max(tol / horizon / 2, EPS)
 
-    def iterate() -> Iterate:
-        return Iterate(lattice, waiting, increments, lattice.wait_gain(increments, slope))
+    def iterate(lattice: Lattice) -> Iterate:
+        now = Iterate(lattice, waiting, increments, lattice.wait_gain(increments, slope))
+        return capital.with_best_rescues(now, control)
 
+    lattice = capital.first_rescues(lattice, None)
     is_narrow = lattice.phases == 1 and all(jumps.width() <= _WIDEST for jumps in lattice.jumps)
     if terms.in_use <= _COMPILED and is_narrow:
         increments = _compiled_sweeps(lattice, increments, target)
     else:
         for _ in range(_BUDGET * _BATCH // (_PER_STATE * increments.size + _PER_SWEEP)):
-            defect = control.defect(iterate())
+            now = iterate(lattice)
+            lattice, defect = now.lattice, capital.defect(now, control)
             increments += np.diff(defect, axis=1, prepend=0.0)
             if terms.dividends.at_once:
-                _pay_at_top(increments, lattice.step, terms.dividends.fee)
+                _pay_at_top(
+                    increments[:, control.reserve(lattice) :], lattice.step, terms.dividends.fee
+                )
                 defect = defect[:, :-1]
             if np.abs(defect).max() <= target * _magnitude(increments, slope):
                 break
-    now = iterate()
-    noise = np.abs(control.defect(now)[:, :-1]).max() * min(2 * horizon, _TIED_SWEEPS)
-    return replace(
-        now, policy=control.greedy(now, noise + _ROUND_OFF * _magnitude(increments, slope))
-    )
+    now = iterate(lattice)
+    noise = np.abs(capital.defect(now, control)[:, :-1]).max() * min(2 * horizon, _TIED_SWEEPS)
+    return capital.greedy(now, control, noise + _ROUND_OFF * _magnitude(increments, slope))
 
 
 def _magnitude(increments: Floats, slope: float) -> float:

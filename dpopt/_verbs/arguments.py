@@ -1,18 +1,14 @@
 """Checks that involve a model and another argument."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
 from .. import _limits as limits
-from .._models.dynamics import by_phase
 from .._models.process import Process
 from .._problem import Problem
-from .._rules import ON_LEVEL, Rules, never_paying
-from .._strategies import rules_of
-from .._terms import Clock
+from .._rules import ON_LEVEL
 from .._types import Floats
 
 _SAME_UNIT = "use a smaller one, in the model's unit of money"
@@ -29,6 +25,10 @@ def require_moderate_costs(problem: Problem) -> None:
         limits.PENALTY.check("penalty", abs(terms.penalty.constant) / model.scale, _SAME_UNIT)
     if terms.capital is not None:
         limits.INJECTION_COST.check("injection_cost", terms.capital.price, "use a smaller one")
+        if terms.capital.fee and not terms.can_fail:
+            limits.PENALTY.check(
+                "injection_fixed_cost", terms.capital.fee / model.scale, _SAME_UNIT
+            )
     if terms.dividends.fee and (model.step is not None or problem.dynamics.shocks):
         limits.FIXED_COST.check("fixed_cost", terms.dividends.fee / model.scale, _SAME_UNIT)
 
@@ -44,37 +44,6 @@ def rate_of(model: Process, name: str, value: Any) -> float:
                 f"multiple of {model.step:g}, not {rate:g}"
             )
     return rate
-
-
-def rules_for(problem: Problem, strategy: Any) -> Rules:
-    """The rule of `strategy` in each phase, if it has a finite value in `problem`."""
-    model, terms, dynamics = problem.model, problem.terms, problem.model.dynamics
-    rules = rules_of(strategy, model.start.size)
-    if dynamics is None:
-        return tuple(r if r.at_once else replace(r, clock=Clock.EACH_PERIOD) for r in rules)
-    if any(rule.table is not None for rule in rules):
-        raise ValueError("a Schedule is a strategy for discrete time; use Bands or Threshold")
-    for phase, rule in enumerate(rules):
-        diffuses = by_phase(dynamics.sigma, rule.highs)[phase] > 0
-        rises = diffuses | (by_phase(dynamics.drift, rule.highs)[phase] > 0)
-        if terms.dividends.fee and (not rule.at_once or (rises.any() and not rule.is_impulse)):
-            raise ValueError(
-                "with a fixed_cost, a strategy that pays continuously costs infinitely much; "
-                "use Impulse(trigger, target)"
-            )
-        if terms.capital and rule.at_once and rule.highs[0] == 0 and diffuses[0]:
-            raise ValueError(
-                "with an injection_cost and diffusion, a barrier at 0 costs infinitely much; "
-                "raise the barrier"
-            )
-    return rules
-
-
-def optional_rules(problem: Problem, strategy: Any) -> Rules:
-    """As `rules_for`, where None means no dividends."""
-    if strategy is None:
-        return (never_paying(problem.model.in_periods),) * problem.model.start.size
-    return rules_for(problem, strategy)
 
 
 def phase_weights(model: Process, phase: Any) -> Floats:

@@ -1,5 +1,6 @@
 """The best barrier."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -14,9 +15,9 @@ from .._models.process import Periods, Process
 from .._models.promise import last_promise
 from .._numerics.search import polish, scan
 from .._refinement import barriers, grids
-from .._refinement.optimisation import Optimisation, rough_tops
+from .._refinement.optimisation import rough_tops
 from .._report import Report, amount, listing
-from .._strategies import Barrier, rules_of
+from .._strategies import Barrier, Threshold
 from .._types import Floats
 from . import arguments
 from .terms import problem_of, takes_terms
@@ -54,10 +55,11 @@ class BestBarrier(Report):
     value: float
     local_optima: tuple[float, ...]
     viable: bool
+    _rate: float = math.inf
 
     @property
-    def strategy(self) -> Barrier:
-        return Barrier(self.level)
+    def strategy(self) -> Barrier | Threshold:
+        return _capped(self.level, self._rate)
 
     def __str__(self) -> str:
         return (
@@ -65,6 +67,10 @@ class BestBarrier(Report):
             f"Local optima: {listing([amount(level) for level in self.local_optima])}.\n"
             f"{viability(self.viable)}"
         )
+
+
+def _capped(level: float, rate: float) -> Barrier | Threshold:
+    return Barrier(level) if rate == math.inf else Threshold(level, rate)
 
 
 def viability(viable: bool) -> str:
@@ -85,7 +91,8 @@ def best_barrier(
     """The best barrier for initial surplus `u`, and every local optimum.
 
     Where surplus 0 is ruin at once, ``u=0`` gives the barrier that is best just above 0. With
-    phases, the barrier is the same in all. The other arguments are those of `evaluate`.
+    phases, the barrier is the same in all. Under `max_rate` it is a threshold with that rate. The
+    other arguments are those of `evaluate`.
 
     Examples
     --------
@@ -98,7 +105,8 @@ def best_barrier(
     """
     valuer = Valuer(problem_of(model, terms), method, tol)
     surplus = arguments.single_surplus(valuer.model, u)
-    valuer.model.require_finite_value(optimal=True)
+    if valuer.problem.terms.dividends.rate == math.inf:
+        valuer.model.require_finite_value(optimal=True)
     optima = find_optima(valuer, np.array([telling_surplus(valuer.model, surplus)]))
     at = np.array([telling_surplus(valuer.model, surplus), surplus, *optima.contenders])
     values = np.array([barrier_value(valuer, level, at) for level in optima.contenders])
@@ -109,6 +117,7 @@ def best_barrier(
         float(values[best, 1]),
         as_levels(valuer.model, optima.levels),
         bool(values[best, 2 + best] > level),
+        valuer.problem.terms.dividends.rate,
     )
 
 
@@ -120,11 +129,11 @@ class Optima(NamedTuple):
 
 
 def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
-    """With one phase the local optima hold for every surplus. With more, they are those of the
+    """With one phase and no fee the local optima hold at any surplus. Else they are those of the
     first of `surpluses`, and the contenders those of all."""
     model = valuer.model
     upper, tops = search_range(valuer)
-    found = _by_criterion(valuer, upper) if arguments.is_skip_free(model) else None
+    found = _by_criterion(valuer, upper) if _has_criterion(valuer) else None
     if found is not None:
         # A barrier can be best somewhere only if no higher one has a larger first criterion,
         # and no lower one a larger second. The margin is for the error of one grid.
@@ -133,16 +142,20 @@ def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
         beaten |= np.maximum.accumulate(second) - second > _MARGIN * np.abs(second + levels).max()
         return Optima(levels, levels[~beaten])
 
+    price = valuer.problem.terms.dividends.price
+    is_alike = model.start.size == 1 and not valuer.problem.terms.dividends.fee
+
     @cache
     def values(level: float, _noise: float) -> Floats:
-        if model.start.size == 1:
-            return barrier_value(valuer, level, np.array([level]), quickly=True) - level
+        if is_alike:
+            level = max(level, valuer.lowest)
+            return barrier_value(valuer, level, np.array([level]), quickly=True) - price * level
         return barrier_value(valuer, level, surpluses, quickly=True)
 
     def at_surplus(k: int) -> Floats:
         return maxima(lambda level: values(level, valuer.noise)[k], upper, valuer, tops)
 
-    groups = [at_surplus(k) for k in range(1 if model.start.size == 1 else surpluses.size)]
+    groups = [at_surplus(k) for k in range(1 if is_alike else surpluses.size)]
     return Optima(groups[0], np.unique(np.concatenate(groups)))
 
 
@@ -153,7 +166,9 @@ def maxima(function: Any, upper: float, valuer: Valuer, landmarks: Any = ()) -> 
     cliffs = _cliffs(valuer.model, upper)
     with valuer.roughly():
         each = np.vectorize(cache(function), [float])
-        points, _, found = scan(each, upper, count, valuer.noise, step, [*landmarks, *cliffs])
+        points, _, found = scan(
+            each, upper, count, valuer.noise, step, [*landmarks, *cliffs, valuer.lowest]
+        )
 
     def narrowed(peak: int) -> float:
         level = points[peak]
@@ -163,7 +178,7 @@ def maxima(function: Any, upper: float, valuer: Valuer, landmarks: Any = ()) -> 
                 return float(level)
         return polish(function, points, peak, valuer.noise, step)
 
-    return np.unique([narrowed(peak) for peak in found])
+    return np.unique([max(narrowed(peak), valuer.lowest) for peak in found])
 
 
 def _varying_dynamics(model: Process) -> Dynamics | None:
@@ -179,6 +194,13 @@ def _cliffs(model: Process, upper: float) -> Floats:
     breaks, atoms = dynamics.breaks[:FEW_ATOMS], grids.atoms(model)
     cliffs = np.concatenate([breaks, np.nextafter(breaks, 0), atoms * (atoms.size <= FEW_ATOMS)])
     return cliffs[(cliffs > 0) & (cliffs < upper)]
+
+
+def _has_criterion(valuer: Valuer) -> bool:
+    """Whether one function of the level gives the value of every barrier."""
+    return valuer.problem.terms.in_use <= {"penalty.amount"} and arguments.is_skip_free(
+        valuer.model
+    )
 
 
 def _by_criterion(valuer: Valuer, upper: float) -> tuple[Floats, Floats] | None:
@@ -206,7 +228,7 @@ def _by_criterion(valuer: Valuer, upper: float) -> tuple[Floats, Floats] | None:
 def barrier_criterion(valuer: Valuer, levels: Floats, optima: Floats) -> tuple[str, Floats]:
     """For a figure: the name and values of a function of the barrier that peaks at `optima`."""
     model = valuer.model
-    if model.sketch().is_walk:
+    if _has_criterion(valuer) and model.sketch().is_walk:
         heights = barriers.criteria_at(
             model, valuer.problem.terms.penalty, levels, grids.QUICK // 2
         )[0]
@@ -221,7 +243,8 @@ def barrier_criterion(valuer: Valuer, levels: Floats, optima: Floats) -> tuple[s
 
 
 def barrier_value(valuer: Valuer, level: float, u: Floats, quickly: bool = False) -> Floats:
-    rules = rules_of(Barrier(level), valuer.model.start.size)
+    """A `level` that the terms do not allow stands for the lowest that they do."""
+    rules = valuer.rules(_capped(max(level, valuer.lowest), valuer.problem.terms.dividends.rate))
     ask = valuer.ask_quickly if quickly else valuer.ask
     return valuer.model.start @ ask(lambda by, at: by.value(rules, at), u)
 
@@ -244,10 +267,14 @@ def search_range(valuer: Valuer) -> tuple[float, Floats]:
     except ValueError:  # A threshold has a finite value all the same.
         pass
     else:
-        tops = rough_tops(Optimisation(model, valuer.problem.terms))
+        tops = rough_tops(valuer.problem)
         peaks = drift_peaks(model, np.inf)  # The coarse grid may end below a far band.
         tops = np.append(tops, peaks[peaks > tops.max()][-_MOST_PEAKS:])
-    farthest = max(2 * model.scale, min(_ROOM * largest, _FARTHEST * model.scale), *(_ROOM * tops))
+    farthest = max(
+        2 * model.scale + _ROOM * valuer.lowest,
+        min(_ROOM * largest, _FARTHEST * model.scale),
+        *(_ROOM * tops),
+    )
     return farthest, tops
 
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from .. import _checks as checks
 from .._models.model import Model
+from .._plans import Plan
 from .._report import Report, amount, listing
+from .._strategies import Barrier, Threshold
 from .._types import Shaped
 from .barrier import (
     as_levels,
@@ -137,8 +139,9 @@ def compare(
 ) -> Comparison:
     """Compare the best barriers with the optimum among all strategies.
 
-    `method` says how barriers are valued, as in `evaluate`. With phases, a barrier is the same in
-    all of them, and the best is chosen among those that are best at nine surpluses.
+    Barriers keep to the same terms as the optimum, and `method` says how they are valued, as in
+    `evaluate`. Under `max_rate` a barrier is a threshold with that rate. With phases, a barrier is
+    the same in all of them, and the best is chosen among those that are best at nine surpluses.
 
     Examples
     --------
@@ -200,4 +203,10 @@ def compare(
 
 
 def _is_one_barrier(solution: Solution) -> bool:
-    return len(solution.bands) == 1 and all(p.bands == solution.bands for p in solution.phases)
+    """Whether the optimum is a barrier, the same in all phases, that raises no capital early."""
+    strategies = [phase.strategy for phase in solution.phases]
+    plans = [each for each in strategies if isinstance(each, Plan)]
+    if any(injection.high > 0 for plan in plans for injection in plan.injections):
+        return False
+    first, *others = [plan.dividends for plan in plans] or strategies
+    return isinstance(first, Barrier | Threshold) and all(other == first for other in others)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from .. import _checks as checks
 from .._models.model import Model
 from .._strategies import Strategy
@@ -27,7 +29,8 @@ def evaluate(
     Parameters
     ----------
     model : model
-    strategy : Barrier, Bands, Threshold, Impulse, Schedule or ByPhase
+    strategy : Barrier, Bands, Threshold, Impulse, Schedule, ByPhase or Plan
+        Unless it is a `Plan`, capital is raised only when ruin threatens, as suits the owners best.
     u : float or array_like
         The initial surplus. The result has its shape.
     phase : int, optional
@@ -47,13 +50,14 @@ def evaluate(
     array([4.886, 8.036])
     """
     valuer = Valuer(problem_of(model, terms), method, tol)
-    rules = arguments.rules_for(valuer.problem, strategy)
-    if rules[0].at_once:
+    rules = valuer.rules(strategy)
+    if rules[0].rate == np.inf:
         valuer.model.require_finite_value(optimal=False)
     top = max(rule.top for rule in rules) if rules[0].at_once else 0.0
     return _answer(valuer, lambda by, at: by.value(rules, at), u, phase, top=top)
 
 
+@takes_terms
 def gerber_shiu(
     model: Model,
     u: Any,
@@ -63,6 +67,7 @@ def gerber_shiu(
     phase: int | None = None,
     method: str = "auto",
     tol: float | None = None,
+    **terms: Any,
 ) -> Shaped:
     """The expected discounted `penalty` at ruin, under `strategy` or without dividends.
 
@@ -76,9 +81,9 @@ def gerber_shiu(
     >>> round(dp.gerber_shiu(model, 2, penalty=1), 4)
     0.3301
     """
-    problem = problem_of(model, {"penalty": penalty})
+    owners = Valuer(problem_of(model, terms | {"penalty": penalty}), method, tol)
+    rules, problem = owners.rules(strategy, required=False), owners.problem
     valuer = Valuer(problem.counting(problem.terms.penalty), method, tol)
-    rules = arguments.optional_rules(valuer.problem, strategy)
     return _answer(valuer, lambda by, at: 0.0 - by.value(rules, at), u, phase)
 
 
@@ -104,7 +109,7 @@ def ruin_probability(
     array([0.25  , 0.0625])
     """
     valuer = Valuer(problem_of(model, {}), method, tol)
-    rules = arguments.optional_rules(valuer.problem, strategy)
+    rules = valuer.rules(strategy, required=False)
     return _answer(valuer, lambda by, at: by.ruin_probability(rules, at), u, phase, pointwise=True)
 
 

@@ -14,7 +14,6 @@ from .._models.process import Process
 from .._numerics.search import first_crossing
 from .._strategies import Barrier, Strategy
 from .._types import TINY
-from . import arguments
 from .barrier import as_levels, barrier_value, best_barrier, maxima
 from .evaluate import ruin_probability
 from .terms import problem_of, takes_terms
@@ -52,7 +51,7 @@ def required_surplus(
     """
     valuer = Valuer(problem_of(model, {}), method, tol)
     wanted = checks.fraction("probability", probability)
-    rules = arguments.optional_rules(valuer.problem, strategy)
+    rules = valuer.rules(strategy, required=False)
 
     def recovers() -> bool:
         """Whether the model is a chain that is safe far up, although ruin is certain lower down."""
@@ -101,15 +100,18 @@ def barrier_for_value(
     seen: dict[float, float] = {}
 
     def excess(level: float) -> float:
+        level = max(level, valuer.lowest)
         seen[level] = found = float(barrier_value(valuer, level, np.array([level]))[0])
-        if level == 0 and found > wanted and valuer.model.step is None:
-            raise ValueError(f"value must be at least {found:.6g}, which the barrier 0 is worth")
+        if level == valuer.lowest and found > wanted and valuer.model.step is None:
+            raise ValueError(
+                f"value must be at least {found:.6g}, which the barrier {level:g} is worth"
+            )
         rise = abs(found - seen.get(level / 2, np.inf))
         if found < wanted and level > 0 and rise <= _LEVEL * valuer.noise * abs(found):
             raise ValueError(f"value must be below {found:.6g}, which no barrier's value passes")
         return found - wanted
 
-    return _first_level(excess, valuer.model)
+    return as_levels(valuer.model, [max(_first_level(excess, valuer.model), valuer.lowest)])[0]
 
 
 def _first_level(rising: Callable[[float], float], model: Process) -> float:

@@ -15,7 +15,7 @@ from .._report import Report, amount, table
 from .._strategies import Strategy
 from .._types import TINY, Floats, Shaped
 from . import arguments
-from .terms import problem_of
+from .terms import problem_of, takes_terms
 from .valuer import Valuer
 
 #: A raw moment has the first relative round-off. A central one is lost if that is its second share.
@@ -90,6 +90,7 @@ class Moments(Report):
         return f"Discounted dividends\n{table(['u', *names], rows[:_ROWS_SHOWN])}{rest}"
 
 
+@takes_terms
 def moments(
     model: Model,
     strategy: Strategy,
@@ -99,10 +100,11 @@ def moments(
     phase: int | None = None,
     method: str = "auto",
     tol: float | None = None,
+    **terms: Any,
 ) -> Moments:
     """The moments 1 to `order` of the discounted dividends of `strategy`.
 
-    The other arguments are those of `evaluate`.
+    The other arguments are those of `evaluate`. No cost is taken off the dividends.
 
     Examples
     --------
@@ -112,13 +114,13 @@ def moments(
     >>> round(dp.moments(model, dp.Barrier(1), 1).std, 3)
     1.399
     """
-    valuer = Valuer(problem_of(model, {}), method, tol)
+    valuer = Valuer(problem_of(model, terms), method, tol)
     order = checks.count("order", order)
     limits.ORDER.check("order", order, "for the whole distribution use simulate")
-    rules = arguments.rules_for(valuer.problem, strategy)
+    rules = valuer.rules(strategy)
     weights = arguments.phase_weights(valuer.model, phase)
     surplus = checks.surplus(u, valuer.model.is_whole)
-    if rules[0].at_once:
+    if rules[0].rate == np.inf:
         valuer.model.require_finite_value(optimal=False)
     found = valuer.ask(lambda by, at: by.moments(rules, at, order), surplus.ravel())
     if not np.isfinite(found).all():

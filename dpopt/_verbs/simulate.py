@@ -16,6 +16,7 @@ from .._strategies import Strategy
 from .._types import Floats, Shaped
 from . import arguments
 from .terms import problem_of, takes_terms
+from .valuer import Valuer
 
 #: The result keeps 48 bytes for each path, so this many take about 5 GB.
 _MOST_PATHS = 100_000_000
@@ -127,14 +128,14 @@ def simulate(
     True
     """
     problem = problem_of(model, terms)
-    motion, rules = problem.model, arguments.rules_for(problem, strategy)
+    motion, rules = problem.model, Valuer(problem, "auto", None).rules(strategy)
     surplus, start = checks.surplus(u, motion.is_whole), arguments.phase_weights(motion, phase)
     paths = checks.count("paths", paths, least=2)
     if not 0 < paths * surplus.size <= _MOST_PATHS:
         raise ValueError(
             f"paths times the size of u must be from 2 to {_MOST_PATHS:,}; lower paths"
         )
-    if rules[0].at_once:
+    if rules[0].rate == np.inf:
         motion.require_finite_value(optimal=False)
     if horizon is not None:
         horizon = checks.positive("horizon", horizon)

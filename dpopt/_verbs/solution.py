@@ -1,19 +1,19 @@
 """The result of `solve`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
 from .._refinement.convergence import Convergence
-from .._report import Report, amount, listing
-from .._rules import Rule
-from .._strategies import ByPhase, Strategy
-from .._terms import Capital
+from .._report import Report, amount
+from .._strategies import Strategy
+from .._terms import Capital, Dividends
 from .._types import Floats, Shaped
 from .._verification.report import Verification
+from .actions import Actions
 
 
 class Deferred:
@@ -37,6 +37,7 @@ class Context:
 
     step: float | None
     is_whole: bool
+    dividends: Dividends
     capital: Capital | None
     error: Deferred
     error_is_bound: bool
@@ -53,7 +54,7 @@ class Solution(Report):
     bands : tuple of (low, high)
         The intervals of surplus in which nothing is paid. With phases, those of the likeliest
         first phase.
-    strategy : Barrier, Bands, Threshold, Impulse, Schedule or ByPhase
+    strategy : Barrier, Bands, Threshold, Impulse, Schedule, ByPhase or Plan
         Ready for `evaluate` and `simulate`.
     converged : bool
         Whether the tolerance was met.
@@ -73,7 +74,8 @@ class Solution(Report):
     note: str | None
     _curve: Callable[[Floats], Floats]
     _context: Context
-    _rule: Rule
+    _actions: Actions
+    _by_phase: tuple[Actions, ...]
     _phases: tuple["Solution", ...] = field(default=())
 
     @property
@@ -107,19 +109,33 @@ class Solution(Report):
         return checks.shaped(self._curve(surplus.ravel()), surplus)
 
     def dividend(self, u: Any) -> Shaped:
-        """The dividend paid at once at surplus `u`; under `max_rate`, the rate that is paid."""
-        context = self._context
-        surplus = checks.surplus(u, context.is_whole)
-        rule, flat = self._rule, surplus.ravel()
-        paid = rule.dividend(flat if context.step is None else rule.onto_edges(flat))
-        return checks.shaped(checks.whole_amounts(paid) if context.is_whole else paid, surplus)
+        """The dividend that is paid at surplus `u`: at once, or at a decision.
+
+        Where dividends flow under `max_rate`, it is their rate.
+        """
+        surplus = checks.surplus(u, self._context.is_whole)
+        return self._amounts(self._actions.dividend(surplus.ravel()), surplus)
+
+    def injection(self, u: Any) -> Shaped:
+        """The capital that is raised at surplus `u`, which may be negative: a deficit.
+
+        It is 0 at a deficit that ends in ruin.
+        """
+        surplus = checks.array("u", u)
+        checks.surplus(np.abs(surplus), self._context.is_whole)
+        return self._amounts(self._actions.injection(surplus.ravel()), surplus)
+
+    def _amounts(self, amounts: Floats, like: Floats) -> Shaped:
+        return checks.shaped(
+            checks.whole_amounts(amounts) if self._context.is_whole else amounts, like
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The solution in plain numbers, lists and strings, ready for JSON."""
         tops = [high for _, high in self.bands]
         found = {
             "bands": [list(band) for band in self.bands],
-            "strategy": _as_dict(self.strategy),
+            "strategy": _plain(self.strategy),
             "value_at_zero": self.value(0),
             "value_at_tops": self.value(tops).tolist(),
             "error": self.error,
@@ -138,20 +154,20 @@ class Solution(Report):
         from .._plots.solution import Phase, plot_solution
         from .._plots.style import Surplus
 
-        phases = [Phase(each.value, each.dividend, each._waiting) for each in self.phases]
+        pairs = zip(self.phases, self._by_phase, strict=True)
+        phases = [Phase(each.value, each.dividend, own.waiting) for each, own in pairs]
         edges = [edge for each in self.phases for band in each.bands for edge in band]
         context = self._context
         surplus = Surplus(edges, context.step, context.is_whole, abs(float(self.value(0))) or 1.0)
-        return plot_solution(phases, self._rule, surplus, ax)
+        return plot_solution(phases, self._actions.rule, surplus, ax)
 
     def __str__(self) -> str:
-        lines = [f"Optimal strategy: {self._in_words()}."]
-        if self._phases:
-            lines = ["Optimal strategy, by phase:"]
-            lines += [f"  {i}: {phase._in_words()}." for i, phase in enumerate(self._phases)]
         context = self._context
-        if context.capital:
-            lines.append(f"Every deficit is covered, at {amount(context.capital.price)} per unit.")
+        lines = self._in_words("Optimal strategy", Actions.dividends_in_words)
+        if capital := context.capital:
+            fee = f" and {amount(capital.fee)} each time" * (capital.fee > 0)
+            title = f"Capital, at {amount(capital.price)} per unit{fee}"
+            lines += self._in_words(title, Actions.capital_in_words)
         points = dict.fromkeys([0, self.bands[-1][1]])
         values = ", ".join(f"V({amount(u)}) = {amount(self.value(u), 7)}" for u in points)
         kind = "at most" if context.error_is_bound else "estimated at"
@@ -162,36 +178,19 @@ class Solution(Report):
             lines.append("Not converged: the tolerance was missed.")
         return "\n".join(filter(None, [*lines, self.note]))
 
-    @property
-    def _waiting(self) -> list[tuple[float, float]]:
-        """The bands, without the one at 0 if dividends flow there too."""
-        return [(low, high) for low, high in self.bands if high > low or not self._rule.flow]
-
-    def _in_words(self) -> str:
-        rule = self._rule
-        bands = listing([f"[{amount(low)}, {amount(high)}]" for low, high in self._waiting])
-        if not rule.at_once:
-            cap = amount(rule.rate)
-            paying = f"at the rate {cap}" if rule.flow else f"up to {cap} a period"
-            return (
-                f"pay nothing in {bands}; elsewhere pay {paying}"
-                if bands
-                else f"always pay {paying}"
-            )
-        if rule.is_impulse:
-            moves = zip(rule.triggers.tolist(), rule.targets.tolist(), strict=True)
-            words = listing(
-                [f"from {amount(top)} up pay down to {amount(to)}" for top, to in moves]
-            )
-            return f"pay nothing in {bands}; {words}"
-        if len(self.bands) == 1:
-            return f"pay nothing in {bands}; pay out whatever exceeds {amount(self.bands[0][1])}"
-        return f"pay nothing in {bands}; from above a band, pay down to its top"
+    def _in_words(self, title: str, words: Callable[[Actions], str]) -> list[str]:
+        if not self._phases:
+            return [f"{title}: {words(self._actions)}."]
+        phases = (f"  {i}: {words(each)}." for i, each in enumerate(self._by_phase))
+        return [f"{title}, by phase:", *phases]
 
 
-def _as_dict(strategy: Any) -> dict[str, Any]:
-    if isinstance(strategy, ByPhase):
-        return {"type": "ByPhase", "strategies": [_as_dict(each) for each in strategy.strategies]}
-    given = {f.name: getattr(strategy, f.name) for f in fields(strategy)}
-    plain = {name: np.array(value).tolist() for name, value in given.items() if value is not None}
-    return {"type": type(strategy).__name__} | plain
+def _plain(value: Any) -> Any:
+    """A strategy, or a part of one, in numbers, lists and dictionaries."""
+    if isinstance(value, tuple):
+        return [_plain(each) for each in value]
+    if not is_dataclass(value):
+        return np.array(value).item()
+    given = {each.name: getattr(value, each.name) for each in fields(value)}
+    parts = {name: _plain(part) for name, part in given.items() if part is not None}
+    return {"type": type(value).__name__} | parts

@@ -12,17 +12,26 @@ from .. import _optimum as optimum
 from .._errors import warn_inaccurate
 from .._models.model import Model
 from .._models.motion import Motion
+from .._plans import plan_of
 from .._refinement import discrete
 from .._refinement.curves import Mixture
 from .._refinement.optimisation import Answer, Optimisation
 from .._refinement.richardson import DEFAULT_TOL
 from .._refinement.unbounded import Unbounded
+from .._rescues import EVERY_DEFICIT
 from .._solvers.truncation import METHODS
 from .._strategies import ByPhase, strategy_of
+from .._terms import Terms
 from .._verification.report import Verification
 from . import arguments
+from .actions import Actions
 from .solution import Context, Deferred, Solution
 from .terms import problem_of, takes_terms
+
+#: One grid is held against the limit up to so many times the bands and the scale, at these shares.
+_PAST, _SHARES = 1.1, np.append(np.linspace(0, 1, 4096), np.geomspace(1e-9, 1, 512))
+#: Between those surpluses, the distance may be this many times as large.
+_BETWEEN = 1.01
 
 
 @takes_terms
@@ -78,101 +87,127 @@ def solve(
     checks.choice("method", method, METHODS)
     given = problem_of(model, terms)
     highest = None if max_surplus is None else checks.non_negative("max_surplus", max_surplus)
-    problem = Optimisation(given.model, given.terms, method, arguments.tolerance(tol), highest)
-    arguments.require_moderate_costs(problem)
-    if problem.terms.dividends.at_once:
-        problem.model.require_finite_value(optimal=True)
-    elif max_surplus is not None:
-        raise ValueError(
-            "max_surplus cannot be combined with max_rate, under which the surplus is unbounded; "
-            "leave max_surplus out"
-        )
+    terms_in_dividends, price = given.terms.per_unit_paid(), given.terms.dividends.price
+    problem = Optimisation(
+        given.model, terms_in_dividends, method, arguments.tolerance(tol), highest
+    )
+    _require_an_optimum(problem)
     if step is not None:
-        return _solve_on_one_grid(problem, step)
-    if method == "value_iteration" and problem.model.step is None:
+        return _solve_on_one_grid(problem, step, given.terms)
+    verification = None
+    if problem.model.step is not None:
+        answer = discrete.optimise(problem, problem.model.step)
+    elif method == "value_iteration":
         raise ValueError(
             "method='value_iteration' is too slow for the fine grids of a continuous model; "
             "give a step, or use method='auto'"
         )
-    verification = None
-    if problem.model.step is None:
-        answer, verification = optimum.optimise(problem)
     else:
-        answer = discrete.optimise(problem, problem.model.step)
+        answer, verification = optimum.optimise(problem)
     answer.refined.warn()
-    is_bound = answer.is_bound
-    error = Deferred(answer.refined.error)
-    return _solution(
-        problem, answer, error, is_bound, answer.refined.complaint is None, verification
+    error, converged = Deferred(price * answer.refined.error), answer.refined.complaint is None
+    context = _context(
+        problem, given.terms, error, answer.is_bound, verification or answer.is_bound
     )
+    return _solution(problem, answer, context, converged)
 
 
-def _solve_on_one_grid(problem: Optimisation, step: float) -> Solution:
+def _require_an_optimum(problem: Optimisation) -> None:
+    dividends, highest = problem.terms.dividends, problem.max_surplus
+    arguments.require_moderate_costs(problem)
+    if dividends.rate == math.inf:
+        problem.model.require_finite_value(optimal=True)
+    if highest is not None and not dividends.at_once:
+        raise ValueError(
+            "max_surplus cannot be combined with max_rate or decision_rate, under which the "
+            "surplus is unbounded; leave max_surplus out"
+        )
+    if highest is not None and highest < dividends.reserve:
+        raise ValueError(
+            f"max_surplus={highest:g} is below min_surplus; raise max_surplus, or leave it out"
+        )
+
+
+def _solve_on_one_grid(problem: Optimisation, step: float, terms: Terms) -> Solution:
     if problem.model.step is not None:
         raise ValueError("step is for continuous models, and this one is discrete; leave step out")
     step = checks.positive("step", step)
     on_grid = replace(problem, model=Motion(problem.dynamics, step), tol=None)
     answer = discrete.optimise(on_grid, step)
     answer.refined.warn()
-    error = Deferred(partial(_distance_from_limit, problem, answer))
+    error = Deferred(partial(_distance_from_limit, problem, answer, terms.dividends.price))
     converged = answer.refined.complaint is None
-    if converged and problem.tol and error() > problem.tol * answer.refined.scale:
+    magnitude = terms.dividends.price * answer.refined.scale
+    if converged and problem.tol and error() > problem.tol * magnitude:
         converged = False
         warn_inaccurate(
-            f"step={step:g} gives a relative error of {error() / answer.refined.scale:.2g}, not "
+            f"step={step:g} gives a relative error of {error() / magnitude:.2g}, not "
             f"tol={problem.tol:g}; use a smaller step, or leave step out"
         )
-    return _solution(on_grid, answer, error, False, converged)
+    return _solution(
+        on_grid, answer, _context(on_grid, terms, error, False, answer.is_bound), converged
+    )
 
 
-def _distance_from_limit(problem: Optimisation, answer: Answer) -> float:
+def _distance_from_limit(problem: Optimisation, answer: Answer, price: float) -> float:
     limit, _ = optimum.optimise(replace(problem, method="auto", tol=DEFAULT_TOL, max_surplus=None))
     edges = np.concatenate([[*r.lows, *r.highs] for r in (*answer.rules, *limit.rules)])
-    end = min(1.1 * edges.max() + problem.model.scale / 10, answer.reach, limit.reach)
-    u = np.concatenate([edges, np.linspace(0, end, 4096), np.geomspace(1e-9 * end, end, 512)])
+    end = min(_PAST * (edges.max() + problem.model.scale), answer.reach, limit.reach)
+    u = np.concatenate([edges, end * _SHARES])
     pairs = zip(answer.refined.curves, limit.refined.curves, strict=True)
     distance = max(float(np.abs(own(u) - other(u)).max()) for own, other in pairs)
-    return 1.01 * distance + limit.refined.error
+    return price * (_BETWEEN * distance + limit.refined.error)
 
 
-def _solution(
-    problem: Optimisation,
-    answer: Answer,
-    error: Deferred,
-    is_bound: bool,
-    converged: bool,
-    verification: Verification | None = None,
-) -> Solution:
-    model, refined = problem.model, answer.refined
-    assert refined.convergence is not None
-    context = Context(
-        model.step,
-        model.is_whole,
-        problem.terms.capital,
-        error,
-        is_bound,
-        verification or answer.is_bound,
+def _context(
+    problem: Optimisation, terms: Terms, error: Deferred, is_bound: bool, check: Verification | bool
+) -> Context:
+    model, price = problem.model, terms.dividends.price
+    if isinstance(check, Verification):
+        check = replace(check, loss=price * check.loss, gap=price * check.gap)
+    return Context(
+        model.step, model.is_whole, terms.dividends, terms.capital, error, is_bound, check
     )
-    phases, curves = [], []
-    for phase, (rule, curve) in enumerate(zip(answer.rules, refined.curves, strict=True)):
+
+
+def _solution(problem: Optimisation, answer: Answer, context: Context, converged: bool) -> Solution:
+    """The problem and its answer are in units of what a dividend is worth to the owners."""
+    model, refined, price = problem.model, answer.refined, context.dividends.price
+    record = refined.convergence
+    assert record is not None
+    record = replace(record, error=price * record.error, final_error=price * record.final_error)
+    unsaid = () if problem.terms.can_fail else EVERY_DEFICIT
+    is_plan = any(rule.rescues != unsaid or rule.top_ups for rule in answer.rules)
+    kind = int if model.is_whole else float
+    creeps = model.dynamics.creeps if model.dynamics else (False,)
+    falls = model.dynamics is None or any(not each.upward for each in model.dynamics.shocks)
+    actions = [Actions(*each, model.step, falls) for each in zip(answer.rules, creeps, strict=True)]
+    curves, phases = list(refined.curves), []
+    for phase, rule in enumerate(answer.rules):
         if answer.reach < math.inf:
-            curve = Unbounded(curve, problem, answer.rules, phase, answer.reach, refined.error)
-        curves.append(curve)
-        highs = rule.triggers - (model.step or 0.0) * rule.is_impulse
-        edges = np.column_stack([rule.lows, highs]).astype(int if model.is_whole else float)
-        bands = tuple((low, high) for low, high in edges.tolist())
-        strategy = strategy_of(rule, model.is_whole)
-        phases.append(
-            Solution(
-                bands, strategy, converged, refined.convergence, answer.method, model.note,
-                curve, context, rule,
+            near = curves[phase]
+            curves[phase] = Unbounded(
+                near, problem, answer.rules, phase, answer.reach, refined.error
             )
-        )  # fmt: skip
+        solution = Solution(
+            bands=tuple((kind(low), kind(high)) for low, high in actions[phase].bands),
+            strategy=(plan_of if is_plan else strategy_of)(rule, model.is_whole),
+            converged=converged,
+            convergence=record,
+            method=answer.method,
+            note=model.note,
+            _curve=Mixture(np.array([price]), (curves[phase],)),
+            _context=context,
+            _actions=actions[phase],
+            _by_phase=(actions[phase],),
+        )
+        phases.append(solution)
     if len(phases) == 1:
         return phases[0]
     return replace(
         phases[int(model.start.argmax())],
         strategy=ByPhase(tuple(phase.strategy for phase in phases)),
-        _curve=Mixture(model.start, tuple(curves)),
+        _curve=Mixture(price * model.start, tuple(curves)),
+        _by_phase=tuple(actions),
         _phases=tuple(phases),
     )

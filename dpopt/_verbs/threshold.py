@@ -67,8 +67,9 @@ class Thresholds:
         return float(found.mean / (found.mean + found.std)) if found.mean > 0 else 0.0
 
     def _rules(self, level: float) -> Rules:
-        strategy = None if level == np.inf else Threshold(level, self.rate)
-        return arguments.optional_rules(self.valuer.problem, strategy)
+        lowest = self.valuer.problem.terms.dividends.reserve
+        strategy = None if level == np.inf else Threshold(max(level, lowest), self.rate)
+        return self.valuer.rules(strategy, required=False)
 
     def _ask(self, query: Question, pointwise: bool = False) -> Floats:
         valuer, u = self.valuer, np.array([self.u])
@@ -188,6 +189,7 @@ def best_threshold(
         reach = _in_sight(sharp, upper)
         optima = maxima(sharp.value, reach, valuer, tops[tops < reach])
         optima = _with_far_optima(telling, optima, marks)
+    optima = np.unique(optima.clip(valuer.problem.terms.dividends.reserve))
     allowed, limit = optima, None
     if max_ruin_probability is not None:
         limit = checks.fraction("max_ruin_probability", max_ruin_probability)

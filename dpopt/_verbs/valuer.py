@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,14 @@ from .. import _checks as checks
 from .._errors import warn_inaccurate
 from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
+from .._owners import with_best_rescues
+from .._plans import raises_capital
 from .._problem import Problem
 from .._refinement.richardson import DEFAULT_TOL
 from .._refinement.valuation import GridValuer
+from .._rules import Rules
 from .._types import OFF_GRID, TINY, Floats
+from .admissible import require_finite_capital, rules_for, without_dividends
 from .arguments import tolerance
 
 Question = Callable[[ExactValuer | GridValuer, Floats], Floats]
@@ -24,6 +29,8 @@ _TINY = 1e-9
 _EXACT, _CAUTION = 1e-11, 10
 #: The tolerance that tells where the peaks of a function are.
 _ROUGH = 1e-5
+#: A barrier at 0 can cost infinitely much. One at this share of the scale is then as bad.
+_LEAST = 1e-3
 
 
 class Valuer:
@@ -47,6 +54,32 @@ class Valuer:
     def noise(self) -> float:
         """The relative error to expect of an answer."""
         return _EXACT if self.exact or self.model.step else self.grid.tol
+
+    @cached_property
+    def lowest(self) -> float:
+        """The lowest barrier or threshold that the terms allow, and that has a finite value."""
+        terms, model = self.problem.terms, self.model
+        is_pinned = not terms.can_fail and terms.dividends.at_once and model.sketch().floor
+        return max(
+            terms.dividends.reserve, (model.step or _LEAST * model.scale) if is_pinned else 0
+        )
+
+    def rules(self, strategy: Any, required: bool = True) -> Rules:
+        """Those of `strategy`; unless it is `required`, None means no dividends.
+
+        If it does not say when capital is raised, the owners do what is best beside it.
+        """
+        problem = self.problem
+        is_none = strategy is None and not required
+        rules = without_dividends(problem) if is_none else rules_for(problem, strategy)
+        if not raises_capital(strategy):
+            rules = with_best_rescues(problem, rules, self._value)
+        require_finite_capital(problem, rules)
+        return rules
+
+    def _value(self, rules: Rules, u: Floats) -> Floats:
+        require_finite_capital(self.problem, rules)
+        return self.ask_quickly(lambda by, at: by.value(rules, at), u)
 
     def ask(
         self, question: Question, u: Floats, pointwise: bool = False, top: float = 0.0

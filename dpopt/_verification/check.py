@@ -19,9 +19,12 @@ from .._refinement.meshes import edges_of
 from .._refinement.richardson import Refined
 from .._refinement.valuation import GridValuer
 from .._rules import Rule, Rules
+from .._terms import Clock
 from .._types import OFF_GRID, Floats, Ints, Mask
 from . import probes
+from .capital import of_capital
 from .conditions import Breach, Conditions
+from .decisions import of_decisions
 from .exposure import Exposure
 from .residual import Residual
 
@@ -38,7 +41,7 @@ _HUGE_CAP = 1e4
 
 #: Maps surpluses to the value of the strategy, with one row for each phase.
 Worth = Callable[[Floats], Floats]
-#: Under a cap, probes go this many times as high as any band or promise of one.
+#: If the surplus is unbounded, probes go this many times as high as any band or promise of one.
 _ROOM = 1.5
 #: Probes within this share of each other differ by round-off more than by their slope's error.
 _CLOSE = 1e-4
@@ -58,7 +61,7 @@ class Check:
 
     @property
     def worst(self) -> Breach | None:
-        return max(self.breaches, default=None)
+        return max(self.breaches, key=lambda breach: breach.loss, default=None)
 
     @property
     def loss(self) -> float:
@@ -79,14 +82,15 @@ class Checker:
     ) -> None:
         dynamics, rate = problem.dynamics, problem.terms.dividends.rate
         self.problem, self.rules, self.magnitude, self.tol = problem, rules, magnitude, tol
-        self.dynamics, edges = dynamics, edges_of(rules)
+        self.dynamics, self.sketch = dynamics, problem.model.sketch()
+        edges = np.union1d(edges_of(rules), [problem.terms.dividends.reserve])
         if problem.terms.dividends.at_once:
             end, self.far = edges[-1], probes.above(edges[-1], dynamics)
         else:
             promise = max(last_promise(dynamics, rate), last_hump(dynamics, rate, magnitude))
             end, self.far = max(reach, _ROOM * promise, _ROOM * edges[-1]), np.empty(0)
         self.near = probes.up_to(end, edges, dynamics)
-        self.pays_at_once = problem.terms.dividends.at_once or self._is_huge(rate)
+        self.pays_at_once = rules[0].at_once or bool(rules[0].flow and self._is_huge(rate))
 
     def _is_huge(self, rate: float) -> bool:
         """Under a huge cap, the slope where it pays is too close to 1 to tell its side."""
@@ -113,7 +117,12 @@ class Checker:
         """A boundary layer in a band's last cell leaves the values right, but not the slope."""
         curve, end = earned.curves[breach.phase], np.array([breach.end])
         assert isinstance(curve, Curve)
-        if breach.waits or breach.end not in curve.rule.highs or curve.rule.is_impulse:
+        if (
+            breach.waits
+            or breach.mend
+            or breach.end not in curve.rule.highs
+            or curve.rule.is_impulse
+        ):
             return False
         is_short = breach.end - breach.start < curve.parts[-1][1].grid.width_at(end)[0]
         return bool(is_short and self.dynamics.sigma[breach.phase](end)[0] > 0)
@@ -147,9 +156,10 @@ class Checker:
         knots, watched = probes.table(self.near), np.append(self.near, self.far)
         u = np.append(knots, self.far)
         values, residual = worth(u), None
-        if self.pays_at_once:
-            paying = watched[watched > min(rule.highs[0] for rule in self.rules)]
-            residual = Residual(self.problem, knots, values[:, : knots.size], paying)
+        if self.pays_at_once or any(rule.top_ups for rule in self.rules):
+            lowest = min(r.top_ups[0].low if r.top_ups else r.highs[0] for r in self.rules)
+            table = knots, values[:, : knots.size]
+            residual = Residual(self.problem, self.rules, *table, watched[watched >= lowest])
         for zooms in range(_ZOOMS + 1):
             u, first = np.unique(u, return_index=True)
             values = values[:, first]
@@ -173,7 +183,9 @@ class Checker:
             )
             for phase, rule in enumerate(self.rules)
         ]
-        if residual is None:
+        if self.rules[0].clock is Clock.POISSON:
+            breaches = [breach for each in phases for breach in of_decisions(each)]
+        elif residual is None or not self.pays_at_once:
             breaches = [breach for each in phases for breach in each.of_a_cap()]
         else:
             pays = np.array([_pays(rule, u[watched]) for rule in self.rules])
@@ -184,9 +196,11 @@ class Checker:
                 for each, own, gain, doubt in zip(phases, pays, gains, doubts, strict=True)
                 for breach in each.of_lumps(u[watched[own]], gain[own], doubt[own])
             ]
-        more = np.concatenate([doubt for each in phases for doubt in each.doubts])
+        if self.problem.terms.capital is not None:
+            breaches += [b for each in phases for b in of_capital(each, self.sketch, residual)]
+        more = np.concatenate([[], *(doubt for each in phases for doubt in each.doubts)])
         return [breach for breach in breaches if breach.loss > 0], more
 
 
 def _pays(rule: Rule, u: Floats) -> Mask:
-    return u > rule.highs[rule.band(u)]
+    return (u > rule.highs[rule.band(u)]) & (rule.after_raising(u) == u)

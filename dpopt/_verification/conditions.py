@@ -2,19 +2,21 @@
 
 By the verification theorem, W is the optimum if neither action gains anywhere:
 
-    paying     W(y) + (u - y) - fixed cost ≤ W(u) for y < u;  under a cap, W' ≥ 1 where it waits
-    waiting    LW - δW ≤ 0 where it pays lump sums;           under a cap, W' ≤ 1 where it pays
+    paying     W(y) + (u - y) - fee ≤ W(u) for reserve ≤ y < u;  under a cap, W' ≥ 1 where it waits
+    waiting    LW - δW ≤ 0 where it pays lump sums;              under a cap, W' ≤ 1 where it pays
 
 and if W has no jump, and under diffusion no convex kink, at an edge. Each breach comes with its
-*loss* in money, and with the change of the strategy that should remove it.
+*loss* in money, and with the change of the strategy that should remove it. `decisions` has the
+condition for dividends at Poisson times, and `capital` those for raising capital.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from .._rules import Rule
 from .._types import Floats
 from .exposure import SLIGHT, Exposure
 from .stretches import Stretch, close_calls, positive_stretches
@@ -22,9 +24,9 @@ from .stretches import Stretch, close_calls, positive_stretches
 #: Cells are grouped so that their slopes are told from 1 down to each of these.
 _FAINT = 1e-4, 1e-6, 1e-8
 #: Probes closer than this share of their place are the two sides of an edge, and give no slope.
-_TOUCHING = 1e-9
+TOUCHING = 1e-9
 #: A slope at an edge is taken over this share of the band, or of a boundary layer.
-_SHORT = 1e-4
+SHORT = 1e-4
 #: Shares of a stretch within which a peak is at its start: of paying, and of waiting. And the share
 #: within which the stretch touches the band below.
 _AT_START, _NEAR_START, _NEXT_TO = 1e-3, 1e-2, 0.05
@@ -40,6 +42,8 @@ class Breach(NamedTuple):
     start: float
     end: float
     target: float | None = None
+    #: A remedy of another kind, in place of that one.
+    mend: Callable[[Rule], Rule] | None = None
 
 
 @dataclass
@@ -56,17 +60,18 @@ class Conditions:
 
     def __post_init__(self) -> None:
         self.rule, self.phase = self.exposure.rule, self.exposure.phase
-        self.fee = self.exposure.problem.terms.dividends.fee
+        dividends = self.exposure.problem.terms.dividends
+        self.fee, self.reserve = dividends.fee, dividends.reserve
         self.widths = np.diff(self.u)
         self.noise = self.round_off * np.maximum(np.abs(self.values[1:]), self.exposure.magnitude)
         #: How much more the value rises over each cell than the surplus does.
-        self.excess = (np.diff(self.values) - self.widths) * (self.widths > _TOUCHING * self.u[1:])
+        self.excess = (np.diff(self.values) - self.widths) * (self.widths > TOUCHING * self.u[1:])
 
     def of_a_cap(self) -> Iterator[Breach]:
         yield from self._of_jumps()
         yield from self._of_slopes()
         for low, high in self._gaps():
-            for stretch in self._stretches(*self._slopes(low, high), low, high):
+            for stretch in self.stretches(*self._slopes(low, high), low, high):
                 loss = stretch.height * self.rule.flow * self.exposure.time(stretch)
                 yield self._to_wait(loss, stretch, low)
 
@@ -83,15 +88,15 @@ class Conditions:
         )
         for low, high in self._gaps():
             inside = (paying > low) & (paying < high)
-            for stretch in self._stretches(paying[inside], sure[inside], low, high):
+            for stretch in self.stretches(paying[inside], sure[inside], low, high):
                 time = self.exposure.time(stretch, np.interp(stretch.peak, self.u, self.values))
                 yield self._to_wait(stretch.height * time, stretch, low)
 
     def _of_slopes(self) -> Iterator[Breach]:
         """Where a band has a slope below 1, paying gains the difference on each unit."""
-        for low, high in zip(self.rule.lows, self.rule.highs, strict=True):
+        for low, high in zip(self.rule.lows.clip(self.reserve), self.rule.highs, strict=True):
             u, slopes = self._slopes(low, high)
-            for stretch in self._stretches(u, -slopes, low, high):
+            for stretch in self.stretches(u, -slopes, low, high):
                 loss = stretch.height * self.exposure.dividends(stretch)
                 start, end = stretch[:2]
                 if self.exposure.can_hold(stretch) and not start == low > 0:
@@ -102,11 +107,12 @@ class Conditions:
 
     def _of_payments(self) -> Iterator[Breach]:
         """The best payment from each surplus goes down to the highest W(y) - y below it."""
-        u, net = self.u[1:], np.cumsum(self.excess)
+        first = int(np.searchsorted(self.u, self.reserve))
+        u, net = self.u[first + 1 :], np.cumsum(self.excess[first:])
         best = np.maximum.accumulate(net.clip(0))
-        targets = self.u[np.maximum.accumulate(np.arange(1, self.u.size) * (net == best))]
-        gains = (best - net - self.fee - self.noise) / (u - targets).clip(self.fee)
-        for stretch in self._stretches(u, gains, 0.0, u[-1]):
+        targets = self.u[first + np.maximum.accumulate(np.arange(1, u.size + 1) * (net == best))]
+        gains = (best - net - self.fee - self.noise[first:]) / (u - targets).clip(self.fee)
+        for stretch in self.stretches(u, gains, self.reserve, u[-1]):
             target = float(targets[np.searchsorted(u, stretch.peak)])
             start, end = stretch[:2]
             band = self.rule.band(np.array(stretch.peak))
@@ -125,8 +131,8 @@ class Conditions:
             jump = self.values[at] - self.values[at - 1]
             if jump < 0 or self.exposure.motion(self.u[at - 1]).drift > 0:
                 width = min(self.rule.highs[band] - low, low - self.rule.highs[band - 1])
-                above = self._slope(low, _SHORT * width)[0]
-                turn = above - self._slope(self.u[at - 1], -_SHORT * width)[0]
+                above = self.slope(low, SHORT * width)[0]
+                turn = above - self.slope(self.u[at - 1], -SHORT * width)[0]
                 yield self._to_move(abs(jump), band, -jump / max(turn, SLIGHT))
 
     def _of_kinks(self, paying: Floats, gains: Floats) -> Iterator[Breach]:
@@ -141,7 +147,7 @@ class Conditions:
                     continue
                 layer = min(spread / max(abs(drift), SLIGHT), high - low)
                 bend = max(-gains[np.searchsorted(paying, edge) - (inward > 0)], SLIGHT) / spread
-                slope, distance = self._slope(edge, inward * _SHORT * layer)
+                slope, distance = self.slope(edge, inward * SHORT * layer)
                 kink = inward * (slope - 1) - bend * distance / 2
                 length = min(abs(kink) / bend, high - low)
                 loss = abs(kink) * min(length, layer)
@@ -175,7 +181,7 @@ class Conditions:
         """The starts of the cells in a range, and by how much their slopes surely pass 1."""
         first, end = np.searchsorted(self.u, [low, high])
         u, excess, noise = self.u[first : end + 1], self.excess[first:end], self.noise[first:end]
-        if end == first:
+        if end <= first:
             return u[:0], excess
         slopes = _surely(excess, noise) / np.diff(u)
         # Round-off hides the slope of a narrow cell, which then takes that of a group of them.
@@ -189,7 +195,7 @@ class Conditions:
             )
         return u[:-1][slopes != 0], slopes[slopes != 0]
 
-    def _slope(self, start: float, length: float) -> tuple[float, float]:
+    def slope(self, start: float, length: float) -> tuple[float, float]:
         """The slope from the probe `start` to one about `length` away, and their distance."""
         here, there = np.searchsorted(self.u, [start, start + length]) - [0, length < 0]
         there = min(there, self.u.size - 1)
@@ -204,7 +210,7 @@ class Conditions:
         beyond = (self.u >= start) & (net >= np.interp(top, self.u, net) + gain)
         return float(self.u[beyond.argmax()]) if beyond.any() else np.inf
 
-    def _stretches(self, u: Floats, excess: Floats, low: float, high: float) -> list[Stretch]:
+    def stretches(self, u: Floats, excess: Floats, low: float, high: float) -> list[Stretch]:
         self.doubts.append(close_calls(u, excess))
         return positive_stretches(u, excess, low, high)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._rules import Rules
+from .._rules import Rule, Rules
 from .conditions import Breach
 
 
@@ -23,21 +23,35 @@ def improved(rules: Rules, breaches: list[Breach]) -> Rules | None:
     """`rules` with the remedies of `breaches`; None if that gives no valid strategy."""
     found = []
     for phase, rule in enumerate(rules):
-        bands = [_Band(*edges) for edges in zip(*rule.edges, strict=True)]
-        done: list[Breach] = []
-        for breach in sorted((each for each in breaches if each.phase == phase), reverse=True):
-            if all(breach.start > other.end or breach.end < other.start for other in done):
-                changed = _wait(bands, breach) if breach.waits else _pay(bands, breach)
-                if len(changed) <= rule.lows.size + 1:  # A new band changes all else that is seen.
-                    bands = changed
-                    done.append(breach)
-        lows, highs, targets = np.array(bands).T
-        if not rule.is_impulse:
-            targets = highs
-        elif not all(target < high and _lies_in(bands, target) for _, high, target in bands):
+        own = sorted(
+            (each for each in breaches if each.phase == phase), key=lambda each: -each.loss
+        )
+        mended = _with_bands(rule, [each for each in own if each.mend is None])
+        if mended is None:
             return None
-        found.append(rule.with_edges(np.array([lows, highs, targets])))
+        for breach in own[::-1]:
+            mended = breach.mend(mended) if breach.mend else mended
+        found.append(mended)
     return tuple(found)
+
+
+def _with_bands(rule: Rule, breaches: list[Breach]) -> Rule | None:
+    """Of breaches that overlap, only the first is mended."""
+    if not breaches:
+        return rule
+    bands, done = [_Band(*edges) for edges in rule.edges.T], list[Breach]()
+    for breach in breaches:
+        if all(breach.start > other.end or breach.end < other.start for other in done):
+            changed = _wait(bands, breach) if breach.waits else _pay(bands, breach)
+            if len(changed) <= rule.lows.size + 1:  # A new band changes all else that is seen.
+                bands = changed
+                done.append(breach)
+    lows, highs, targets = np.array(bands).T
+    if not rule.is_impulse:
+        targets = highs
+    elif not all(target < high and _lies_in(bands, target) for _, high, target in bands):
+        return None
+    return rule.with_edges(np.array([lows, highs, targets]))
 
 
 def _wait(bands: list[_Band], breach: Breach) -> list[_Band]:

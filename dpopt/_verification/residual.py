@@ -2,24 +2,28 @@
 
 There W has slope 1, so no derivative is needed. For a claim Y, with ``A(y) = E[min(Y, y)]``,
 
-    E[W(u - Y)] - W(u) = -W(0) P(Y > u) - A(u) - ∫ (W'(z) - 1) P(Y > u - z) dz - E[penalty],
+    E[W(u - Y)] - W(u) = -W(0) P(Y > u) - A(u) - ∫ (W'(z) - 1) P(Y > u - z) dz + E[W(u - Y); Y > u],
 
 and a gain is the mirror image. The integral runs over the bands only. It is summed over a table of
 W at three spacings, and Romberg's method gives it and its error. No lattice is involved.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from .._distributions.empirical import Atoms
 from .._distributions.penalty import Penalty
 from .._distributions.sizes import Sizes
-from .._lattice.deficits import held_penalty, integrals, steps_of
+from .._lattice.deficits import held_penalty, integrals
 from .._models.coefficients import by_phase
 from .._models.dynamics import Shocks
 from .._numerics.jit import kernel
 from .._problem import Problem
+from .._rescues import account
+from .._rules import Rules
 from .._types import Floats
 from . import probes
 
@@ -39,7 +43,10 @@ class Residual:
     The gain is most accurate at the surpluses `u`.
     """
 
-    def __init__(self, problem: Problem, knots: Floats, values: Floats, u: Floats) -> None:
+    def __init__(
+        self, problem: Problem, rules: Rules, knots: Floats, values: Floats, u: Floats
+    ) -> None:
+        self.rules = rules
         self.dynamics, self.terms, self.knots, self.values = (
             problem.dynamics,
             problem.terms,
@@ -60,6 +67,14 @@ class Residual:
             gain, doubt = gain + rates * change, doubt + rates * error
         return gain, doubt
 
+    def at_slope(self, u: Floats, slope: float) -> tuple[Floats, Floats]:
+        """The same at knots `u` where W has another `slope`."""
+        gain, doubt = self(u, self._at(u))
+        return gain + (slope - 1) * by_phase(self.dynamics.drift, u), doubt
+
+    def _at(self, u: Any) -> Floats:
+        return np.array([np.interp(u, self.knots, row) for row in self.values])
+
     def _change(self, shocks: Shocks, table: "_LimitedMeans", u: Floats) -> tuple[Floats, Floats]:
         """What one shock does to the value."""
         law, excess = shocks.law, shocks.landing @ self.values - self.knots
@@ -73,14 +88,37 @@ class Residual:
         inside, error = _romberg(integral)
         if shocks.upward:
             return law.mean() + inside, error
-        limited, beyond = table(u), law.survival(u)
-        if self.terms.capital is not None:
-            return -limited - inside - self.terms.capital.price * (law.mean() - limited), error
-        change = -limited - inside - excess[0] * beyond
-        if self.terms.penalty.constant is not None:
-            return change - self.terms.penalty.constant * beyond, error
-        expected, more = _expected_penalty(law, self.terms.penalty, u)
-        return change - expected, error + more
+        deficits = _Deficits(law, u, table(u))
+        change = -deficits.limited - inside - excess[0] * law.survival(u)
+        for phase in np.flatnonzero(shocks.landing).tolist():
+            rescues = self.rules[phase].rescues
+            chances, cost, _ = account(rescues, self.terms, deficits)
+            worths = [self._at(each.target)[phase] for each in rescues]
+            change += shocks.landing[phase] * (sum(map(np.multiply, chances, worths)) - cost)
+        return change, error + deficits.error
+
+
+@dataclass
+class _Deficits:
+    """The `Deficits` of a claim from the surpluses `u`, where ``E[min(claim, u)]`` is `limited`."""
+
+    law: Sizes
+    u: Floats
+    limited: Floats
+    error: Floats | float = 0.0
+
+    def deeper(self, depth: float) -> Floats:
+        return self.law.survival(self.u + depth)
+
+    def excess(self, low: float, high: float) -> Floats:
+        if high < np.inf:
+            return self.law.areas(self.u + low, self.u + high)
+        return self.law.mean() - self.limited - (self.law.areas(self.u, self.u + low) if low else 0)
+
+    def expected(self, penalty: Penalty) -> Floats:
+        expected, error = _expected_penalty(self.law, penalty, self.u)
+        self.error = np.maximum(self.error, error)
+        return expected
 
 
 class _LimitedMeans:
@@ -134,7 +172,7 @@ def _expected_penalty(law: Sizes, penalty: Penalty, u: Floats) -> tuple[Floats, 
     )
     count = min(int((law.survival(ends) > _FAINT).sum()) + 4, ends.size - 1) // 4 * 4
     ends = np.append(0.0, ends[1 : count + 1])
-    steps = steps_of(penalty, law)
+    steps = penalty.steps(law)
     if steps.size:  # Romberg's method needs them on the edges of its widest cells.
         edges = np.union1d(ends[:: probes.PARTS], steps[steps < ends[-1]])
         ends = probes.table(edges[np.diff(edges, prepend=-1.0) > _NARROW / 10 * edges])

@@ -5,8 +5,8 @@ import pytest
 from cases import ERLANG, WITH_CLOSED_FORM, brownian, case_a, dual, poisson
 
 import dpopt as dp
-from dpopt._verbs.arguments import rules_for
 from dpopt._verbs.terms import problem_of
+from dpopt._verbs.valuer import Valuer
 from dpopt._verification.check import Checker
 from dpopt._verification.stretches import close_calls
 
@@ -37,7 +37,7 @@ WRONG = {
 def checker(model, strategy, terms, size):
     problem = problem_of(model, terms)
     reach = np.inf if problem.terms.dividends.at_once else 20
-    return Checker(problem, rules_for(problem, strategy), size, reach, 1e-6)
+    return Checker(problem, Valuer(problem, "auto", None).rules(strategy), size, reach, 1e-6)
 
 
 @pytest.mark.parametrize("how", ["check", "by_grids"])

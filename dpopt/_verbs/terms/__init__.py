@@ -13,16 +13,29 @@ from ..._models.model import process_of
 from ..._models.process import Process
 from ..._problem import Problem
 from ..._terms import Terms
+from .decision_rate import decision_rate
 from .fixed_cost import fixed_cost
 from .injection_cost import injection_cost
+from .injection_fixed_cost import injection_fixed_cost
+from .injections import injections
 from .max_rate import max_rate
+from .min_surplus import min_surplus
 from .penalty import penalty
 
 Term = Callable[[Terms, Any, Process], Terms]
 _Verb = TypeVar("_Verb", bound=Callable[..., Any])
 
 #: They are applied in this order, so each can check its meaning beside those before it.
-TERMS: list[Term] = [penalty, max_rate, fixed_cost, injection_cost]
+TERMS: list[Term] = [
+    penalty,
+    min_surplus,
+    max_rate,
+    decision_rate,
+    fixed_cost,
+    injection_cost,
+    injections,
+    injection_fixed_cost,
+]
 
 
 def problem_of(model: Any, given: Mapping[str, Any]) -> Problem:
@@ -32,13 +45,19 @@ def problem_of(model: Any, given: Mapping[str, Any]) -> Problem:
     for name, term in zip(names, TERMS, strict=True):
         if given.get(name) is not None:
             terms = term(terms, given[name], process)
+    if not terms.can_fail and terms.penalty.constant != 0:
+        raise ValueError(
+            "penalty cannot be combined with injection_cost while injections are compulsory, as "
+            "there is then no ruin; leave penalty out, or add injections='optional'"
+        )
     return Problem(process, terms)
 
 
 def takes_terms(verb: _Verb) -> _Verb:
     """Show the ``**terms`` of a verb by name, in its signature and at ``{terms}`` in its help."""
     signature, kind = inspect.signature(verb), inspect.Parameter.KEYWORD_ONLY
-    named = [inspect.Parameter(term.__name__, kind, default=None) for term in TERMS]
+    names = [term.__name__ for term in TERMS if term.__name__ not in signature.parameters]
+    named = [inspect.Parameter(name, kind, default=None) for name in names]
     parameters = [*list(signature.parameters.values())[:-1], *named]
     vars(verb)["__signature__"] = signature.replace(parameters=parameters)
     listed = "\n".join(

@@ -9,12 +9,7 @@ from ..._terms import Capital, Terms
 
 
 def injection_cost(terms: Terms, value: Any, model: Process) -> Terms:
-    """The owners cover every deficit, at this cost for each unit (above 1)."""
-    if terms.penalty.constant != 0:
-        raise ValueError(
-            "penalty cannot be combined with injection_cost: with injections there is no "
-            "ruin, so leave penalty out"
-        )
+    """The owners raise capital, at this cost for each unit (above 1)."""
     price = checks.number("injection_cost", value)
     if price <= 1:
         raise ValueError(
