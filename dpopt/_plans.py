@@ -63,7 +63,7 @@ class Plan(Strategy):
     >>> model = dp.Brownian(drift=1, sigma=2, discount_rate=0.05)
     >>> plan = dp.Plan(dp.Barrier(7), injections=[dp.Injection(target=2)])
     >>> round(dp.evaluate(model, plan, 4, injection_cost=1.5, injection_fixed_cost=2), 3)
-    17.176
+    17.196
     """
 
     dividends: Strategy

@@ -4,7 +4,7 @@
     python experiments/campaign.py narrow_bands:17
 
 The families take turns, each with the seeds from the first one up. The second form runs one case,
-and prints it as a script. The family `consistency` has no oracle, and is counted apart.
+and prints it as a script. Families without an oracle are counted apart, as consistency.
 
 A case is right, warned, refused, wrong or timed out; or undecided, if the oracle cannot vouch for
 an answer. The run fails if one is wrong or timed out, or is refused though an oracle solves it.

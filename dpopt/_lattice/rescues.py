@@ -71,12 +71,17 @@ def net_penalty(lattice: Lattice, values: Floats, phase: int) -> Penalty:
 
 
 def _towards(lattice: Lattice, rates: Floats, phase: int, target: float) -> list[Detour]:
-    """A target between two levels is split between them, so that its mean is kept."""
+    """A target between levels is shared among the nearest three, by Lagrange's weights.
+
+    With two, the error would be irregular and of second order, and it counts at every rescue.
+    """
     position = float(lattice.grid.position(np.array(target)))
-    level = int(position + ON_LEVEL)
-    share = position - level if position - level > ON_LEVEL else 0.0
-    parts = [(level, 1 - share), (level + 1, share)]
-    return [Detour(rates * part, phase, end) for end, part in parts if end and part]
+    middle = max(round(position), 1)
+    x = position - middle
+    shares = {middle - 1: x * (x - 1) / 2, middle: 1 - x**2, middle + 1: x * (x + 1) / 2}
+    if abs(position - round(position)) < ON_LEVEL:
+        shares = {round(position): 1.0}
+    return [Detour(rates * share, phase, level) for level, share in shares.items() if level]
 
 
 @dataclass

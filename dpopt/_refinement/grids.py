@@ -110,8 +110,11 @@ def settle_range(
     def pilot_step(longest: float) -> float:
         return first_step(model, max(min(scale, longest) / _PILOT_CELLS, longest / _PILOT_LEVELS))
 
+    def readings(reach: float) -> Floats:
+        return np.linspace(0, reach, _READINGS)
+
     def values(reach: float, margin: float, longest: float) -> Floats:
-        return compute(pilot_step(longest), reach + margin, np.linspace(0, reach, _READINGS))
+        return compute(pilot_step(longest), reach + margin, readings(reach))
 
     def hides_claims(low: float, high: float, margin: float = 0.0) -> bool:
         """Whether a rare large claim is as fatal at `high` as at `low`, so that the values look
@@ -143,6 +146,13 @@ def settle_range(
             if change == math.inf:
                 raise
             break
+        if np.any(slopes) and model.step is None:
+            # On one grid the top can have just the right slope by chance, but not on two.
+            finer = [
+                compute(pilot_step(longest) / 2, reach + k * margin, readings(reach))
+                for k in (1, 2)
+            ]
+            near, far = np.vstack([near, finer[0]]), np.vstack([far, finer[1]])
         size = 1.0 if logarithm else np.abs(far).max(axis=-1, keepdims=True).clip(TINY)
         change = 2 * float((np.abs(near - far) / size).max())
         is_met = change <= _MARGIN * tol and (

@@ -11,6 +11,7 @@ from .._models.process import Periods
 from .._problem import Problem
 from .._rules import ON_LEVEL, Rules
 from .._solvers.linear import MAX_STATES
+from .._solvers.poisson import far_slopes
 from .._solvers.truncation import Optimum, solve_on, solve_proven
 from .._terms import Dividends
 from .._types import Floats
@@ -67,9 +68,12 @@ class Optimisation(Problem):
             found.append(optimum.rules())
             return np.array([Nodes(step, row, 0.0)(u) for row in optimum.values])
 
-        reach = max(self.first_extent, least)
+        reach, slopes = (
+            max(self.first_extent, least),
+            far_slopes(self.terms.dividends, model.sketch()),
+        )
         while True:
-            span = grids.settle_range(model, compute, reach, reach, tol)
+            span = grids.settle_range(model, compute, reach, reach, tol, slopes=slopes)
             top = max(rule.reach for rule in found[-1])
             if top <= _CLEAR * reach:
                 return span, found[-1]

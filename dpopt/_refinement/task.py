@@ -16,7 +16,7 @@ from .._models.process import Process
 from .._problem import Problem
 from .._rules import Rule, Rules
 from .._solvers import direct, evaluation, rounding
-from .._solvers.poisson import Poisson
+from .._solvers.poisson import far_slopes
 from .._terms import Clock
 from .._types import OFF_GRID, Floats
 from . import grids, meshes
@@ -102,11 +102,10 @@ class Task:
     @cached_property
     def far_slopes(self) -> Floats:
         """By phase, the slope of the value above the reach."""
-        dividends = replace(self.problem.terms.dividends, clock=self.rules[0].clock)
-        if dividends.clock is not Clock.POISSON:
+        if self.rules[0].clock is not Clock.POISSON:
             return np.zeros(len(self.rules))
-        rate = max(rule.rate for rule in self.rules)
-        return Poisson(replace(dividends, rate=rate)).far_slopes(self.model.sketch())
+        dividends = replace(self.problem.terms.dividends, rate=self.rules[0].rate)
+        return far_slopes(dividends, self.model.sketch())
 
     @property
     def _top(self) -> float:
@@ -230,10 +229,11 @@ class Task:
         least = max(top, _LEAST_REACH * self.model.scale)
         if isinstance(self.model, Chain):
             least = max(least, self.model.within_reach(farthest, bool(self.rules[0].rate)))
-        slopes = self.far_slopes
-        if slopes.any() and not self.model.is_homogeneous:  # The line depends on the coefficients.
+        slopes = self.far_slopes if self.far_slopes.any() else 0.0
+        if (
+            np.any(slopes) and not self.model.is_homogeneous
+        ):  # The line depends on the coefficients.
             least = max(least, farthest)
-        slopes = slopes if slopes.any() else np.zeros(1)
         return grids.settle_range(
             self.model, compute, least, farthest, tol, self.logarithm, self.least_extent, slopes
         )

@@ -94,7 +94,7 @@ def _best_rescues(now: Iterate, phase: int, noise: float) -> Raises:
     elif phase in (lattice.floor or ()):  # What one step of reflection would add to ruin.
         pushed = lattice.down[phase, 0] * terms.capital.price * np.ravel(lattice.grid.behind)[0]
         added = (now.wait_gain[phase, 0] - pushed) / lattice.paces[phase, :2].max()
-        worth += added if added > noise else 0.0
+        worth = -terms.penalty.at_zero + (added if added > noise else 0.0)
     return worth_covering(plain, terms, phase, float(worth), target)
 
 
@@ -165,8 +165,11 @@ def with_raises(rule: Rule, now: Iterate, phase: int) -> Rule:
     """`rule` with the capital that `now` raises in one phase."""
     lattice, top_ups = now.lattice, list[Raise]()
     if now.lifts is not None:
-        surplus, ends = lattice.surplus, (np.arange(lattice.n_levels) + now.lifts[phase])
-        for end in np.unique(ends[now.lifts[phase] > 0]):
-            for first, last in zip(*runs((ends == end) & (now.lifts[phase] > 0)), strict=True):
-                top_ups.append(Raise(*map(float, surplus[[first, last + 1, round(end)]])))
+        surplus, levels = lattice.surplus, np.arange(lattice.n_levels)
+        # Without a fee, all levels on the way are as good a target as the last.
+        staying = np.where(now.lifts[phase] == 0, levels, levels.size)
+        ends = np.minimum.accumulate(staying[::-1])[::-1][(levels + now.lifts[phase]).astype(int)]
+        for end in np.unique(ends[ends > levels]):
+            for first, last in zip(*runs((ends == end) & (ends > levels)), strict=True):
+                top_ups.append(Raise(*map(float, surplus[[first, last + 1, end]])))
     return replace(rule, top_ups=tuple(sorted(top_ups))).with_rescues(lattice.rescues_in(phase))

@@ -25,16 +25,7 @@ _TIE = 64 * EPS
 
 class Poisson(Decisions):
     def slope(self, lattice: Lattice) -> float:
-        return float(self.far_slopes(lattice).mean()) * lattice.last_step
-
-    def far_slopes(self, lattice: Lattice) -> Floats:
-        """Far up, one more unit is paid at the next decision: ``(γ + δ - switch) V' = γ``."""
-        dividends, phases = self.dividends, lattice.phases
-        if dividends.rate < np.inf:
-            return np.zeros(phases)
-        outflow = np.diag(dividends.frequency + lattice.discount[:, 0])
-        outflow = outflow if lattice.switch is None else outflow - lattice.switch
-        return np.linalg.solve(outflow, np.full(phases, dividends.price * dividends.frequency))
+        return float(far_slopes(self.dividends, lattice).mean()) * lattice.last_step
 
     def pace(self, lattice: Lattice) -> float:
         return lattice.pace + self.dividends.frequency
@@ -72,6 +63,18 @@ class Poisson(Decisions):
         lattice, kept = now.lattice, self.kept(now)[phase]
         tie = _TIE * abs(now.increments[phase, 0] + kept.max())
         return best_rule(lattice.surplus, kept, self.lowest(lattice), self.dividends, tie, fine)
+
+
+def far_slopes(dividends: Dividends, lattice: Lattice) -> Floats:
+    """By phase, the slope of the value far above the bands, where the surplus is unbounded.
+
+    One more unit is paid at the next decision, so ``(γ + δ - switch) V' = γ``. Under a cap it is 0.
+    """
+    if dividends.rate < np.inf:
+        return np.zeros(lattice.phases)
+    outflow = np.diag(dividends.frequency + lattice.discount[:, 0])
+    outflow = outflow if lattice.switch is None else outflow - lattice.switch
+    return np.linalg.solve(outflow, np.full(lattice.phases, dividends.price * dividends.frequency))
 
 
 def best_rule(

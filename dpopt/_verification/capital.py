@@ -49,9 +49,11 @@ def best_rescues(
         if problem.model.step is None and not _is_kink(problem, rule, target):
             is_apart = (np.abs(u - target) > _APART * scale) | (u == target)
             target = summit(u[is_apart], net[is_apart], int(is_apart[:best].sum()))
-    else:  # Reflection beats ruin at 0 if the slope there is above the price.
+    elif creeps and not on_creeping(rule.rescues):  # Reflection wins if the slope is above k.
         beside = min(int(np.searchsorted(u, _NEAR_ZERO * scale)), u.size - 1)
-        worth = float(max(net[0], net[beside]) if creeps else net[0])
+        worth = max(float(net[beside] - net[0]), 0.0) - problem.terms.penalty.at_zero
+    else:
+        worth = float(net[0])
     rescues = worth_covering(lattice, problem.terms, phase, worth, target)
     return rule.with_rescues(rescues).rescues, worth
 

@@ -5,7 +5,7 @@ A family is a function of a `Trial`. It draws a problem, asks an oracle, asks dp
 
 from collections.abc import Callable
 
-from . import closed_forms, discrete, shot
+from . import closed_forms, combinations, discrete, shot
 from .consistency import consistency
 from .trial import Trial
 
@@ -32,6 +32,11 @@ WITH_ORACLES: dict[str, Family] = {
         discrete.walks,
         discrete.far_walks,
         discrete.chain_ruin,
+        combinations.terms_in_periods,
+        combinations.terms_on_one_band,
     )
 }
-FAMILIES: dict[str, Family] = WITH_ORACLES | {"consistency": consistency}
+FAMILIES: dict[str, Family] = WITH_ORACLES | {
+    "consistency": consistency,
+    "terms_on_any_model": combinations.terms_on_any_model,
+}
