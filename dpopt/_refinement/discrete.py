@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._lattice.lattice import MAX_LEVELS, Lattice, check_levels
+from .._models.promise import last_hump, last_promise
 from .._solvers.linear import MAX_STATES
 from .._solvers.truncation import Optimum
 from .._terms import Clock
@@ -23,6 +24,8 @@ _ROUND_OFF = 256 * EPS
 _LONG, _COARSER = 8192, 16
 #: It is made this many times as long as the coarse one's proof needs.
 _SPARE = 1.01
+#: A grid without a proof goes this many times as high as any promise of a band.
+_ROOM = 2.0
 
 
 def optimise(problem: Optimisation, step: float) -> Answer:
@@ -48,7 +51,16 @@ def optimise(problem: Optimisation, step: float) -> Answer:
 
 def _unbounded(problem: Optimisation, step: float, tol: float) -> Answer:
     """Nothing proves this grid long enough. It grows until its top no longer shows."""
-    span, rules = problem.unbounded_range(tol)
+    rate, dynamics = problem.terms.dividends.rate, problem.dynamics
+    # No verification follows, so the grid must hold all bands that the model gives a reason for.
+    at_ruin = abs(problem.terms.penalty.probe(np.array([dynamics.scale]))[0])
+    most = (
+        at_ruin
+        + problem.first_extent
+        + np.abs(problem.model.sketch().drift()).max() / dynamics.discount.min()
+    )
+    promise = max(last_promise(dynamics, rate), last_hump(dynamics, rate, most))
+    span, rules = problem.unbounded_range(tol, _ROOM * promise)
     lattice = problem.lattice(step, grids.levels_for(span.extent, step, MAX_STATES))
     optimum = problem.solve_on(lattice, rules)
     values = optimum.values[:, : lattice.level_from(span.reach) + 2]

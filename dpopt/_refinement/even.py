@@ -35,8 +35,10 @@ class EvenSequence(Sequence):
             self.extent = self.span.reach
         elif not is_direct or problem.terms.penalty.constant != 0:
             self.extent = self._pilot()
+        dividends = problem.terms.dividends
+        hard = dividends.reserve or grids.payment(dividends)
         rough = grids.coarse_step(model, self.extent, levels)
-        self.first_step = grids.first_step(model, rough, hard=problem.terms.dividends.reserve)
+        self.first_step = grids.first_step(model, rough, hard=hard)
 
     def _pilot(self) -> float:
         """The range of the bands on a very coarse grid, since costs can put it anywhere."""

@@ -10,6 +10,8 @@ from .._distributions.penalty import Penalty
 from .._errors import GridTooLargeError
 from .._lattice.lattice import MAX_LEVELS, check_levels
 from .._models.process import Process
+from .._rules import Rule
+from .._terms import Clock, Dividends
 from .._types import TINY, Floats
 
 #: The most levels that refinement goes to, with the direct solver and with the general one.
@@ -49,6 +51,12 @@ def first_step(model: Process, rough: float, edge: float = 0.0, hard: float = 0.
         if unit > _SMALLEST_EDGE * rough:
             return unit * 2.0 ** round(math.log2(rough / unit))
     return rough
+
+
+def payment(paying: Dividends | Rule) -> float:
+    """The cap on a payment at a Poisson time, or else 0. Off the levels, it slows convergence."""
+    is_capped = paying.clock is Clock.POISSON and paying.rate < math.inf
+    return paying.rate / paying.frequency if is_capped else 0.0
 
 
 def resolution(model: Process) -> float:

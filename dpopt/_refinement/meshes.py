@@ -92,8 +92,8 @@ def mesh_for(
     knots = _split(_even(marks, step, extent), Spots(*(a[spots.places < inner] for a in spots)))
     if not rules or any(not rule.at_once or rule.highs[0] > 0 for rule in rules):
         knots = np.union1d(knots, knots[1] * 0.5 ** np.arange(_depth(dynamics)))
-    raised = np.ravel([each[:2] for rule in rules for each in rule.top_ups])
-    lows = np.unique(np.concatenate([raised[raised > 0], *(rule.lows[1:] for rule in rules)]))
+    raised = [e for rule in rules for up in rule.top_ups for e in up[:2] if e not in (0, up.target)]
+    lows = np.unique(np.concatenate([raised, *(rule.lows[1:] for rule in rules)]))
     # The surplus is held in the sliver above a top. If that is too narrow, its rates swamp δ.
     least = 0.0 if all(rule.is_impulse for rule in rules) else dynamics.scale
     below, above = (

@@ -136,10 +136,11 @@ class Task:
             refined = self.on_mesh(mesh, probes, own, gauge, limit, resolution)
         else:
             limit = grids.FINEST_DIRECT if self._is_direct() else 2 * limit
+            hard = grids.payment(self.rules[0])
             gaps = np.concatenate([rule.lows[1:] - rule.highs[:-1] for rule in self.rules])
             refined = self._halving(
                 lambda step: self._even(step, span.extent, limit),
-                grids.first_step(model, max(step, span.extent / _FIRST_LEVELS), self._top),
+                grids.first_step(model, max(step, span.extent / _FIRST_LEVELS), self._top, hard),
                 min(resolution, gaps.min(initial=math.inf) / _PER_GAP),
                 probes,
                 own,

@@ -58,10 +58,15 @@ def equations_with(
     control: Control, lattice: Lattice, policy: Floats, lifts: Floats | None
 ) -> Equations:
     """The equations of `policy`, in which the states with `lifts` raise capital instead."""
-    if lifts is None or lattice.terms.capital is None:
+    capital = lattice.terms.capital
+    if lifts is None or capital is None:
         return control.equations(lattice, policy)
     equations, raises = control.equations(lattice, policy * (lifts == 0)), lifts > 0
-    cost = lattice.terms.capital.cost(-lattice.paid(-lifts))
+    # A state with the target of the one above is worth one level less: a banded equation.
+    follows = np.zeros(raises.shape, dtype=bool)
+    follows[:, :-1] = raises[:, 1:] & (lifts[:, :-1] == lifts[:, 1:] + 1)
+    lifts = np.where(follows, 1, lifts)
+    cost = capital.cost(-lattice.paid(-lifts)) - capital.fee * follows
     return replace(
         equations,
         drop=np.where(raises, -lifts, equations.drop),

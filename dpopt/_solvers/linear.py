@@ -72,8 +72,8 @@ class Equations:
 
     @cached_property
     def moves(self) -> "_Moves":
-        """The drops of more or less than one level. They must not be changed afterwards."""
-        states = np.nonzero((self.drop != 0) & (self.drop != 1))
+        """The drops that are not one level down or up. They must not be changed afterwards."""
+        states = np.nonzero((self.drop != 0) & (np.abs(self.drop) != 1))
         below, shares = np.divmod(self.targets[states], 1)
         return _Moves(states, below.astype(np.int64), shares)
 
@@ -88,8 +88,10 @@ class Equations:
         wait_gain = self.lattice.wait_gain(increments, self.slope * whole, costly=whole)
         if self.sources is not None:
             wait_gain = np.take_along_axis(wait_gain, self.sources, axis=1)
-        # A drop of one level loses just one increment, which is exact. The others need sums.
+        # A move of one level is worth just one increment, which is exact. The others need sums.
         residual = self.weight * wait_gain - (self.drop == 1) * increments
+        if self.lattice.terms.capital is not None:
+            residual[:, :-1] += (self.drop[:, :-1] == -1) * increments[:, 1:]
         states, below, shares = self.moves
         if below.size:
             phases, last = states[0], self.lattice.n_levels - 1

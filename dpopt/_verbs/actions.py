@@ -84,7 +84,7 @@ class Actions:
             parts.append(
                 f"a surplus in [{amount(low)}, {amount(high)}) is raised to {amount(target)}"
             )
-        return listing(parts) or "no capital is raised"
+        return "; ".join(parts) or "no capital is raised"
 
     def _rescue_in_words(self, rescue: Raise) -> str:
         low, high, target = rescue

@@ -27,6 +27,8 @@ from .residual import Residual
 #: A parabola rests on surpluses that are this share of the scale apart, and a slope at 0 on the
 #: second. An injection is taken to raise the third share at least, in counting how many there are.
 _APART, _NEAR_ZERO, _LEAST_RAISED = 1e-4, 1e-6, 1e-3
+#: Edges of top-ups are the same if they differ by this share of the amount that is raised.
+_SAME = 1e-2
 
 
 def best_rescues(
@@ -131,7 +133,8 @@ def _of_raising(phase: Conditions) -> Iterator[Breach]:
     """The best top-up from each surplus goes to the highest ``W(y) - k y`` above it."""
     capital, u = phase.exposure.problem.terms.capital, phase.u
     assert capital is not None
-    net = phase.values - capital.price * u
+    # A jump of W is passed once, not at every injection. It is judged at its edge.
+    net = np.append(0.0, np.cumsum(phase.excess + (1 - capital.price) * phase.widths))
     best = np.maximum.accumulate(net[::-1])[::-1]
     targets = np.minimum.accumulate(np.where(net == best, u, np.inf)[::-1])[::-1]
     gains = best - net - capital.fee - np.append(phase.noise[0], phase.noise)
@@ -139,7 +142,7 @@ def _of_raising(phase: Conditions) -> Iterator[Breach]:
         # Next to 0 it is the rescue that raises capital, and `_of_rescues` judges that.
         gains -= max(gains[0], 0.0)
     for stretch in phase.stretches(u, gains, 0.0, u[-1]):
-        target = float(targets[np.searchsorted(u, stretch.peak)])
+        target = float(phase.rule.after_raising(targets[np.searchsorted(u, stretch.peak)]))
         end = min(stretch.end, target) if capital.fee else target
         mend = partial(_with_top_up, new=Raise(stretch.start, end, target))
         loss = stretch.height * _injections(phase, target - stretch.peak)
@@ -147,7 +150,7 @@ def _of_raising(phase: Conditions) -> Iterator[Breach]:
 
 
 def _of_top_up(phase: Conditions, each: Raise, residual: Residual) -> Iterator[Breach]:
-    """Where it is better not to raise: inside the top-up, and from each of its ends."""
+    """Where waiting gains inside a top-up, and where one of its ends should move."""
     exposure, capital = phase.exposure, phase.exposure.problem.terms.capital
     assert capital is not None
     inside = np.flatnonzero(each.holds(phase.u))
@@ -170,10 +173,20 @@ def _of_top_up(phase: Conditions, each: Raise, residual: Residual) -> Iterator[B
         if spread := exposure.motion(edge).spread:  # There W'' is ``|gain| / spread``.
             length = turn * spread / max(-gain, SLIGHT)
             lead = max(turn, 0.0) * min(length, width)
+            lead *= _injections(phase, each.target - edge)
         else:
             length = lead / max(turn, SLIGHT)
-        ends = sorted([edge, edge - outward * float(np.clip(length, 0, width / 2))])
-        yield to_stop(lead * (_injections(phase, each.target - edge) if spread else 1), edge, *ends)
+        moved = max(edge - outward * float(np.clip(length, -width / 2, width / 2)), 0.0)
+        if length >= 0:
+            yield to_stop(lead, edge, min(edge, moved), max(edge, moved))
+        elif not spread:
+            wider = Raise(
+                min(moved, each.low), min(max(moved, each.high), each.target), each.target
+            )
+            mend = partial(_with_top_up, new=wider)
+            yield Breach(
+                -lead, edge, phase.phase, False, min(edge, moved), max(edge, moved), mend=mend
+            )
 
 
 def _with_top_up(rule: Rule, new: Raise) -> Rule:
@@ -186,8 +199,24 @@ def _with_top_up(rule: Rule, new: Raise) -> Rule:
         parts += [below, old._replace(low=max(old.low, new.high))]
     joined: list[Raise] = []
     for part in sorted(part for part in parts if part.low < part.high):
-        # Without a fee, a top-up whose target is raised again is one with the next.
-        if joined and joined[-1].high >= part.low and joined[-1].target in (part.target, part.low):
-            part = part._replace(low=joined.pop().low)
+        if joined and _belong_together(joined[-1], part):
+            below = joined.pop()
+            is_new = below == new and new.target > part.low
+            part = Raise(
+                below.low, part.high, max(new.target, part.high) if is_new else part.target
+            )
         joined.append(part)
-    return replace(rule, top_ups=tuple(joined)).with_rescues(rule.rescues)
+    # A rescue that went on with a top-up follows it to its new target.
+    shared = [each.target for each in rule.top_ups if each.low == 0 and each.high == each.target]
+    rescues = (
+        each._replace(target=0.0) if each.target in shared else each for each in rule.rescues
+    )
+    return replace(rule, top_ups=tuple(joined)).with_rescues(tuple(rescues))
+
+
+def _belong_together(below: Raise, above: Raise) -> bool:
+    """Whether two top-ups all but touch, and the lower leads into the upper or to its target."""
+    near = _SAME * (above.target - below.low)
+    return (
+        above.low - below.high <= near and above.low - near <= below.target <= above.target + near
+    )
