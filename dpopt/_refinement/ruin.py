@@ -1,0 +1,137 @@
+"""Ruin probabilities and scale functions, by phase and surplus: the choice of a method."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from .. import _limits as limits
+from .._distributions.penalty import Penalty
+from .._errors import warn_inaccurate
+from .._lattice.lattice import Lattice
+from .._models import far
+from .._models.chain import Chain
+from .._models.dynamics import Dynamics
+from .._models.process import Process
+from .._problem import Problem
+from .._rules import Rules, never_paying
+from .._solvers import passage
+from .._terms import Clock
+from .._types import TINY, Floats
+from . import chain_ruin, escape, grids
+from .curves import LOG_OF_ZERO
+from .richardson import Gauge, Refined, relative_to_largest
+from .task import Task
+
+#: Past this many times the scale, marching on a mesh is quicker than even grids.
+_FAR = 64
+#: The absolute round-off in a probability without a tilt.
+_ROUND_OFF = 1e-13
+#: An overflow shows on a shorter grid first, which is tried past so many times the scale, roughly.
+_OVERFLOWS, _ROUGHLY = 256, 0.01
+#: A trend is read over this last share of the reach.
+_TREND = 0.1
+#: A probability so many e-folds below the tiny ones does not count at all.
+_UNSEEN = 50
+
+
+def probability(problem: Problem, rules: Rules, u: Floats, tol: float) -> Floats:
+    if problem.terms.capital or rules[0].clock is Clock.POISSON:
+        raise ValueError("TODO ruin with capital or Poisson decisions")
+    model = problem.model
+    if isinstance(model, Chain):
+        return chain_ruin.ruin_probability(model, rules[0], u, tol)[None]
+    problem, tilt = problem.counting(Penalty(-1.0)), passage.Tilt(u.max(initial=0.0))
+
+    def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
+        return [passage.ruin_probability(lattice, rules, problem.terms, tilt)]
+
+    untilted = model.in_periods and 0 < rules[0].rate < math.inf
+    task = Task(problem, rules, compute, logarithm=not untilted)
+    dynamics = model.dynamics
+    if not rules[0].at_once:
+        task = replace(task, needs_even_grid=True)
+        if dynamics is not None and (not dynamics.is_homogeneous or _is_far(model, u)):
+            return _far_up(task, dynamics, u, tol)
+    found = _at(task, u, tol, relative_to_largest if untilted else _probabilities)
+    if untilted and found.any() and found.min() < _ROUND_OFF / tol:
+        warn_inaccurate(
+            "under a threshold in discrete time a ruin probability is right to about 1e-13, "
+            f"which misses tol={tol:g} for the smallest; use a smaller u or a larger tol"
+        )
+    return found.clip(0, 1)
+
+
+def _is_far(model: Process, u: Floats) -> bool:
+    """Whether `u` is too far up for even grids, in a model that marching takes."""
+    is_far = u.max(initial=0.0) > _FAR * model.scale
+    return bool(is_far and model.step is None and model.sketch().is_skip_free)
+
+
+def _far_up(task: Task, dynamics: Dynamics, u: Floats, tol: float) -> Floats:
+    """Under a rate the surplus is unbounded, so the coefficients matter all the way up."""
+    model = task.problem.model
+    if not dynamics.shocks and not any(dynamics.creeps):
+        return np.zeros((dynamics.phases, u.size))
+    outlook = far.escape(dynamics, task.rules, float(u.max(initial=0.0)))
+    if outlook.returns is None:
+        warn_inaccurate(
+            "whether ruin is certain cannot be told: far up, stretches of rising and of "
+            "falling drift outweigh each other in turn; give the drift a clear trend there"
+        )
+    if outlook.returns:
+        return np.ones((dynamics.phases, u.size))
+    if model.step is None and model.sketch().is_skip_free:
+        found = escape.ruin_probability(model, task.rules, outlook, u, tol, _probabilities)
+        return _read(*found, u, logarithm=True).clip(0, 1)
+    limits.HILL.check(
+        "with regimes or a step, a stretch of falling drift above one of rising drift",
+        outlook.hill,
+        "the lattice cannot weigh so rare a passage; use one regime and no step, or simulate",
+    )
+    task = replace(task, least_extent=float(outlook.surplus[-1]))
+    return _at(task, u, tol, _probabilities).clip(0, 1)
+
+
+def scale_function(problem: Problem, u: Floats, tol: float) -> Floats:
+    model = problem.model
+    if u.max(initial=0.0) > _OVERFLOWS * model.scale:
+        scale_function(problem, model.on_levels(u.max(keepdims=True) / 4), _ROUGHLY)
+    dynamics = model.dynamics
+    if model.step is None and dynamics is not None and not dynamics.is_homogeneous:
+        return _read(*escape.scale_function(model, u, tol, _logarithms), u, True)
+    tilt = passage.Tilt(u.max(initial=0.0))
+
+    def compute(lattice: Lattice, _: Rules) -> list[Floats]:
+        return [passage.scale_function(lattice, tilt)]
+
+    problem, rules = problem.counting(Penalty()), (never_paying(model.in_periods),)
+    task = Task(problem, rules, compute, logarithm=True, is_local=True, needs_even_grid=True)
+    return _at(task, u, tol, _logarithms)
+
+
+def _at(task: Task, u: Floats, tol: float, gauge: Gauge) -> Floats:
+    return _read(*task.run(u, tol, gauge), u, task.logarithm)
+
+
+def _read(refined: Refined, reach: float, u: Floats, logarithm: bool) -> Floats:
+    refined.warn()
+    found = np.array([curve(np.minimum(u, reach)) for curve in refined.curves])
+    if not logarithm:
+        return found
+    # Past the reach a probability is tiny; it goes on falling as it did before.
+    ends = np.array(
+        [curve(np.array([1 - _TREND, 1]) * min(reach, 1 / TINY)) for curve in refined.curves]
+    )
+    found += np.diff(ends) / _TREND * np.maximum(u / reach - 1, 0)
+    return np.exp(found) * (found > LOG_OF_ZERO)
+
+
+def _logarithms(values: Floats) -> tuple[Floats, float]:
+    """Logarithms are compared as they stand, where they are not those of 0."""
+    return values * (values.min(axis=0) > LOG_OF_ZERO), 1.0
+
+
+def _probabilities(values: Floats) -> tuple[Floats, Floats]:
+    shortfall = (math.log(grids.TINY_PROBABILITY) - values[-1]).clip(0, _UNSEEN)
+    return _logarithms(values)[0], np.exp(shortfall)
