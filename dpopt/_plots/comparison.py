@@ -7,8 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._report import amount
+from .._rescues import Raises
 from .._types import Floats
-from . import style
+from . import capital, style
 
 #: Of more local optima than this only the best is labelled, as the labels would overlap.
 _MOST_LABELS = 8
@@ -25,6 +26,9 @@ class Barriers(NamedTuple):
     shortfall: Callable[[Floats], Any]
     largest: float
     largest_at: float
+    #: No barrier may be below the `reserve`. The `top_ups` are those of the optimum.
+    reserve: float = 0.0
+    top_ups: Raises = ()
 
 
 def plot_comparison(barriers: Barriers, surplus: style.Surplus, ax: Any) -> Any:
@@ -41,6 +45,8 @@ def _draw_shortfall(ax: Axes, barriers: Barriers, surplus: style.Surplus) -> Non
     surplus.set_axis(ax)
     u = surplus.points([*surplus.edges, at])
     style.shade_bands(ax, barriers.bands, "optimal band")
+    capital.shade_top_ups(ax, barriers.top_ups)
+    capital.draw_reserve(ax, barriers.reserve)
     ax.plot(u, barriers.shortfall(u), **surplus.line(u, 1))
     if largest:
         label = f"largest: {amount(largest, 3)} at u = {amount(at, 4)}"
@@ -53,6 +59,7 @@ def _draw_shortfall(ax: Axes, barriers: Barriers, surplus: style.Surplus) -> Non
 def _draw_criterion(ax: Axes, barriers: Barriers, surplus: style.Surplus) -> None:
     surplus.set_axis(ax)
     optima, levels = np.array(barriers.optima, dtype=float), surplus.points(barriers.optima)
+    levels = np.union1d(levels[levels > barriers.reserve], [barriers.reserve])
     name, heights = barriers.criterion(levels, optima)
     ax.plot(levels, heights, **surplus.line(levels))
     tops, are_few = np.interp(optima, levels, heights), optima.size <= _MOST_LABELS
@@ -60,5 +67,6 @@ def _draw_criterion(ax: Axes, barriers: Barriers, surplus: style.Surplus) -> Non
     for i in np.argsort(-tops)[: None if are_few else 1]:
         label = amount(barriers.optima[i], 4)
         ax.annotate(label, (optima[i], tops[i]), xytext=(4, 5), textcoords="offset points")
+    capital.draw_reserve(ax, barriers.reserve)
     ax.margins(y=0.12)
     style.finish(ax, surplus.label("barrier b"), name, "Barriers: higher is better")

@@ -1,5 +1,6 @@
 """The picture of an optimal strategy."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -7,12 +8,18 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._report import amount, listing
+from .._rescues import on_creeping
 from .._rules import Rule
+from .._terms import Clock, Dividends
 from .._types import Floats
-from . import style
+from . import capital, style
 
 #: A change of the dividend by less than this share of the axis may be round-off, and is no jump.
 _LEAST_JUMP = 1e-6
+#: As shares of the axis above 0, deficits get enough room to be seen, and leave enough to the rest.
+_SHALLOWEST, _DEEPEST = 0.25, 1.2
+#: The characters in a line of a title, and the most lines that leave room for its panel.
+_WIDTH, _MOST_LINES = 90, 4
 
 
 class Phase(NamedTuple):
@@ -22,24 +29,47 @@ class Phase(NamedTuple):
     dividend: Callable[[Floats], Any]
     #: The bands in which nothing is paid.
     waiting: style.Bands
+    rule: Rule
+    #: Whether the surplus can move to 0, and whether it can jump below.
+    creeps: bool
+    has_deficits: bool
+    #: What is done about capital, in words; None if that is not shown.
+    raising: str | None
 
 
-def plot_solution(phases: Sequence[Phase], rule: Rule, surplus: style.Surplus, ax: Any) -> Any:
-    """The `rule` is that of any phase: it tells how dividends are paid."""
+def plot_solution(
+    phases: Sequence[Phase], dividends: Dividends, surplus: style.Surplus, ax: Any
+) -> Any:
     ax = style.new_axes(2, sharex=True, height_ratios=(3, 2)) if ax is None else ax
     upper, lower = style.pair(ax)
     for panel in filter(None, (upper, lower)):
         surplus.set_axis(panel)
         if len(phases) == 1:
             style.shade_bands(panel, phases[0].waiting, "band: nothing is paid" * (panel is upper))
+            capital.shade_top_ups(panel, phases[0].rule.top_ups, named=panel is upper)
+        capital.draw_reserve(panel, dividends.reserve, named=panel is upper)
     title = _draw_values(upper, phases, surplus)
     style.finish(upper, "" if lower else surplus.label(), "value less surplus, V(u) − u", title)
     if lower is not None:
-        _draw_dividends(lower, phases, surplus)
-        if surplus.linear is not None and rule.at_once:
-            style.logarithmic_past(lower, "y", surplus.linear)
-        style.finish(lower, surplus.label(), "dividend rate" if rule.flow else "dividend paid")
+        _draw_transfers(lower, phases, dividends, surplus)
     return ax
+
+
+def _draw_transfers(
+    ax: Axes, phases: Sequence[Phase], dividends: Dividends, surplus: style.Surplus
+) -> None:
+    name, title = "dividend rate" if phases[0].rule.flow else "dividend paid", ""
+    if dividends.clock is Clock.POISSON:
+        name = "dividend at a decision"
+        title = f"Decisions come at random, {amount(dividends.frequency, 4)} per unit of time"
+    _draw_dividends(ax, phases, surplus)
+    if phases[0].raising is not None:
+        ax.plot([], color=style.BLUE if len(phases) == 1 else style.GREY, label=name)
+        _draw_capital(ax, phases, surplus)
+        name, title = "amount", "\n".join(filter(None, [title, *_capital_in_words(phases)]))
+    if surplus.linear is not None and dividends.at_once:
+        style.logarithmic_past(ax, "y", surplus.linear)
+    style.finish(ax, surplus.label(), name, title)
 
 
 def _draw_values(ax: Axes, phases: Sequence[Phase], surplus: style.Surplus) -> str:
@@ -66,3 +96,44 @@ def _draw_dividends(ax: Axes, phases: Sequence[Phase], surplus: style.Surplus) -
         if surplus.step is None:  # Do not join the two sides of a jump.
             paid[1:][np.abs(np.diff(paid)) > 2 * np.diff(u) + _LEAST_JUMP * surplus.end] = np.nan
         ax.plot(u, paid, **surplus.line(u, i))
+
+
+def _draw_capital(ax: Axes, phases: Sequence[Phase], surplus: style.Surplus) -> None:
+    """From a surplus u the capital is ``target - u``. A surplus that creeps to 0 gets a mark."""
+    depth, is_alone = _depth(phases, surplus), len(phases) == 1
+    if depth:
+        ax.set_xlim(left=-depth)
+        ax.axvline(0, color="black", lw=0.8)
+    for i, phase in enumerate(phases):
+        rule, colour = phase.rule, style.LINES[1 if is_alone else i % len(style.LINES)]
+        for low, high, target in rule.rescues * phase.has_deficits + rule.top_ups:
+            u = surplus.between(max(low, -depth), high)
+            line = surplus.line(u) | {"color": colour, "ls": "--"}
+            ax.plot(u, target - u, label=style.once(ax, "capital raised"), **line)
+        if phase.creeps and (rescue := on_creeping(rule.rescues)):
+            label = "capital raised at 0" if rescue.target else "capital holds the surplus at 0"
+            ax.plot(0, rescue.target, "^", color=colour, label=style.once(ax, label))
+        ends = [-depth, *(max(end, -depth) for each in rule.rescues for end in each[:2]), 0.0]
+        for low, high in zip(ends[::2], ends[1::2], strict=True):
+            if low < high and phase.has_deficits:
+                label = style.once(ax, "ruin" if is_alone else "ruin (darker: in more phases)")
+                high -= (surplus.step or 0) / 2  # The level `high` itself is not ruin.
+                ax.axvspan(low, high, color=style.GREY, alpha=0.15, lw=0, label=label)
+
+
+def _depth(phases: Sequence[Phase], surplus: style.Surplus) -> float:
+    """How far the axis reaches below 0: past the last deficit at which something changes."""
+    if not any(phase.has_deficits for phase in phases):
+        return 0.0
+    ends = [-end for phase in phases for each in phase.rule.rescues for end in each[:2]]
+    deepest = max((end for end in ends if end < np.inf), default=0.0)
+    return float(np.clip(1.3 * deepest, _SHALLOWEST * surplus.end, _DEEPEST * surplus.end))
+
+
+def _capital_in_words(phases: Sequence[Phase]) -> list[str]:
+    """The lines of a title; none if they would be too many."""
+    words = [f"Phase {i}: {phase.raising}" for i, phase in enumerate(phases)]
+    if len({phase.raising for phase in phases}) == 1:
+        words = [str(phases[0].raising).capitalize()]
+    lines = [line for each in words for line in textwrap.wrap(each, _WIDTH)]
+    return lines if len(lines) <= _MOST_LINES else []

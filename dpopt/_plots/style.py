@@ -52,6 +52,11 @@ def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
         ax.legend(fontsize="small", framealpha=0.9, edgecolor="none")
 
 
+def once(ax: Axes, label: str) -> str | None:
+    """`label`, unless the legend has it already."""
+    return None if label in ax.get_legend_handles_labels()[1] else label
+
+
 def shade_bands(ax: Axes, bands: Bands, label: str | None, across: bool = False) -> None:
     """Shade each band; its outline keeps a band of one point visible."""
     span = ax.axhspan if across else ax.axvspan
@@ -103,6 +108,11 @@ class Surplus:
         sides = np.add.outer(edges, np.array([-1, 0, 1]) * (step or _BESIDE * end))
         u = np.append(u, sides).clip(0)
         return np.unique(u if step is None else (u / step).round() * step)
+
+    def between(self, low: float, high: float) -> Floats:
+        """Where to draw from `low` to just below `high`, which may be deficits."""
+        u = np.linspace(low, high - (self.step or 0), 200 * (low < high))
+        return u if self.step is None else np.unique((u / self.step).round() * self.step)
 
     def line(self, u: Floats, colour: int = 0) -> dict[str, Any]:
         """The style of a line. The levels of a discrete model are marked if they can be seen."""

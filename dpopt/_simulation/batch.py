@@ -20,6 +20,7 @@ _PATH = np.dtype(
         ("surplus", float),  # in discrete time, in levels
         ("dividends", float),
         ("costs", float),
+        ("raised", float),  # the capital so far, not discounted
         ("factor", float),  # in discrete time, the discount factor
         ("exponent", float),  # in continuous time, the integral of the discount rate
         ("phase", np.int64),
@@ -39,7 +40,7 @@ class Batch(NamedTuple):
     #: Sizes drawn in advance for each law, and how many of each are used.
     sizes: Floats
     used: Ints
-    #: Rows of (time, surplus) to fill; none unless the path is to be drawn.
+    #: Rows of (time, surplus, capital so far) to fill; none unless the path is to be drawn.
     trace: Floats
 
     @classmethod
@@ -47,21 +48,31 @@ class Batch(NamedTuple):
         # A spare row on each side keeps the states of two threads off one cache line.
         outcomes, state = np.empty((paths, 5)), np.zeros(3, _PATH)[1:2]
         sizes, used = np.empty((laws, buffer)), np.full(laws, buffer)
-        return cls(outcomes, state, sizes, used, np.empty((traced, 2)))
+        return cls(outcomes, state, sizes, used, np.empty((traced, 3)))
 
 
 @inline_kernel
 def begin(path: Path, surplus: float) -> None:
     path.is_active, path.surplus, path.cell = True, surplus, -1
-    path.time = path.dividends = path.costs = path.exponent = 0.0
+    path.time = path.dividends = path.costs = path.raised = path.exponent = 0.0
     path.factor = 1.0
 
 
 @inline_kernel
 def record(trace: Floats, path: Path, time: float, surplus: float) -> None:
     if path.traced < len(trace):
-        trace[path.traced, 0], trace[path.traced, 1] = time, surplus
+        row = trace[path.traced]
+        row[0], row[1], row[2] = time, surplus, path.raised
         path.traced += 1
+
+
+@inline_kernel
+def after_raising(raises: Floats, surplus: float) -> float:
+    """The target of the row (low, high, target) that holds `surplus`, or else `surplus` itself."""
+    for k in range(len(raises)):
+        if raises[k, 0] <= surplus < raises[k, 1]:
+            return raises[k, 2]
+    return surplus
 
 
 @inline_kernel

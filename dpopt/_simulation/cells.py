@@ -14,7 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._models.dynamics import Dynamics
+from .._rescues import on_creeping
 from .._rules import Rule
+from .._terms import Clock
 from .._types import Floats, Mask
 from . import knots, vanishing
 
@@ -22,7 +24,7 @@ CELL = np.dtype(
     [
         ("start", float),  # the first float of the cell
         ("last", float),  # and its last
-        ("target", float),  # where a lump sum takes the surplus; -1 if none is due
+        ("target", float),  # where a lump sum or a top-up takes the surplus; -1 if none is due
         ("paid", float),  # the rate of dividends
         ("injected", float),  # the rate of injections
         ("speed", float),  # the drift, net of both
@@ -38,7 +40,7 @@ CELL = np.dtype(
         ("bound", float),  # the highest rate of events within that reach
         ("bottom", np.int32),  # the first cell of the stretch
         ("top", np.int32),  # and its last
-        ("is_fatal", bool),
+        ("is_fatal", bool),  # whether the surplus counts as just below 0: it is ruined or rescued
         ("reflects_up", bool),  # whether injections hold the bottom of the stretch
         ("reflects_down", bool),  # whether a barrier holds its top
         ("follows_edge", bool),  # whether the strategy or a coefficient jumps at the start
@@ -57,19 +59,20 @@ _FAINT = 1e-12
 
 class Layout(NamedTuple):
     cells: Cells
-    #: By cell, the rate of each shock, of a switch to each phase, and of creeping into ruin.
+    #: By cell, the rate of each shock, of a switch to each phase, and of creeping below 0.
+    #: If dividends wait for decisions, a last column has the rate of those at which any is paid.
     rates: Floats
 
 
-def lay_out(
-    dynamics: Dynamics, phase: int, rule: Rule, injects: bool, points: Floats, nearest: float
-) -> Layout:
+def lay_out(dynamics: Dynamics, phase: int, rule: Rule, points: Floats, nearest: float) -> Layout:
     """The cells of a phase, with their coefficients and with what the strategy does in each.
 
     `points` follow the coefficients, and `nearest` is the least amount above 0 that matters.
     """
     drift, sigma = dynamics.drift[phase], dynamics.sigma[phase]
-    is_fatal = dynamics.creeps[phase] and not injects
+    rescue, decides = on_creeping(rule.rescues), rule.clock is Clock.POISSON
+    injects = rescue is not None and rescue.target == 0
+    is_fatal = dynamics.creeps[phase] and not injects and not rule.after_raising(np.zeros(1))[0]
     breaks = dynamics.breaks
     if rule.at_once:  # A zero just above the top still shapes the cells below it.
         points, breaks = points[points / 2 < rule.top], breaks[breaks <= rule.top]
@@ -86,7 +89,7 @@ def lay_out(
     inner = np.concatenate([points, *map(knots.closing_in, [quiet, *rests.values()])])
     if points.size:
         inner = np.append(inner[inner <= points[-1]], knots.beside(edges))
-    if rule.flow and sigma.value != 0:
+    if (rule.flow or decides) and sigma.value != 0:
         inner = np.append(inner, knots.around(np.append(rule.lows, rule.highs)))
     if cushion is not None:
         inner, edges = inner[inner > cushion.width], np.union1d(edges, [cushion.width])
@@ -103,8 +106,12 @@ def lay_out(
             inside = np.abs(cells.start - place) < 2 * knots.CLOSEST * place
             cells.speed[inside & (cells.paid == rate) & (cells.sigma == 0)] = 0.0
     _at_zero(layout, cushion, is_fatal, injects)
-    layout = _without_crossed_points(layout, _sticky_tops(layout.cells, rule))
-    _hold_at_tops(layout.cells, rule)
+    if decides:  # No top holds the surplus, as nothing is paid between decisions.
+        layout = _with_decisions(_without_crossed_points(layout, np.zeros(cells.size, bool)), rule)
+    else:
+        layout = _without_crossed_points(layout, _sticky_tops(cells, rule))
+        _hold_at_tops(layout.cells, rule)
+    _hold_at_floors(layout.cells, rule)
     return layout
 
 
@@ -118,9 +125,9 @@ def _rests(dynamics: Dynamics, phase: int, paid: float, points: Floats) -> Float
 def _filled(dynamics: Dynamics, phase: int, rule: Rule, starts: Floats) -> Layout:
     cells = np.zeros(starts.size, CELL).view(np.recarray)
     cells.start, cells.last = starts, np.append(np.nextafter(starts[1:], 0), np.inf)
-    kept = rule.after_lump(starts)
-    cells.target = np.where(kept < starts, kept, -1)
-    if not rule.at_once:
+    kept, raised = rule.after_lump(starts), rule.after_raising(starts)
+    cells.target = np.select([raised > starts, kept < starts], [raised, kept], -1)
+    if rule.flow:
         cells.paid = rule.dividend(starts)
 
     waits = cells.target < 0
@@ -146,7 +153,7 @@ def _filled(dynamics: Dynamics, phase: int, rule: Rule, starts: Floats) -> Layou
 def _at_zero(
     layout: Layout, cushion: vanishing.Cushion | None, is_fatal: bool, injects: bool
 ) -> None:
-    """At 0 the surplus is ruined, or no more is paid than comes in and any loss is made good."""
+    """At 0 the surplus fails, or no more is paid than comes in and any loss is made good."""
     cells, zero = layout.cells, layout.cells[0]
     if cushion is not None:
         inside = (cells.start < cushion.width) & (cells.target < 0)
@@ -160,6 +167,19 @@ def _at_zero(
     elif zero.sigma == 0 and zero.speed < 0:
         drift = zero.speed + zero.paid
         zero.speed, zero.paid, zero.injected = 0.0, max(drift, 0), max(-drift, 0) * injects
+
+
+def _hold_at_floors(cells: Cells, rule: Rule) -> None:
+    """Without diffusion, capital makes good what the surplus would lose at a floor."""
+    sinks = np.isin(cells.start, knots.floors_of(rule)) & (cells.sigma == 0) & (cells.speed < 0)
+    cells.injected[sinks], cells.speed[sinks] = -cells.speed[sinks], 0.0
+
+
+def _with_decisions(layout: Layout, rule: Rule) -> Layout:
+    """A decision to pay nothing changes nothing, so it is left out."""
+    cells = layout.cells
+    pays = (rule.dividend(cells.start) > 0) & (cells.target < 0)
+    return Layout(cells, np.column_stack([layout.rates, rule.frequency * pays]))
 
 
 def _sticky_tops(cells: Cells, rule: Rule) -> Mask:

@@ -17,7 +17,7 @@ from .._problem import Problem
 from .._rules import Rule, Rules
 from .._types import Floats, Ints
 from . import knots, stretches
-from .batch import TURNS, Batch, Path, begin, finish, is_over, record
+from .batch import TURNS, Batch, Path, after_raising, begin, finish, is_over, record
 from .cells import Cells, Layout, lay_out
 from .effort import require_digits
 from .moves import move_from, search
@@ -28,12 +28,12 @@ _DIFFUSING, _FLOWING = 0.01, 0.05
 _AT_HORIZON = 1e-14
 #: Up to here five terms of the series of (1 - exp(-g)) / g hold 12 digits, and are quicker.
 _SLIGHT = 0.01
-#: The surplus of a path that has crept into ruin. It is below 0, but leaves no deficit.
+#: The surplus of a path that has crept to 0 and fails. It is below 0, but leaves no deficit.
 _CREPT = -5e-324
 
 
 class _Events(NamedTuple):
-    """The kinds of event are each shock, a switch to each phase, and creeping into ruin."""
+    """The kinds of event are each shock, a switch to each phase, creeping, and a decision."""
 
     #: By cell, their cumulative rates.
     rates: Floats
@@ -54,9 +54,14 @@ class _Setup(NamedTuple):
     #: By phase, the discount rate and the cumulative chance of starting there.
     discount: Floats
     first_phase: Floats
+    #: By cell, the surplus that a decision pays towards; by phase, the most that it pays.
+    aims: Floats
+    caps: Floats
+    #: By phase, rows of (low, high, target).
+    rescues: Floats
     fee: float
-    #: 0 if no capital is raised.
     capital_price: float
+    capital_fee: float
     horizon: float
 
 
@@ -74,12 +79,13 @@ class ContinuousPaths:
     ) -> None:
         dynamics, terms = problem.dynamics, problem.terms
         self.draws, self.horizon = [law.draw for law in dynamics.laws], horizon
-        layouts = _layouts(problem, rules, u)
+        layouts = _layouts(dynamics, rules, u)
         self.is_exact = not any(layout.cells.sigma.any() for layout in layouts)
         default = (_FLOWING if self.is_exact else _DIFFUSING) / dynamics.discount.max()
         needs_no_steps = self.is_exact and dynamics.is_homogeneous
         self.time_step = None if needs_no_steps else time_step or default
-        for rule, layout in zip(rules, layouts, strict=True):
+        by_phase = list(zip(rules, layouts, strict=True))
+        for rule, layout in by_phase:
             require_digits(u, rule.highs, _moves_at_tops(dynamics, rule, layout.cells, default))
         cells, firsts = stretches.joined(layouts, self.time_step, default)
         self._setup = _Setup(
@@ -90,8 +96,12 @@ class ContinuousPaths:
             events=_events(dynamics, layouts),
             discount=dynamics.discount,
             first_phase=np.cumsum(start),
+            aims=np.concatenate([rule.aim(layout.cells.start) for rule, layout in by_phase]),
+            caps=np.array([rule.rate / rule.frequency for rule in rules]),
+            rescues=_rescues(rules),
             fee=terms.dividends.fee,
             capital_price=terms.capital.price if terms.capital else 0.0,
+            capital_fee=terms.capital.fee if terms.capital else 0.0,
             horizon=horizon,
         )
 
@@ -99,14 +109,22 @@ class ContinuousPaths:
         _advance(self._setup, batch, u, rng)
 
 
-def _layouts(problem: Problem, rules: Rules, u: Floats) -> list[Layout]:
+def _layouts(dynamics: Dynamics, rules: Rules, u: Floats) -> list[Layout]:
     """The cells of each phase, over the range of all amounts that matter."""
-    dynamics, injects = problem.dynamics, bool(problem.terms.capital)
     tops = [rule.highs for rule in rules]
-    amounts = np.concatenate([u, [dynamics.scale], dynamics.breaks[:1], *tops])
+    raised = [each.target for rule in rules for each in rule.rescues + rule.top_ups]
+    amounts = np.concatenate([u, [dynamics.scale], dynamics.breaks[:1], raised, *tops])
     nearest = float(amounts[amounts > 0].min())
     points = knots.outline(dynamics, nearest, amounts.max())
-    return [lay_out(dynamics, i, rule, injects, points, nearest) for i, rule in enumerate(rules)]
+    return [lay_out(dynamics, i, rule, points, nearest) for i, rule in enumerate(rules)]
+
+
+def _rescues(rules: Rules) -> Floats:
+    """Those of each phase, filled up with rows that hold no surplus."""
+    table = np.zeros((len(rules), max(len(rule.rescues) for rule in rules), 3))
+    for rows, rule in zip(table, rules, strict=True):
+        rows[: len(rule.rescues)] = np.reshape(rule.rescues, (-1, 3))
+    return table
 
 
 def _moves_at_tops(dynamics: Dynamics, rule: Rule, cells: Cells, step: float) -> Floats:
@@ -136,9 +154,11 @@ def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) ->
             path.phase = _next_phase(setup.first_phase, rng)
         record(batch.trace, path, path.time, path.surplus)
 
-        if path.surplus < 0 and setup.capital_price > 0:
-            _raise_capital(setup, path, 0.0)
-            continue
+        if path.surplus < 0:
+            target = after_raising(setup.rescues[path.phase], path.surplus)
+            if target >= 0:
+                _raise_capital(setup, path, target)
+                continue
         if is_over(batch.trace, path, setup.horizon * (1 - _AT_HORIZON)):
             deficit = -path.surplus if path.surplus < _CREPT else 0.0
             finish(batch.outcomes, path, deficit, math.exp(-path.exponent))
@@ -147,10 +167,13 @@ def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) ->
         if cell.is_fatal:
             path.surplus = _CREPT
         elif cell.target >= 0:
-            _pay_lump_sum(setup, path, cell.target)
+            if cell.target > path.surplus:
+                _raise_capital(setup, path, cell.target)
+            else:
+                _pay_lump_sum(setup, path, path.surplus - cell.target, cell.target)
         else:
             proposed = _move(setup, path, rng)
-            if proposed > 0 and not _meet_event(setup.events, batch, path, proposed, rng):
+            if proposed > 0 and not _meet_event(setup, batch, path, proposed, rng):
                 return
 
 
@@ -164,16 +187,18 @@ def _locate(setup: _Setup, path: Path) -> int:
 
 @inline_kernel
 def _raise_capital(setup: _Setup, path: Path, target: float) -> None:
-    path.costs += setup.capital_price * (target - path.surplus) * math.exp(-path.exponent)
+    amount = target - path.surplus
+    path.costs += (setup.capital_price * amount + setup.capital_fee) * math.exp(-path.exponent)
+    path.raised += amount
     path.surplus, path.cell = target, -1
 
 
 @inline_kernel
-def _pay_lump_sum(setup: _Setup, path: Path, target: float) -> None:
+def _pay_lump_sum(setup: _Setup, path: Path, paid: float, kept: float) -> None:
     factor = math.exp(-path.exponent)
-    path.dividends += (path.surplus - target) * factor
+    path.dividends += paid * factor
     path.costs += setup.fee * factor
-    path.surplus, path.cell = target, -1
+    path.surplus, path.cell = kept, -1
 
 
 @inline_kernel
@@ -185,6 +210,7 @@ def _move(setup: _Setup, path: Path, rng: np.random.Generator) -> float:
         factor = _mean_discount(path.exponent, growth)
         path.dividends += move.paid * factor
         path.costs += setup.capital_price * move.injected * factor
+        path.raised += move.injected
     path.surplus, path.cell = move.x, move.k
     path.time += move.time
     path.exponent += growth
@@ -193,15 +219,20 @@ def _move(setup: _Setup, path: Path, rng: np.random.Generator) -> float:
 
 @inline_kernel
 def _meet_event(
-    events: _Events, batch: Batch, path: Path, proposed: float, rng: np.random.Generator
+    setup: _Setup, batch: Batch, path: Path, proposed: float, rng: np.random.Generator
 ) -> bool:
     """Each kind has the chance of its rate over the `proposed` one. False if sizes have run out."""
+    events = setup.events
     kind = 0 if events.is_plain else _pick(events.rates[path.cell], rng.random() * proposed)
     creeping = len(events.landing)
     if kind < creeping:
         path.phase, path.cell = _next_phase(events.landing[kind], rng), -1
     elif kind == creeping:
         path.surplus = _CREPT
+    elif kind < events.rates.shape[1]:
+        record(batch.trace, path, path.time, path.surplus)
+        aim, cap = setup.aims[path.cell], setup.caps[path.phase]
+        _pay_lump_sum(setup, path, min(path.surplus - aim, cap), max(aim, path.surplus - cap))
     if kind >= events.signs.size:
         return True
     record(batch.trace, path, path.time, path.surplus)

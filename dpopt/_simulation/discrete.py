@@ -9,9 +9,10 @@ import numpy as np
 from .._models.process import Periods
 from .._numerics.jit import inline_kernel, lean_kernel
 from .._problem import Problem
+from .._rescues import Raises
 from .._rules import ON_LEVEL, Rules
 from .._types import Floats, Ints
-from .batch import TURNS, Batch, Path, begin, finish, is_over, record
+from .batch import TURNS, Batch, Path, after_raising, begin, finish, is_over, record
 from .effort import require_digits
 from .moves import search
 
@@ -39,12 +40,15 @@ class _Setup(NamedTuple):
     targets: Floats
     cap: float
     table: Floats
+    #: Rows of (low, high, target), in levels.
+    rescues: Floats
+    top_ups: Floats
     #: The money in one level.
     unit: float
     discount_factor: float
     fee: float
-    #: 0 if no capital is raised.
     capital_price: float
+    capital_fee: float
     horizon: float
 
 
@@ -70,10 +74,13 @@ class DiscretePaths:
             targets=rule.targets,
             cap=rule.rate,
             table=rule.dividend(np.arange(listed, dtype=float)),
+            rescues=_in_levels(rule.rescues, model.step),
+            top_ups=_in_levels(rule.top_ups, model.step),
             unit=model.step,
             discount_factor=model.discount_factor,
             fee=terms.dividends.fee,
             capital_price=terms.capital.price if terms.capital else 0.0,
+            capital_fee=terms.capital.fee if terms.capital else 0.0,
             horizon=horizon,
         )
 
@@ -93,6 +100,10 @@ class DiscretePaths:
             if missing >= self._setup.steps.starts.size - 1:
                 steps = _steps(self._model, min(2 * missing, _MOST_LEVELS))
                 self._setup = self._setup._replace(steps=steps)
+
+
+def _in_levels(raises: Raises, unit: float) -> Floats:
+    return np.ceil(np.reshape(raises, (-1, 3)) / unit - ON_LEVEL) + 0.0  # 0, and not -0.
 
 
 def _steps(model: Periods, levels: int) -> _Steps:
@@ -119,25 +130,34 @@ def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) ->
 
 @inline_kernel
 def _periods(setup: _Setup, path: Path, trace: Floats, most: int, rng: np.random.Generator) -> int:
-    """In each period the dividend is paid, the result comes in, and a deficit may be covered."""
+    """A period has a top-up or a dividend, then its result, and then a deficit may be covered."""
     level, unit = path.surplus, setup.unit
     for _ in range(most):
         path.turns += 1
         paid, kept = _split(setup, level)
+        raised = after_raising(setup.top_ups, level)
+        if raised > level:
+            paid, kept = 0.0, raised
         row = 0 if setup.same_at_all_levels else int(min(kept, _MOST_LEVELS))
         if row + 1 >= setup.steps.starts.size:
             return row
         path.dividends += path.factor * paid * unit
         path.costs += path.factor * setup.fee * (paid > 0)
-        before, level = level, kept + _change(setup.steps, row, rng)
+        record(trace, path, path.time, level * unit)
+        if kept > level:
+            _raise_capital(setup, path, kept - level)
+        level = kept + _change(setup.steps, row, rng)
         if len(trace):
-            record(trace, path, path.time, before * unit)
             record(trace, path, path.time, kept * unit)
             record(trace, path, path.time + 1, level * unit)
         path.time += 1
         path.factor *= setup.discount_factor
-        if level < 0 and setup.capital_price > 0:
-            level = _raise_capital(setup, path, level, 0.0)
+        target = after_raising(setup.rescues, level)
+        if target > level:
+            _raise_capital(setup, path, target - level)
+            level = target
+            if path.time >= setup.horizon:  # No next period shows that this was not ruin.
+                record(trace, path, path.time, level * unit)
         path.surplus = level
         if is_over(trace, path, setup.horizon):
             break
@@ -173,6 +193,7 @@ def _change(steps: _Steps, row: int, rng: np.random.Generator) -> float:
 
 
 @inline_kernel
-def _raise_capital(setup: _Setup, path: Path, level: float, target: float) -> float:
-    path.costs += path.factor * setup.capital_price * (target - level) * setup.unit
-    return target
+def _raise_capital(setup: _Setup, path: Path, levels: float) -> None:
+    path.costs += path.factor * setup.capital_price * levels * setup.unit
+    path.costs += path.factor * setup.capital_fee
+    path.raised += levels * setup.unit

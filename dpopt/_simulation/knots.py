@@ -53,9 +53,18 @@ def outline(dynamics: Dynamics, smallest: float, largest: float) -> Floats:
 
 
 def edges_of(rule: Rule, breaks: Floats) -> Floats:
-    """The first floats at which something is different. 0 and each top are cells of one point."""
-    points = np.append(rule.highs, 0.0)
-    return np.unique(np.concatenate([points, np.nextafter(points, np.inf), rule.lows, breaks]))
+    """The first floats at which something is different.
+
+    0, each top and each level that capital holds up are cells of one point.
+    """
+    points = np.concatenate([rule.highs, [0.0], floors_of(rule)])
+    starts = [*rule.lows, *(end for each in rule.top_ups for end in (each.low, each.high))]
+    return np.unique(np.concatenate([points, np.nextafter(points, np.inf), starts, breaks]))
+
+
+def floors_of(rule: Rule) -> Floats:
+    """The levels above 0 at which capital keeps the surplus from falling."""
+    return np.array([each.target for each in rule.top_ups if each.high == each.target])
 
 
 def closing_in(points: Floats) -> Floats:

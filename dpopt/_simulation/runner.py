@@ -78,7 +78,7 @@ def run(process: Paths, u: Floats, paths: int, seed: SeedSequence) -> Floats:
 
 
 def trace(process: Paths, u: float, seed: SeedSequence) -> Floats:
-    """The start of one more path, as rows of (time, surplus)."""
+    """The start of one more path, as the rows of `Batch.trace`."""
     batch = Batch.empty(1, len(process.draws), _TRACE, _TRACE)
     _follow(process, batch, u, seed, threading.Event(), Effort(1, process.horizon))
     return batch.trace[: batch.state["traced"].item()]

@@ -92,7 +92,8 @@ def _mark_ends(cells: Cells) -> None:
     cells.shares_last[:-1], cells.shares_start[1:] = shared, shared
     is_barrier = np.append(cells.target[1:] == cells.last[:-1], False)
     cells.reflects_down = diffuses & is_barrier[cells.top]
-    cells.reflects_up = diffuses & (cells.bottom == 0)
+    is_floor = np.append(True, cells.target[:-1] == cells.start[1:])
+    cells.reflects_up = diffuses & is_floor[cells.bottom]
 
 
 def _limit_steps(

@@ -13,6 +13,7 @@ from .._report import Report, amount
 from .._rules import Rule
 from .._simulation import runner
 from .._strategies import Strategy
+from .._terms import Capital, Dividends
 from .._types import Floats, Shaped
 from . import arguments
 from .terms import problem_of, takes_terms
@@ -22,6 +23,22 @@ from .valuer import Valuer
 _MOST_PATHS = 100_000_000
 #: The paths that `Simulation.plot` draws. More would hide each other.
 _TRACES = 3
+#: The terms that paths follow. Those that only restrict the strategy are kept by its rules.
+_TAKES = {
+    "penalty.amount",
+    "dividends.price",
+    "dividends.fee",
+    "dividends.clock.FLOW",
+    "dividends.clock.EACH_PERIOD",
+    "dividends.clock.POISSON",
+    "dividends.rate",
+    "dividends.frequency",
+    "dividends.reserve",
+    "capital.price",
+    "capital.fee",
+    "capital.is_optional",
+    "capital.tops_up",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +50,7 @@ class Simulation(Report):
     dividends : ndarray
         The discounted dividends of each path.
     values : ndarray
-        The same, less the discounted penalty and costs.
+        What the owners get of them, less the discounted penalty, fees and capital.
     ruin_times, deficits : ndarray
         Infinity and 0 for a path that is not ruined by `horizon`.
     horizon : float
@@ -50,6 +67,7 @@ class Simulation(Report):
     time_step: float | None
     _is_exact: bool
     _rule: Rule
+    _transfers: tuple[Dividends, Capital | None]
     _traces: tuple[Floats, ...]
 
     @property
@@ -72,7 +90,7 @@ class Simulation(Report):
 
         if self.dividends.ndim > 1:
             raise ValueError("plot needs a simulation from one surplus; give u as a number")
-        return plot_simulation(self._traces, self._rule, self.dividends, ax)
+        return plot_simulation(self._traces, self._rule, self._transfers, self.dividends, ax)
 
     def __str__(self) -> str:
         pairs = zip(np.ravel(self.mean), np.ravel(self.standard_error), strict=True)
@@ -128,6 +146,8 @@ def simulate(
     True
     """
     problem = problem_of(model, terms)
+    if unknown := problem.terms.in_use - _TAKES:
+        raise ValueError(f"simulate does not follow {', '.join(sorted(unknown))}; use evaluate")
     motion, rules = problem.model, Valuer(problem, "auto", None).rules(strategy)
     surplus, start = checks.surplus(u, motion.is_whole), arguments.phase_weights(motion, phase)
     paths = checks.count("paths", paths, least=2)
@@ -150,12 +170,13 @@ def simulate(
         costs[ruined] += factors[ruined] * finite_penalty(problem.terms.penalty(deficits[ruined]))
     return Simulation(
         dividends=dividends,
-        values=dividends - costs,
+        values=problem.terms.dividends.price * dividends - costs,
         ruin_times=times,
         deficits=deficits,
         horizon=process.horizon,
         time_step=process.time_step,
         _is_exact=process.is_exact,
         _rule=rules[int(start.argmax())],
+        _transfers=(problem.terms.dividends, problem.terms.capital),
         _traces=tuple(runner.trace(process, surplus.item(0), s) for s in root.spawn(_TRACES)),
     )

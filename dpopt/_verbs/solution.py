@@ -147,19 +147,24 @@ class Solution(Report):
         return found | ({"phases": [p.to_dict() for p in self._phases]} if self._phases else {})
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the value less the surplus, and the dividend, over the bands.
+        """Draw the value less the surplus, and the dividend and the capital, over the bands.
 
         `ax` is a pair of axes, or one for the value alone. Returns what was drawn on.
         """
+        from .._plots.capital import is_shown
         from .._plots.solution import Phase, plot_solution
         from .._plots.style import Surplus
 
-        pairs = zip(self.phases, self._by_phase, strict=True)
-        phases = [Phase(each.value, each.dividend, own.waiting) for each, own in pairs]
-        edges = [edge for each in self.phases for band in each.bands for edge in band]
-        context = self._context
+        context, phases, edges = self._context, [], list[float]()
+        shows_capital = is_shown(context.dividends, context.capital)
+        for each, own in zip(self.phases, self._by_phase, strict=True):
+            raising = own.capital_in_words() if shows_capital else None
+            capital = (own.rule, own.creeps, own.has_deficits, raising)
+            phases.append(Phase(each.value, each.dividend, own.waiting, *capital))
+            edges += [edge for band in each.bands for edge in band]
+            edges += [edge for top_up in own.rule.top_ups for edge in top_up]
         surplus = Surplus(edges, context.step, context.is_whole, abs(float(self.value(0))) or 1.0)
-        return plot_solution(phases, self._actions.rule, surplus, ax)
+        return plot_solution(phases, context.dividends, surplus, ax)
 
     def __str__(self) -> str:
         context = self._context

@@ -61,3 +61,29 @@ def test_the_comparison_marks_the_local_optima():
     assert list(levels) == [1, 7, 38]
     assert heights == pytest.approx([4.842785818, 3.970979843, 4.7556], abs=1e-4)
     assert shortfall.lines[0].get_ydata()[-1] == pytest.approx(59.4784 - 59.4212, abs=1e-4)
+
+
+def lines_named(ax, label):
+    return [line for line in ax.lines if line.get_label() == label]
+
+
+def test_the_solution_shows_required_and_raised_capital():
+    terms = {"injections": "optional", "injection_cost": 1.2, "injection_fixed_cost": 0.5}
+    solution = dp.solve(poisson(), min_surplus=3, decision_rate=1, **terms)
+    value, transfers = solution.plot()
+    assert lines_named(value, "required capital: 3")[0].get_xdata() == [3, 3]
+    assert lines_named(transfers, "dividend at a decision")
+    u, raised = lines_named(transfers, "capital raised")[0].get_data()
+    assert transfers.get_xlim()[0] < u[0] == solution.strategy.injections[0].low
+    assert raised[:-1] == pytest.approx(solution.injection(u[:-1]))
+
+
+@pytest.mark.parametrize("name", ["brownian", "poisson", "walk"])
+def test_injections_are_marked_and_are_not_ruin(name):
+    plan = dp.Plan(dp.Barrier(2), injections=[dp.Injection(target=1)])
+    terms = {"injection_cost": 1.2, "injection_fixed_cost": 0.5}
+    for horizon in (5, 6, 7):
+        run = dp.simulate(MODELS[name], plan, 1, paths=2, seed=1, horizon=horizon, **terms)
+        paths = run.plot()[0]
+        assert set(lines_named(paths, "capital is raised")[0].get_ydata()) == {1}
+        assert not lines_named(paths, "ruin")
