@@ -14,19 +14,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._rescues import on_creeping
 from .._rules import Rules
 from .._types import Floats
+from .endings import Ending
 from .system import NoClosedFormError, Rates, System
-
-
-@dataclass(frozen=True)
-class Ending:
-    """What ruin is worth: on creeping into it, and as each claim law's memory of it at 0."""
-
-    at_zero: float
-    memories: tuple[Floats, ...]
-    #: The cost of each unit injected, if the surplus is kept from ruin instead.
-    capital_price: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +75,8 @@ class Stretches:
         self._at_zero(ending)
         for below, above in pairwise(self.stretches):
             self._join(below, above)
+        for stretch in self.stretches:
+            self._decide(stretch)
         rows, sides = np.vstack(self._rows), np.concatenate(self._sides)
         sizes = np.abs(rows).max(axis=1, initial=0.0)
         if len(rows) != self.total or not sizes.all():
@@ -118,20 +112,28 @@ class Stretches:
         if system.price:
             self._require(system.one @ states, 1.0)
         for phase in np.flatnonzero(system.diffuses | (system.drift < 0)):
-            if not system.diffuses[phase] and system.rates[phase]:
+            if not system.diffuses[phase] and system.outflow[phase]:
                 raise NoClosedFormError("a dividend rate must not carry the surplus down to 0")
-            if ending.capital_price is None:
-                self._require(system.value[:, phase] @ states, ending.at_zero)
+            value, capital = system.value[:, phase] @ states, ending.capital
+            rescue = on_creeping(self.rules[phase].rescues)
+            if rescue is None or capital is None:
+                self._require(value, ending.at_zero)
                 self._ruined[int(phase)] = ending.at_zero
+            elif rescue.target == 0:
+                self._require(system.slope[:, phase] @ states, capital.price)
             else:
-                self._require(system.slope[:, phase] @ states, ending.capital_price)
+                cost = capital.cost(rescue.target) / self.unit
+                self._require(value - self._arriving(phase, rescue.target), -cost)
         falls = [
             (j, m) for j, m in zip(system.process.jumps, system.memory, strict=True) if not j.upward
         ]
         for (jump, memory), remembered in zip(falls, ending.memories, strict=True):
-            if ending.capital_price is None:
-                memory = memory + jump.law.ones[:, None] * (jump.landing @ system.value)[:, None]
-            self._require(memory @ states, remembered)
+            after = memory + jump.law.ones[:, None] * (jump.landing @ system.value)[:, None]
+            after = after @ states
+            for claims, phase, target, chances in ending.rescued:
+                if claims is jump:
+                    after -= chances[:, None] * self._arriving(phase, target)[:, None]
+            self._require(after, remembered)
 
     def _join(self, below: _Stretch, above: _Stretch) -> None:
         x, left, right = below.end, below.system, above.system
@@ -149,7 +151,8 @@ class Stretches:
             payout = np.array([left.payout(k)[phase] for k in range(len(left.orders))]) @ lower
             if not right.flows[phase]:
                 band = int(rule.band(np.array(x)))
-                self._pay_lump(above, upper, phase, rule.targets[band])
+                paying = self._paying(phase, x, rule.targets[band], self.fee)
+                self._require(right.value[:, phase] @ upper - paying)
                 if arrives:
                     is_barrier = rule.targets[band] == rule.highs[band]
                     self._require(slope - payout if is_barrier else gaps[:, phase])
@@ -160,17 +163,33 @@ class Stretches:
                 smooth = right.slope[:, phase] @ upper
                 self._require(slope - (smooth if left.diffuses[phase] else payout))
 
-    def _pay_lump(self, above: _Stretch, upper: Floats, phase: int, target: float) -> None:
-        """Above a band, the moments are those at the target, shifted by the payment."""
+    def _decide(self, stretch: _Stretch) -> None:
+        """Tie the value just after a decision at a Poisson time to that at its target."""
+        x, system = stretch.start, stretch.system
+        for slot, phase in enumerate(np.flatnonzero(system.decides)):
+            rule = self.rules[phase]
+            paying = self._paying(phase, x, rule.targets[rule.band(np.array(x))], self.fee)
+            self._require(system.decided[:, slot] @ stretch.states(x, self.total) - paying)
+
+    def _arriving(self, phase: int, x: float) -> Floats:
+        """The moments at x, with any lump sum that is due there, as maps of the unknowns."""
+        kept = float(self.rules[phase].after_lump(np.array(x)))
+        return self._paying(phase, x, kept, self.fee * (kept < x))
+
+    def _paying(self, phase: int, x: float, target: float, fee: float) -> Floats:
+        """The moments on paying from x down to `target`: those there, shifted by the payment."""
         home = next(
-            s for s in self.stretches if s.start <= target <= s.end and s.system.flows[phase]
+            s for s in self.stretches[::-1] if s.start <= target <= s.end and s.system.flows[phase]
         )
         states, system = home.states(target, self.total), home.system
-        paid = (system.price * (above.start - target) - self.fee) / self.unit
+        paid = (system.price * (x - target) - fee) / self.unit
         rest = [system.one @ states, *(system.value[:, phase] @ states)]
-        for n in range(1, len(rest)):
-            shifted = sum(math.comb(n, k) * paid**k * rest[n - k] for k in range(n + 1))
-            self._require(above.system.value[n - 1, phase] @ upper - shifted)
+        return np.array(
+            [
+                sum(math.comb(n, k) * paid**k * rest[n - k] for k in range(n + 1))
+                for n in range(1, len(rest))
+            ]
+        )
 
 
 def _partition(rules: Rules) -> list[tuple[float, float, Rates]]:

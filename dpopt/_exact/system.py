@@ -10,6 +10,9 @@ integro-differential equation of V is ``z' = M z`` for the state z of V, V' wher
 diffusion, and w. The eigenvalues of M are the roots of Lundberg's equation. This is Asmussen's
 fluid embedding of jumps of phase type.
 
+Where dividends are paid at Poisson times of rate γ, the left side gains ``γ (G - V)``. There G is
+the value just after the decision, a line with the slope of a dividend, and part of the state too.
+
 The moments of the dividends stack up in one such system, each order driven by the one below.
 """
 
@@ -24,7 +27,8 @@ from .._distributions.sizes import Rational, Sizes
 from .._models.dynamics import Dynamics, by_phase
 from .._types import Floats
 
-#: The dividend rate of each phase, or None for lump sums.
+#: The dividend rate of each phase, or None for lump sums. It is infinite for uncapped payments at
+#: Poisson times.
 Rates = tuple[float | None, ...]
 Orders = tuple[int, ...]
 #: Eigenvectors serve up to this condition number, which costs three digits. Past it `expm` does.
@@ -77,30 +81,38 @@ class Scaled:
     def phases(self) -> int:
         return self.drift.size
 
+    @property
+    def claims(self) -> list[Jump]:
+        return [jump for jump in self.jumps if not jump.upward]
+
 
 class System:
     """The equations on a stretch of surplus where each phase waits, pays a rate, or pays lumps.
 
     `orders` lists the moments: order n is discounted n times. With a `price` other than 0, entry 0
-    of the state is the constant 1, which is the moment of order 0.
+    of the state is the constant 1, which is the moment of order 0. `frequency` is γ.
     """
 
-    def __init__(self, process: Scaled, rates: Rates, orders: Orders, price: float) -> None:
+    def __init__(
+        self, process: Scaled, rates: Rates, orders: Orders, price: float, frequency: float = 0.0
+    ) -> None:
         self.process, self.rates, self.orders, self.price = process, rates, orders, price
-        self._paid = np.array([rate or 0.0 for rate in rates])
-        self.drift = process.drift - self._paid
+        self.frequency, self.decides = frequency, np.array([rate == np.inf for rate in rates])
+        self.outflow = np.where(self.decides, 0.0, [rate or 0.0 for rate in rates])
+        self.drift = process.drift - self.outflow
         self.flows = np.array([rate is not None for rate in rates])
         self.diffuses = self.flows & (process.variance > 0)
         if (self.flows & ~self.diffuses & (self.drift == 0)).any():
             raise NoClosedFormError("the surplus must not stand still between jumps")
-        lengths = [process.phases, int(self.diffuses.sum())]
+        lengths = [process.phases, int(self.diffuses.sum()), int(self.decides.sum())]
         lengths += [jump.law.initial.size for jump in process.jumps]
         self.size = bool(price) + len(orders) * sum(lengths)
         rows = np.eye(self.size)
         self.one = rows[0] * bool(price)
         blocks = rows[bool(price) :].reshape(len(orders), -1, self.size)
         #: Each of these maps the state to a quantity, by order.
-        self.value, self._derivative, *self.memory = np.split(blocks, np.cumsum(lengths)[:-1], 1)
+        parts = np.split(blocks, np.cumsum(lengths)[:-1], 1)
+        self.value, self._derivative, self.decided, *self.memory = parts
         self.slope = np.zeros(self.value.shape)
         self.matrix = np.zeros((self.size, self.size))
         for k in range(len(orders)):
@@ -115,7 +127,11 @@ class System:
         process, value, slope = self.process, self.value[k], self.slope[k]
         # drift V' + variance V'' / 2 = rest
         rest = self.orders[k] * process.discount[:, None] * value - process.generator @ value
-        rest -= self._paid[:, None] * self.payout(k)
+        rest -= self.outflow[:, None] * self.payout(k)
+        if self.decides.any():
+            rest[self.decides] -= self.frequency * (self.decided[k] - value[self.decides])
+            below = self.decided[k - 1] if k else np.tile(self.one, (self.decides.sum(), 1))
+            self.matrix += self.decided[k].T @ below * (self.orders[k] * self.price)
         for jump, memory in zip(process.jumps, self.memory, strict=True):
             rest -= np.outer(jump.rates, jump.law.initial @ memory[k])
         plain, smooth = self.flows & ~self.diffuses, self.diffuses

@@ -1,24 +1,29 @@
 """The closed forms behind the verbs."""
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
+from .._distributions.penalty import Penalty
 from .._numerics.overflow import check_scale_function
 from .._problem import Problem
-from .._rescues import EVERY_DEFICIT
+from .._rescues import Raises
 from .._rules import Rules, never_paying
+from .._terms import Clock
 from .._types import Floats, Function
-from .penalties import expected_penalties
-from .stretches import Ending, Stretches
+from .endings import Ending, claims_can_ruin, creeps_into_ruin
+from .stretches import Stretches
 from .system import NoClosedFormError, Orders, Rates, Rational, Scaled, System
 
 #: The terms that the closed forms take. A rule keeps to the clock and the cap by itself.
 _TAKES = frozenset(
-    {"penalty.amount", "capital.price"}
-    | {f"dividends.{n}" for n in ("price", "fee", "clock.FLOW", "rate", "reserve")}
+    {"penalty.amount"}
+    | {f"capital.{n}" for n in ("price", "fee", "is_optional", "tops_up")}
+    | {f"dividends.{n}" for n in ("price", "fee", "rate", "frequency", "reserve")}
+    | {"dividends.clock.FLOW", "dividends.clock.POISSON"}
 )
+_CAPPED = "payments at Poisson times must have no cap"
 #: Below these shares, a net drift against its terms and a new direction of a basis are round-off.
 _BALANCED, _DEPENDENT = 1e-13, 1e-12
 
@@ -32,37 +37,39 @@ class ExactValuer:
     def __init__(self, problem: Problem, unit: float = 1.0) -> None:
         if unknown := problem.terms.in_use - _TAKES:
             raise NoClosedFormError(f"the terms must not set {', '.join(sorted(unknown))}")
+        dividends = problem.terms.dividends
+        if dividends.clock is Clock.POISSON and dividends.rate < np.inf:
+            raise NoClosedFormError(_CAPPED)
         self.terms, self.unit = problem.terms, problem.model.scale * unit
         self.process = Scaled.of(problem.model.dynamics, self.unit)
         self.dynamics = problem.dynamics
         self._systems: dict[tuple[object, ...], System] = {}
+        self._endings: dict[tuple[Raises, ...], Ending] = {}
 
     def value(self, rules: Rules, u: Floats) -> Floats:
         dividends = self.terms.dividends
-        if self.terms.capital and any(r.rescues != EVERY_DEFICIT or r.top_ups for r in rules):
-            raise NoClosedFormError("capital must only cover deficits")
-        solved = self._solve(rules, (1,), dividends.price, self._ending, dividends.fee)
+        solved = self._solve(rules, (1,), dividends.price, self._ending(rules), dividends.fee)
         return solved.at(u)[0] * self.unit + [rule.settle(u, self.terms)[1] for rule in rules]
 
     def moments(self, rules: Rules, u: Floats, order: int) -> Floats:
         """The moments of what follows the lump sum due at `u`, by order, phase and surplus."""
         orders = tuple(range(1, order + 1))
-        found = self._solve(rules, orders, 1.0, self._constant(0.0)).at(u)
+        found = self._solve(rules, orders, 1.0, self._counting(rules, 0.0)).at(u)
         return found * self.unit ** np.array(orders)[:, None, None]
 
     def ruin_probability(self, rules: Rules, u: Floats) -> Floats:
+        _require_plain(rules)
         process = self.process
-        falls = (process.variance > 0) | (process.drift < 0)
-        for jump in process.jumps:
-            falls |= (jump.rates > 0) & (not jump.upward)
         links = np.eye(process.phases) + (process.generator > 0)
-        if not falls.any() or not np.linalg.matrix_power(links, process.phases).all():
-            raise NoClosedFormError("every phase must be able to lead to every other, and to ruin")
-        if not rules[0].at_once:
+        if not np.linalg.matrix_power(links, process.phases).all():
+            raise NoClosedFormError("every phase must be able to lead to every other")
+        if not (claims_can_ruin(process, rules) or creeps_into_ruin(process, rules)):
+            return np.zeros((process.phases, u.size))
+        if all(rule.rate < np.inf for rule in rules):
             weights, (drift, _) = self.dynamics.stationary, self.dynamics.moments(np.zeros(1))
             net = (drift[0] - weights @ [rule.rate for rule in rules]) / self.unit
             if net > _BALANCED * weights @ np.abs(process.drift):
-                return self._solve(rules, (0,), 0.0, self._constant(1.0)).at(u)[0].clip(0, 1)
+                return self._solve(rules, (0,), 0.0, self._counting(rules, 1.0)).at(u)[0].clip(0, 1)
         return np.ones((process.phases, u.size))
 
     def scale_function(self, u: Floats) -> Floats:
@@ -87,8 +94,10 @@ class ExactValuer:
         The first is ``(1 + φ'(b)) / h'(b)`` of Gerber, Lin and Yang, up to a positive factor. The
         second is the value at b less b, which stays sharp where the first underflows.
         """
+        if self.terms.in_use - {"penalty.amount"}:
+            raise NoClosedFormError("the terms must set a penalty at most")
         system, rules = self._system((0.0,), (1,), 0.0), (never_paying(),)
-        penalties = self._solve(rules, (1,), 0.0, self._ending)
+        penalties = self._solve(rules, (1,), 0.0, self._ending(rules))
         # The scale function is its growing mode less a function of the Gerber-Shiu kind.
         rising = system.modes[1]
         mode = rising.basis[:, 0] / (system.value[0, 0] @ rising.basis[:, 0])
@@ -117,32 +126,34 @@ class ExactValuer:
     def _solve(
         self, rules: Rules, orders: Orders, price: float, ending: Ending, fee: float = 0.0
     ) -> Stretches:
+        _require_plain(rules)
         system_for = partial(self._system, orders=orders, price=price)
         return Stretches(system_for, rules, self.unit, ending, fee)
 
     def _system(self, rates: Rates, orders: Orders, price: float) -> System:
         key = rates, orders, price
         if key not in self._systems:
-            self._systems[key] = System(self.process, *key)
+            self._systems[key] = System(self.process, *key, self.terms.dividends.frequency)
         return self._systems[key]
 
-    def _constant(self, price: float) -> Ending:
-        return Ending(price, tuple(price * j.law.ones for j in self.process.jumps if not j.upward))
+    def _counting(self, rules: Rules, worth: float) -> Ending:
+        """The ending in which capital is free, and ruin has this `worth`."""
+        if self.terms.capital is None:
+            return Ending(worth, tuple(worth * jump.law.ones for jump in self.process.claims))
+        return Ending.of(self.process, rules, self.terms.counting(Penalty(-worth * self.unit)))
 
-    @cached_property
-    def _ending(self) -> Ending:
-        penalty, capital, process = self.terms.penalty, self.terms.capital, self.process
-        if penalty.constant is not None and capital is None:
-            return self._constant(-penalty.constant / self.unit)
-        claims = [jump for jump in process.jumps if not jump.upward]
-        if capital is not None:
-            means = tuple(np.linalg.solve(jump.law.matrix, jump.law.ones) for jump in claims)
-            return Ending(0.0, tuple(capital.price * m for m in means), capital.price)
-        creeps = (process.variance > 0).any() or (process.drift < 0).any()
-        return Ending(
-            -penalty.at_zero / self.unit if creeps else 0.0,
-            tuple(-expected_penalties(penalty, jump, self.unit) / self.unit for jump in claims),
-        )
+    def _ending(self, rules: Rules) -> Ending:
+        key = tuple(rule.rescues for rule in rules)
+        if key not in self._endings:
+            self._endings[key] = Ending.of(self.process, rules, self.terms)
+        return self._endings[key]
+
+
+def _require_plain(rules: Rules) -> None:
+    if any(rule.top_ups for rule in rules):
+        raise NoClosedFormError("capital must be raised only at a deficit or at 0")
+    if any(rule.clock is Clock.POISSON and 0 < rule.rate < np.inf for rule in rules):
+        raise NoClosedFormError(_CAPPED)
 
 
 def _minimal(law: Rational) -> Rational:
