@@ -10,18 +10,19 @@ from dataclasses import replace
 import numpy as np
 
 from ._errors import warn_inaccurate
+from ._lattice.lattice import Lattice
 from ._problem import Problem
 from ._refinement.meshes import edges_of
 from ._rescues import EVERY_DEFICIT, Raise
-from ._rules import Rules
-from ._types import Floats
+from ._rules import Rule, Rules
+from ._types import TINY, Floats
 from ._verification import probes
 from ._verification.capital import best_rescues
 
 #: The rounds converge like Newton's method, and need five or so.
 _MOST_ROUNDS = 30
-#: A depth or a target has settled if it moves by this share of the scale. The loss is its square.
-_SETTLED = 1e-4
+#: They stop once one adds less than this share to the value, at so many surpluses.
+_SETTLED, _WATCHED = 1e-8, 8
 
 #: Maps rules and surpluses to the value, with one row for each phase.
 Worth = Callable[[Rules, Floats], Floats]
@@ -34,27 +35,23 @@ def with_best_rescues(problem: Problem, rules: Rules, worth: Worth) -> Rules:
         return rules
     if not (capital.is_optional or capital.fee):
         return tuple(replace(rule, rescues=EVERY_DEFICIT) for rule in rules)
-    if not (capital.is_optional or all(rule.rescues for rule in rules)):
-        least = model.on_levels(max(min(rule.highs[0] for rule in rules) / 2, model.step or 0.0))
-        first = (Raise(-np.inf, 0.0, float(least or model.scale)),)
-        rules = tuple(replace(rule, rescues=first) for rule in rules)
+    rules = tuple(_first(problem, phase, rule) for phase, rule in enumerate(rules))
+    watched, before = np.empty(0), np.empty(0)
     for _ in range(_MOST_ROUNDS):
-        edges = edges_of(rules)
-        end = edges[-1] if rules[0].at_once else edges[-1] + model.scale
-        if model.step is None:
-            u, lattice = probes.up_to(end, edges, problem.dynamics), model.sketch()
-        else:
-            lattice = problem.lattice(model.step, int(end / model.step) + 3)
-            u = lattice.surplus
-        if u.size == 1:  # All is paid at once, and a target above 0 would be too.
-            u = np.array([0.0, model.scale])
-        values, old = worth(rules, u), rules
-        rules = tuple(
+        lattice, u = _surpluses(problem, rules)
+        values, again = np.split(worth(rules, np.append(u, watched)), [u.size], axis=1)
+        better = tuple(
             replace(rule, rescues=best_rescues(problem, lattice, rule, phase, u, values[phase])[0])
             for phase, rule in enumerate(rules)
         )
-        if all(_is_same(a.rescues, b.rescues, problem) for a, b in zip(old, rules, strict=True)):
-            return rules
+        is_same = all(old.rescues == new.rescues for old, new in zip(rules, better, strict=True))
+        if is_same or (watched.size and (again - before).max() <= _SETTLED * np.abs(again).max()):
+            return better
+        rules, watched, before = (
+            better,
+            u[:: u.size // _WATCHED + 1],
+            values[:, :: u.size // _WATCHED + 1],
+        )
     warn_inaccurate(
         "the best injections for this strategy did not settle, so its value may be too low; "
         "state them in a Plan"
@@ -62,9 +59,32 @@ def with_best_rescues(problem: Problem, rules: Rules, worth: Worth) -> Rules:
     return rules
 
 
-def _is_same(old: tuple[Raise, ...], new: tuple[Raise, ...], problem: Problem) -> bool:
-    model = problem.model
-    least = model.step / 2 if model.in_periods and model.step else _SETTLED * model.scale
-    return len(old) == len(new) and np.allclose(
-        old, new, rtol=_SETTLED * (not model.in_periods), atol=least
-    )
+def _first(problem: Problem, phase: int, rule: Rule) -> Rule:
+    """`rule` with rescues to start from, which have a finite value."""
+    model, capital, zero = problem.model, problem.terms.capital, np.zeros(1)
+    assert capital is not None
+    if rule.rescues:
+        return rule
+    if not capital.is_optional:
+        target = model.on_levels(max(rule.highs[0] / 2, model.step or 0.0)) or model.scale
+        return replace(rule, rescues=(Raise(-np.inf, 0.0, float(target)),))
+    # Where sigma vanishes at 0, reflection can be free, which no slope of the value shows.
+    dynamics = model.dynamics
+    if (
+        dynamics
+        and dynamics.creeps[phase]
+        and not capital.fee
+        and not dynamics.sigma[phase](zero)[0]
+    ):
+        return replace(rule, rescues=(Raise(-TINY, 0.0, 0.0),))
+    return rule
+
+
+def _surpluses(problem: Problem, rules: Rules) -> tuple[Lattice, Floats]:
+    """A lattice that has the deficits, and the surpluses among which a target is sought."""
+    model, edges = problem.model, edges_of(rules)
+    end = edges[-1] if rules[0].at_once and edges[-1] > 0 else edges[-1] + model.scale
+    if model.step is None:
+        return model.sketch(), probes.up_to(end, edges, problem.dynamics)
+    lattice = problem.lattice(model.step, int(end / model.step) + 3)
+    return lattice, lattice.surplus

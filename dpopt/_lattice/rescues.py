@@ -41,7 +41,7 @@ def rescued(lattice: Lattice, rescues: Sequence[Raises]) -> Lattice:
             detours.append(Detour(rate * found.ruin, phase, RUIN))
             for each, chance in zip(own, found.chances, strict=True):
                 detours += _towards(plain, rate * chance, phase, each.target)
-    floor = dict(plain.floor or {})
+    floor, up = dict(plain.floor or {}), plain.up
     for phase in plain.floor or ():
         rescue, down = on_creeping(rescues[phase]), plain.down[phase]
         if rescue is None:
@@ -50,13 +50,20 @@ def rescued(lattice: Lattice, rescues: Sequence[Raises]) -> Lattice:
         rates = np.zeros(plain.shape)
         if rescue.target == 0:  # A step down from level 0 is made good.
             cost[phase, 0] += down[0] * terms.capital.cost(np.ravel(plain.grid.behind)[0])
-        else:  # The rate is so high that level 0 is left at once, in the limit.
+        else:  # Level 0 is left by the detour alone, and in the limit at once.
+            up = np.broadcast_to(up, plain.shape).copy()
+            up[phase, 0] = 0.0
             rates[phase, 0] = down[:2].max()
             cost += rates * terms.capital.cost(rescue.target)
             detours += _towards(plain, rates, phase, rescue.target)
-    taken = tuple(detour for detour in detours if detour.rates.any())
     return replace(
-        plain, cost=cost, floor=floor or None, rescues=tuple(rescues), detours=taken, plain=plain
+        plain,
+        up=up,
+        cost=cost,
+        floor=floor or None,
+        rescues=tuple(rescues),
+        detours=tuple(detour for detour in detours if detour.rates.any()),
+        plain=plain,
     )
 
 

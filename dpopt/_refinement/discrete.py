@@ -37,9 +37,10 @@ def optimise(problem: Optimisation, step: float) -> Answer:
     cut = max(optimum.missed, optimum.forgone)
     error = max(optimum.defect_bound, cut)
     lattice = optimum.lattice
-    rounding = (
-        _ROUND_OFF * optimum.horizon * bool(lattice.in_periods or problem.terms.dividends.fee)
+    compares_values = (
+        lattice.in_periods or optimum.control.compares_values or optimum.lifts is not None
     )
+    rounding = _ROUND_OFF * optimum.horizon * compares_values
     tol = problem.tol or max(_LATTICE_TOL, rounding)
     complaint = None
     if not error <= tol * optimum.magnitude:

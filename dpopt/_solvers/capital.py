@@ -96,10 +96,11 @@ def _best_rescues(now: Iterate, phase: int, noise: float) -> Raises:
             kept = lattice.level_from(old.target)
             level = kept if net[kept] >= net[level] - noise else level
         worth, target = worth + net[level] - terms.capital.fee, float(lattice.surplus[level])
-    elif phase in (lattice.floor or ()):  # What one step of reflection would add to ruin.
+    elif phase in (lattice.floor or ()):  # If reflection gains on ruin, it starts as a tiny rescue.
         pushed = lattice.down[phase, 0] * terms.capital.price * np.ravel(lattice.grid.behind)[0]
-        added = (now.wait_gain[phase, 0] - pushed) / lattice.paces[phase, :2].max()
-        worth = -terms.penalty.at_zero + (added if added > noise else 0.0)
+        worth = -terms.penalty.at_zero
+        if now.wait_gain[phase, 0] > pushed * (1 + ON_LEVEL):
+            worth += _SETTLED * (abs(worth) + lattice.step)
     return worth_covering(plain, terms, phase, float(worth), target)
 
 
@@ -140,6 +141,17 @@ def better_lifts(now: Iterate, others: Equations, noise: Floats) -> Policy | Non
     kept = 0 if now.lifts is None else now.lifts * (staying <= noise)
     lifts = np.where(gains > np.maximum(noise, staying), best, kept)
     return lifts if lifts.any() else None
+
+
+def retreated(old: Policy, new: Policy, length: int) -> Policy:
+    """The lifts `new`, less up to `length` more states wherever an end of a top-up has retreated."""
+    freed, further = (old > 0) & (new == 0), new.copy()
+    for phase, row in enumerate(new > 0):
+        for first, last in zip(*runs(row), strict=True):
+            most = min(length, (last - first) // 3)
+            further[phase, first : first + most * (first > 0 and freed[phase, first - 1])] = 0
+            further[phase, last + 1 - most * freed[phase, last + 1] : last + 1] = 0
+    return further
 
 
 def with_best_rescues(now: Iterate, control: Control) -> Iterate:

@@ -67,11 +67,15 @@ def solve(lattice: Lattice, terms: Terms, rules: Rules | None = None) -> Iterate
         if _fingerprint(lattice, better, lifts) in seen:
             return capital.greedy(now, control, noise[0]) if lattice.in_periods else now
 
-        # A bottom edge can only learn of one level a round. If it keeps falling, let it leap.
+        # A stretch of waiting can only learn of one more level a round. If it goes on, let it leap.
         sinking = (better[:, :-1] == 0) & (policy[:, :-1] > 0) & (policy[:, 1:] == 0)
-        streak = streak + 1 if sinking.any() and not lattice.in_periods else 0
+        retreats = now.lifts is not None and lifts is not None and (lifts[now.lifts > 0] == 0).any()
+        streak = streak + 1 if (sinking.any() or retreats) and not lattice.in_periods else 0
         if streak > _STREAK and leaps < _MOST_LEAPS:
-            _leap(better, sinking, min(2 ** (streak - _STREAK), lattice.n_levels))
+            length = min(2 ** (streak - _STREAK), lattice.n_levels)
+            _leap(better, sinking, length)
+            if now.lifts is not None and lifts is not None:
+                lifts = capital.retreated(now.lifts, lifts, length)
             leaps += 1
             seen.clear()
         policy = better

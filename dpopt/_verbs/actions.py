@@ -57,10 +57,11 @@ class Actions:
         if rule.flow:
             paying = f"pay at the rate {amount(rule.rate)}"
             return f"pay nothing in {bands}; elsewhere {paying}" if bands else f"always {paying}"
+        most = rule.rate / rule.frequency
         if rule.is_impulse and rule.table is None:
             moves = zip(rule.triggers.tolist(), rule.targets.tolist(), strict=True)
             paying = listing(
-                [f"from {amount(top)} up pay down to {amount(to)}" for top, to in moves]
+                [f"from {amount(top)} up pay {_down(top, to, most)}" for top, to in moves]
             )
         elif rule.clock is Clock.EACH_PERIOD:
             return f"pay nothing in {bands}; elsewhere pay up to {amount(rule.rate)} a period"
@@ -68,8 +69,8 @@ class Actions:
             paying = f"pay out whatever exceeds {amount(rule.top)}"
         else:
             paying = "from above a band, pay down to its top"
-        if rule.rate < np.inf:
-            paying += f", but at most {amount(rule.rate / rule.frequency)} at a time"
+        if most < np.inf and (rule.triggers - rule.targets < most).any():
+            paying += f", but at most {amount(most)} at a time"
         return (
             f"pay nothing in {bands}; {'at a decision, ' * (rule.clock is Clock.POISSON)}{paying}"
         )
@@ -78,7 +79,9 @@ class Actions:
         rule = self.rule
         if rule.rescues == EVERY_DEFICIT and not rule.top_ups:
             return "every deficit is covered"
-        rescues = rule.rescues if self.has_deficits else filter(None, [on_creeping(rule.rescues)])
+        rescues = (
+            rule.rescues[::-1] if self.has_deficits else filter(None, [on_creeping(rule.rescues)])
+        )
         parts = [self._rescue_in_words(each) for each in rescues]
         for low, high, target in rule.top_ups:
             parts.append(
@@ -106,3 +109,7 @@ class Actions:
         return f"{deficits} is covered" + f", and the surplus raised to {amount(target)}" * (
             target > 0
         )
+
+
+def _down(trigger: float, target: float, most: float) -> str:
+    return amount(most) if trigger - target >= most else f"down to {amount(target)}"

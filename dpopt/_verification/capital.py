@@ -49,7 +49,7 @@ def best_rescues(
         best = creeps + int(net[int(creeps) :].argmax())
         target, worth = float(u[best]), float(net[best])
         if problem.model.step is None and not _is_kink(problem, rule, target):
-            is_apart = (np.abs(u - target) > _APART * scale) | (u == target)
+            is_apart = (np.abs(u - target) > _APART * min(scale, target / _SAME)) | (u == target)
             target = summit(u[is_apart], net[is_apart], int(is_apart[:best].sum()))
     elif creeps and not on_creeping(rule.rescues):  # Reflection wins if the slope is above k.
         beside = min(int(np.searchsorted(u, _NEAR_ZERO * scale)), u.size - 1)
