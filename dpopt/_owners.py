@@ -30,13 +30,14 @@ Worth = Callable[[Rules, Floats], Floats]
 
 def with_best_rescues(problem: Problem, rules: Rules, worth: Worth) -> Rules:
     """`rules`, with the rescues that are best beside their dividends."""
-    capital, model = problem.terms.capital, problem.model
+    capital = problem.terms.capital
     if capital is None:
         return rules
     if not (capital.is_optional or capital.fee):
         return tuple(replace(rule, rescues=EVERY_DEFICIT) for rule in rules)
     rules = tuple(_first(problem, phase, rule) for phase, rule in enumerate(rules))
-    watched, before = np.empty(0), np.empty(0)
+    watched: Floats = np.empty(0)
+    before: Floats = np.empty(0)
     for _ in range(_MOST_ROUNDS):
         lattice, u = _surpluses(problem, rules)
         values, again = np.split(worth(rules, np.append(u, watched)), [u.size], axis=1)
@@ -47,11 +48,8 @@ def with_best_rescues(problem: Problem, rules: Rules, worth: Worth) -> Rules:
         is_same = all(old.rescues == new.rescues for old, new in zip(rules, better, strict=True))
         if is_same or (watched.size and (again - before).max() <= _SETTLED * np.abs(again).max()):
             return better
-        rules, watched, before = (
-            better,
-            u[:: u.size // _WATCHED + 1],
-            values[:, :: u.size // _WATCHED + 1],
-        )
+        stride = u.size // _WATCHED + 1
+        rules, watched, before = better, u[::stride], values[:, ::stride]
     warn_inaccurate(
         "the best injections for this strategy did not settle, so its value may be too low; "
         "state them in a Plan"

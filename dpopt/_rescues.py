@@ -75,7 +75,10 @@ def account(rescues: Raises, terms: Terms, deficits: Deficits) -> Account:
             ends = -high * known[-high] + (low * known[-low] if low > -np.inf else 0.0)
             cost += terms.capital.price * (ends + deficits.excess(-high, -low))
     if not np.isfinite(cost).all():
-        raise ValueError("covering every deficit needs claims with a finite mean; cap the claims")
+        raise ValueError(
+            "injection_cost needs claims with a finite mean if every deficit is covered; cap the "
+            "claims, or add injections='optional'"
+        )
     if terms.penalty.constant is not None:
         return Account(chances, cost + terms.penalty.constant * ruin, ruin)
     unrescued = _overruled(terms.penalty, rescues, lambda *_: 0.0)

@@ -53,7 +53,9 @@ BAD_VALUES = {
     # Strategies
     "must be a whole number of steps": lambda: dp.Schedule([0, 0.5]),
     "steps, from 0 to k": lambda: dp.Schedule([0, 2]),
-    "either rate or targets, not both": lambda: dp.Bands([(0, 2)], rate=1, targets=[1]),
+    "give Bands either rate or targets, or add decision_rate": lambda: dp.evaluate(
+        brownian(1, 2), dp.Bands([(0, 2)], rate=1, targets=[1]), 1
+    ),
     "targets must hold one level for each band": lambda: dp.Bands([(0, 2)], targets=[0, 1]),
     "inside a band": lambda: dp.Bands([(0, 1), (3, 4)], targets=[0, 2]),
     "below that top": lambda: dp.Bands([(0, 1), (3, 4)], targets=[3, 3]),

@@ -111,14 +111,14 @@ class Stretches:
         states = self.stretches[0].states(0.0, self.total)
         if system.price:
             self._require(system.one @ states, 1.0)
-        for phase in np.flatnonzero(system.diffuses | (system.drift < 0)):
+        for phase in np.flatnonzero(system.diffuses | (system.drift < 0)).tolist():
             if not system.diffuses[phase] and system.outflow[phase]:
                 raise NoClosedFormError("a dividend rate must not carry the surplus down to 0")
             value, capital = system.value[:, phase] @ states, ending.capital
             rescue = on_creeping(self.rules[phase].rescues)
             if rescue is None or capital is None:
                 self._require(value, ending.at_zero)
-                self._ruined[int(phase)] = ending.at_zero
+                self._ruined[phase] = ending.at_zero
             elif rescue.target == 0:
                 self._require(system.slope[:, phase] @ states, capital.price)
             else:
@@ -132,7 +132,7 @@ class Stretches:
             after = after @ states
             for claims, phase, target, chances in ending.rescued:
                 if claims is jump:
-                    after -= chances[:, None] * self._arriving(phase, target)[:, None]
+                    after -= np.multiply(chances[:, None], self._arriving(phase, target)[:, None])
             self._require(after, remembered)
 
     def _join(self, below: _Stretch, above: _Stretch) -> None:
@@ -166,9 +166,9 @@ class Stretches:
     def _decide(self, stretch: _Stretch) -> None:
         """Tie the value just after a decision at a Poisson time to that at its target."""
         x, system = stretch.start, stretch.system
-        for slot, phase in enumerate(np.flatnonzero(system.decides)):
+        for slot, phase in enumerate(np.flatnonzero(system.decides).tolist()):
             rule = self.rules[phase]
-            paying = self._paying(phase, x, rule.targets[rule.band(np.array(x))], self.fee)
+            paying = self._paying(phase, x, float(rule.targets[rule.band(np.array(x))]), self.fee)
             self._require(system.decided[:, slot] @ stretch.states(x, self.total) - paying)
 
     def _arriving(self, phase: int, x: float) -> Floats:

@@ -25,6 +25,7 @@ import scipy
 
 from .._distributions.sizes import Rational, Sizes
 from .._models.dynamics import Dynamics, by_phase
+from .._numerics.exponential import exponential_times
 from .._types import Floats
 
 #: The dividend rate of each phase, or None for lump sums. It is infinite for uncapped payments at
@@ -202,6 +203,6 @@ class Modes:
     def combined(self, weights: Floats, x: Floats) -> Floats:
         """The states ``at(x) @ weights``, one column for each x."""
         if self._diagonal is None:
-            return self.basis @ (scipy.linalg.expm(self.matrix * x[:, None, None]) @ weights).T
+            return self.basis @ exponential_times(self.matrix, weights, x)
         roots, left, right = self._diagonal
         return ((left * (right @ weights)) @ np.exp(roots[:, None] * x)).real

@@ -91,10 +91,14 @@ def _lattice(
 
 
 def _outlook(dynamics: Dynamics, step: float, n_levels: int) -> Outlook:
-    """At a spread of levels, and in between wherever the drift less the interest has a peak."""
+    """At a spread of levels, and in between wherever the drift less the interest has a peak.
+
+    They end with the survey, above which a formula may overflow.
+    """
     levels = n_levels * _ABOVE
     peaks = np.floor(dynamics.peaks / step) + 1
     levels = np.union1d(levels, peaks[peaks > n_levels])
+    levels = levels[: max(np.count_nonzero(levels * step <= dynamics.survey.points[-1]), 1)]
     surplus = levels * step
     ruin = np.zeros((dynamics.phases, levels.size))
     for shocks in dynamics.shocks:

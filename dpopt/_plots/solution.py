@@ -108,7 +108,7 @@ def _draw_capital(ax: Axes, phases: Sequence[Phase], surplus: style.Surplus) -> 
         rule, colour = phase.rule, style.LINES[1 if is_alone else i % len(style.LINES)]
         for low, high, target in rule.rescues * phase.has_deficits + rule.top_ups:
             u = surplus.between(max(low, -depth), high)
-            line = surplus.line(u) | {"color": colour, "ls": "--"}
+            line: dict[str, Any] = surplus.line(u) | {"color": colour, "ls": "--"}
             ax.plot(u, target - u, label=style.once(ax, "capital raised"), **line)
         if phase.creeps and (rescue := on_creeping(rule.rescues)):
             label = "capital raised at 0" if rescue.target else "capital holds the surplus at 0"
@@ -116,9 +116,11 @@ def _draw_capital(ax: Axes, phases: Sequence[Phase], surplus: style.Surplus) -> 
         ends = [-depth, *(max(end, -depth) for each in rule.rescues for end in each[:2]), 0.0]
         for low, high in zip(ends[::2], ends[1::2], strict=True):
             if low < high and phase.has_deficits:
-                label = style.once(ax, "ruin" if is_alone else "ruin (darker: in more phases)")
+                label = "ruin" if is_alone else "ruin (darker: in more phases)"
                 high -= (surplus.step or 0) / 2  # The level `high` itself is not ruin.
-                ax.axvspan(low, high, color=style.GREY, alpha=0.15, lw=0, label=label)
+                ax.axvspan(
+                    low, high, color=style.GREY, alpha=0.15, lw=0, label=style.once(ax, label)
+                )
 
 
 def _depth(phases: Sequence[Phase], surplus: style.Surplus) -> float:

@@ -15,7 +15,7 @@ from .._types import OFF_GRID, Floats
 from . import grids
 from .curves import Curve
 from .features import Layer
-from .meshes import has_heavy_cliffs
+from .meshes import has_heavy_cliffs, is_held_for_free
 from .richardson import WINDOW, Layout, Sample, extrapolate
 
 #: Where values are compared, as shares of the span: off the nodes, and ever closer to 0.
@@ -192,7 +192,7 @@ def _onto_cliffs(rule: Rule, curve: Curve, problem: Problem) -> tuple[Rule, bool
     tops, is_on_a_step = onto_atoms(edges[1], own, problem.model, widths), False
     if rule.is_impulse:  # A payment of a few levels halves with the step, but it does not end at 0.
         tops = np.maximum(tops, edges[2] + (curve.rule.highs - curve.rule.targets) / 2)
-    elif not any(dynamics.creeps) and tops[0] < _CRUMB * dynamics.scale:
+    elif tops[0] < _CRUMB * dynamics.scale and not _is_pushed_below_zero(problem):
         tops[0] = 0.0  # If it is truly above 0, the verification sees that.
     for cliff in dynamics.breaks:
         beside = np.where(own >= cliff, cliff, np.nextafter(cliff, 0))
@@ -218,6 +218,14 @@ def _onto_cliffs(rule: Rule, curve: Curve, problem: Problem) -> tuple[Rule, bool
     if reserve := problem.terms.dividends.reserve:  # An edge that every grid has there is there.
         edges[1:] = np.where(edges[1:] < reserve * (1 + ON_LEVEL), reserve, edges[1:])
     return _with_edges(rule, edges), is_on_a_step
+
+
+def _is_pushed_below_zero(problem: Problem) -> bool:
+    dynamics = problem.dynamics
+    return any(
+        creeps and not is_held_for_free(dynamics, problem.terms, phase)
+        for phase, creeps in enumerate(dynamics.creeps)
+    )
 
 
 def _past_the_layer(rule: Rule, curve: Curve) -> Rule:

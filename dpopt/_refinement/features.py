@@ -80,9 +80,8 @@ def features(
 
 
 def _layer(lattice: Lattice, values: Floats, phase: int, last: int, scale: float) -> Layer | None:
-    up, down, step = lattice.up[phase, 0], lattice.down[phase, 0], lattice.step
-    if lattice.up.shape[1] > 1:
-        up, down = lattice.up[phase, 1], lattice.down[phase, 1]
+    step = lattice.step
+    up, down = (rates[phase, :2][-1] for rates in (lattice.up, lattice.down))  # Above level 0.
     drift, spread = (up - down) * step, down * step**2
     if not 0 < spread < _THIN * scale * drift or values.size < 4:
         return None

@@ -14,7 +14,7 @@ from .._lattice.mesh_jumps import FEW_ATOMS
 from .._models.coefficients import by_phase
 from .._models.dynamics import Dynamics
 from .._rules import Rule
-from .._terms import Terms
+from .._terms import Clock, Terms
 from .._types import Floats
 
 #: The width of a sliver, as a share of its place. It moves an edge by less than any tolerance
@@ -87,11 +87,15 @@ def mesh_for(
     corners = _apart(_kinks(dynamics, penalty, tops, inner - step / 2), edges)
     marks = np.unique(np.concatenate([[0.0], corners, far]))
     spots = Spots.join(
-        spots, layers(dynamics, corners, rules), _bends(dynamics, extent), _cusps(dynamics, penalty)
+        spots,
+        layers(dynamics, corners, rules),
+        _before_a_decision(dynamics, rules),
+        _bends(dynamics, extent),
+        _cusps(dynamics, penalty),
     )
     knots = _split(_even(marks, step, extent), Spots(*(a[spots.places < inner] for a in spots)))
     if not rules or any(not rule.at_once or rule.highs[0] > 0 for rule in rules):
-        knots = np.union1d(knots, knots[1] * 0.5 ** np.arange(_depth(dynamics)))
+        knots = np.union1d(knots, knots[1] * 0.5 ** np.arange(_depth(dynamics, terms, rules)))
     raised = [e for rule in rules for up in rule.top_ups for e in up[:2] if e not in (0, up.target)]
     lows = np.unique(np.concatenate([raised, *(rule.lows[1:] for rule in rules)]))
     # The surplus is held in the sliver above a top. If that is too narrow, its rates swamp δ.
@@ -129,6 +133,7 @@ def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bo
         or any(rule.top_ups for rule in rules)
         or (around(lumpy).widths < _NARROW * extent / 2).any()
         or layers(dynamics, np.empty(0), ()).widths.min() < _THIN * extent
+        or (_before_a_decision(dynamics, rules).widths < _NARROW * extent).any()
         or _has_cliffs(dynamics, penalty, rules)
         or (any(map(penalty.poles, dynamics.laws)) and _cusps(dynamics, penalty).places.size > 0)
     )
@@ -154,7 +159,9 @@ def _is_gentle(dynamics: Dynamics, extent: float, end: float) -> bool:
     """Whether the coefficients neither vanish at 0, nor jump or bend sharply below `end`."""
     is_smooth = _bends(dynamics, end).widths.min() > _GENTLE * min(extent, dynamics.scale)
     return bool(
-        is_smooth and not (dynamics.breaks <= _OVERHANG * end).any() and _depth(dynamics) == 0
+        is_smooth
+        and not (dynamics.breaks <= _OVERHANG * end).any()
+        and all(origin.power is None for origin in dynamics.origins)
     )
 
 
@@ -179,6 +186,17 @@ def layers(dynamics: Dynamics, places: Floats, rules: Sequence[Rule]) -> Spots:
     has_layer = (spread > 0) & (spread < speed * dynamics.scale)
     widths = np.divide(spread, speed, out=np.full(speed.shape, np.inf), where=has_layer).min(axis=0)
     return Spots(sides, np.maximum(widths, FINEST / 10 * sides))
+
+
+def _before_a_decision(dynamics: Dynamics, rules: Sequence[Rule]) -> Spots:
+    """Below a band, the value bends over the way that the surplus goes until the next decision."""
+    spots = []
+    for rule, drift, sigma in zip(rules, dynamics.drift, dynamics.sigma, strict=False):
+        if rule.clock is Clock.POISSON:
+            lows, wait = rule.lows[1:], 1 / rule.frequency
+            way = np.abs(drift(lows)) * wait + sigma(lows) * wait**0.5
+            spots.append(Spots(np.nextafter(lows, 0)[way > 0], way[way > 0]))
+    return Spots.join(*spots)
 
 
 def _bends(dynamics: Dynamics, extent: float) -> Spots:
@@ -265,9 +283,26 @@ def _split(knots: Floats, spots: Spots) -> Floats:
         _check(knots.size)
 
 
-def _depth(dynamics: Dynamics) -> int:
-    powers = [origin.power for origin in dynamics.origins if origin.power is not None]
+def _depth(dynamics: Dynamics, terms: Terms, rules: Sequence[Rule]) -> int:
+    """The halvings of the first cell, for a value that goes like a power of u."""
+    powers = [
+        origin.power
+        for phase, origin in enumerate(dynamics.origins)
+        if origin.power is not None
+        and not (is_held_for_free(dynamics, terms, phase) and (not rules or rules[phase].rescues))
+    ]
     return int(np.clip(_POWER_FADES / min(powers), *_DEPTHS)) if powers else 0
+
+
+def is_held_for_free(dynamics: Dynamics, terms: Terms, phase: int) -> bool:
+    """Whether the surplus can reach 0, but leaves it by its drift, so that a rescue costs nothing.
+
+    The value is then smooth at 0. Ruin must not pay more than staying there.
+    """
+    drift, sigma = (each[phase](np.zeros(1))[0] for each in (dynamics.drift, dynamics.sigma))
+    if terms.capital is None or terms.capital.fee or sigma > 0 or not dynamics.creeps[phase]:
+        return False
+    return bool(drift > max(-terms.penalty.at_zero, 0.0) * dynamics.discount[phase])
 
 
 def _beside(knots: Floats, edges: Floats, offsets: Floats) -> Floats:

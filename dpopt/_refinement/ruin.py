@@ -14,9 +14,10 @@ from .._models.chain import Chain
 from .._models.dynamics import Dynamics
 from .._models.process import Process
 from .._problem import Problem
-from .._rules import Rules, never_paying
+from .._rules import Rule, Rules, never_paying
 from .._solvers import passage
-from .._terms import Clock
+from .._solvers.evaluation import equations_of
+from .._terms import Clock, Terms
 from .._types import TINY, Floats
 from . import chain_ruin, escape, grids
 from .curves import LOG_OF_ZERO
@@ -36,27 +37,75 @@ _UNSEEN = 50
 
 
 def probability(problem: Problem, rules: Rules, u: Floats, tol: float) -> Floats:
-    if problem.terms.capital or rules[0].clock is Clock.POISSON:
-        raise ValueError("TODO ruin with capital or Poisson decisions")
-    model = problem.model
-    if isinstance(model, Chain):
-        return chain_ruin.ruin_probability(model, rules[0], u, tol)[None]
-    problem, tilt = problem.counting(Penalty(-1.0)), passage.Tilt(u.max(initial=0.0))
+    model, problem = problem.model, problem.counting(Penalty(-1.0))
+    raises_capital = any(rule.rescues or rule.top_ups for rule in rules)
+    if not raises_capital:
+        problem = Problem(model, replace(problem.terms, capital=None))
+        if isinstance(model, Chain):
+            return chain_ruin.ruin_probability(model, rules[0], u, tol)[None]
+    if rules[0].rate == math.inf:
+        return _held_down(problem, rules, u, tol)
+    if raises_capital or rules[0].clock is Clock.POISSON:
+        return _with_transfers(problem, rules, u, tol)
+    return _under_a_rate(problem, rules, u, tol)
+
+
+def _held_down(problem: Problem, rules: Rules, u: Floats, tol: float) -> Floats:
+    def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
+        return [passage.if_held_down(lattice, rules, problem.terms)]
+
+    return _at(Task(problem, rules, compute, logarithm=True), u, tol, _probabilities).clip(0, 1)
+
+
+def _under_a_rate(problem: Problem, rules: Rules, u: Floats, tol: float) -> Floats:
+    model, tilt = problem.model, passage.Tilt(u.max(initial=0.0))
 
     def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
         return [passage.ruin_probability(lattice, rules, problem.terms, tilt)]
 
-    untilted = model.in_periods and 0 < rules[0].rate < math.inf
-    task = Task(problem, rules, compute, logarithm=not untilted)
-    dynamics = model.dynamics
-    if not rules[0].at_once:
-        task = replace(task, needs_even_grid=True)
-        if dynamics is not None and (not dynamics.is_homogeneous or _is_far(model, u)):
-            return _far_up(task, dynamics, u, tol)
-    found = _at(task, u, tol, relative_to_largest if untilted else _probabilities)
-    if untilted and found.any() and found.min() < _ROUND_OFF / tol:
+    task = Task(problem, rules, compute, logarithm=True, needs_even_grid=True)
+    if model.in_periods and rules[0].rate > 0:
+        return _untilted(_at(replace(task, logarithm=False), u, tol, relative_to_largest), tol)
+    if model.dynamics is not None and (not model.is_homogeneous or _is_far(model, u)):
+        return _far_up(task, model.dynamics, u, tol)
+    return _at(task, u, tol, _probabilities).clip(0, 1)
+
+
+def _with_transfers(problem: Problem, rules: Rules, u: Floats, tol: float) -> Floats:
+    """Under a cap, with capital or with Poisson decisions.
+
+    Neither changes whether the surplus escapes upward, so a plain rate of dividends tells that.
+    """
+    model, dynamics = problem.model, problem.model.dynamics
+    clock = Clock.EACH_PERIOD if model.in_periods else Clock.FLOW
+    top = model.on_levels(max(model.scale, u.max(initial=0.0), *(rule.reach for rule in rules)))
+    plain = tuple(Rule.of([0], [rule.top], clock=clock, rate=rule.rate) for rule in rules)
+    if model.is_homogeneous:
+        escapes = passage.net_drift(model.sketch(), np.array([rule.rate for rule in rules])) > 0
+    else:
+        found = probability(Problem(model, Terms()), plain, np.array([top]), _ROUGHLY)
+        escapes = bool(found.min() < 1 - _ROUND_OFF)
+    if not escapes:
+        return _held_down(problem, rules, u, tol)
+    # The logarithm of so much more has a relative error where a probability can have one.
+    floor = _ROUND_OFF / tol * (model.step is None)
+
+    def compute(lattice: Lattice, rules: Rules) -> list[Floats]:
+        equations = equations_of(lattice.of_order(0), rules, problem.terms)
+        return [floor + passage.before_the_top(equations)]
+
+    task = Task(problem, rules, compute, logarithm=floor > 0)
+    if dynamics is not None and not dynamics.is_homogeneous:
+        task = replace(task, least_extent=float(far.escape(dynamics, plain, top).surplus[-1]))
+    found = _at(task, u, tol, _logarithms) - floor
+    return _untilted(found * (found > _ROUND_OFF * floor), tol)
+
+
+def _untilted(found: Floats, tol: float) -> Floats:
+    """Probabilities that were solved as they stand, so that their round-off is absolute."""
+    if found.any() and found.min() < _ROUND_OFF / tol:
         warn_inaccurate(
-            "under a threshold in discrete time a ruin probability is right to about 1e-13, "
+            "under these dividends or injections a ruin probability is right to about 1e-13, "
             f"which misses tol={tol:g} for the smallest; use a smaller u or a larger tol"
         )
     return found.clip(0, 1)

@@ -144,7 +144,7 @@ def better_lifts(now: Iterate, others: Equations, noise: Floats) -> Policy | Non
 
 
 def retreated(old: Policy, new: Policy, length: int) -> Policy:
-    """The lifts `new`, less up to `length` more states wherever an end of a top-up has retreated."""
+    """The lifts `new`, less up to `length` more states wherever a top-up's end has retreated."""
     freed, further = (old > 0) & (new == 0), new.copy()
     for phase, row in enumerate(new > 0):
         for first, last in zip(*runs(row), strict=True):

@@ -100,26 +100,39 @@ def scale_function(lattice: Lattice, tilt: Tilt) -> Floats:
 
 
 def ruin_probability(lattice: Lattice, rules: Rules, terms: Terms, tilt: Tilt) -> Floats:
-    """The probability of ruin, under `terms` that count a penalty of -1."""
+    """The probability of ruin under capped dividends, for `terms` that count a penalty of -1."""
     lattice = lattice.of_order(0)
-    if rules[0].at_once:
-        return _bounded(lattice, rules, terms)
     equations = equations_of(lattice, rules, terms)
     lattice, paying = equations.lattice, lattice.in_periods and equations.drop.any()
-    weights = np.ones(1) if lattice.switch is None else _stationary(lattice.switch)
-    drift = float(weights @ lattice.drift(whole=True)) / lattice.step
-    drift -= equations.drop[0, -1] * paying
-    falling = _falling(lattice)[:, -1].any()
-    if lattice.far is None and falling and drift <= _BALANCED * weights @ lattice.up[:, -1]:
+    weights = _stationary(lattice.switch)
+    drift = net_drift(lattice, equations.drop[:, -1] * lattice.step * paying) / lattice.step
+    if lattice.far is None and drift <= 0 and _falling(lattice)[:, -1].any():
         return np.ones(lattice.shape)
-    lattice = replace(lattice, discount=np.full((lattice.phases, 1), _TRACE * lattice.pace))
     if paying:
-        equations = replace(equations, lattice=lattice)
-        equations.fix(slice(None), lattice.n_levels - 1, 0.0)
-        return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1)
+        return before_the_top(equations)
+    lattice = _with_trace(lattice, _TRACE * lattice.pace)
     end = int(min(_FITTED * (lattice.n_levels - 1), tilt.reach / lattice.step + 1))
     first = tilt.solve(lattice, 0.0, (0, end)).clip(0, 1)
     return first + (1 - first) * _from_the_top(lattice, first, weights, drift)
+
+
+def net_drift(lattice: Lattice, paid: Floats) -> float:
+    """The mean change of money at the top, if each phase has `paid` out; 0 if it is round-off."""
+    weights = _stationary(lattice.switch)
+    drift = float(weights @ (lattice.drift(whole=True) - paid))
+    return 0.0 if 0 < drift <= _BALANCED * lattice.step * weights @ lattice.up[:, -1] else drift
+
+
+def before_the_top(equations: Equations) -> Floats:
+    """The probability of ruin before the top of the grid. It has no tilt, so it takes any moves."""
+    lattice = equations.lattice
+    equations = replace(equations, lattice=_with_trace(lattice, _TRACE * lattice.pace))
+    equations.fix(slice(None), lattice.n_levels - 1, 0.0)
+    return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1)
+
+
+def _with_trace(lattice: Lattice, discount: float) -> Lattice:
+    return replace(lattice, discount=np.full((lattice.phases, 1), discount))
 
 
 def _from_the_top(lattice: Lattice, first: Floats, weights: Floats, drift: float) -> float:
@@ -150,18 +163,20 @@ def _share_of_far_ruin(lattice: Lattice, weights: Floats, drift: float) -> float
     return float(ruin @ (drift / speed) / ruin.sum()) if ruin.any() else 1.0
 
 
-def _bounded(lattice: Lattice, rules: Rules, terms: Terms) -> Floats:
-    """A surplus that is kept bounded is ruined for certain, unless some states are safe."""
+def if_held_down(lattice: Lattice, rules: Rules, terms: Terms) -> Floats:
+    """A surplus that always comes back down is ruined for certain, unless some states are safe."""
     is_ruin = np.zeros(lattice.shape, dtype=bool)
     is_ruin[list(lattice.floor or ()), 0] = True
-    paid = np.array([rule.dividend(np.arange(float(lattice.n_levels))) for rule in rules])
-    if (_falling(lattice) | is_ruin | (paid > 0)).all():
-        return np.ones(lattice.shape)
     # The sketch can hide a safe state.
     trace = _BOUNDED_TRACE * lattice.paces[lattice.paces > 0].min(initial=1 / TINY) + TINY
-    lattice = replace(lattice, discount=np.full((lattice.phases, 1), trace))
-    equations = equations_of(lattice, rules, terms)
-    is_exposed = linear.leads_to(equations, is_ruin | ((lattice.cost != 0) & (equations.drop == 0)))
+    equations = equations_of(_with_trace(lattice, trace), rules, terms)
+    lattice, paid = equations.lattice, np.ceil(equations.drop.clip(0))
+    if terms.capital is None and (_falling(lattice) | is_ruin | (paid > 0)).all():
+        return np.ones(lattice.shape)
+    at_risk = np.broadcast_to(lattice.cost != 0, lattice.shape)
+    if equations.sources is not None:
+        at_risk = np.take_along_axis(at_risk, equations.sources, axis=1)
+    is_exposed = linear.leads_to(equations, is_ruin | (at_risk & (equations.weight != 0)))
     # In the sketch every claim can ruin. A bounded one may be stopped by a stretch without claims.
     is_exposed &= is_ruin.any(axis=0) | ~_above_a_floor(lattice, paid)
     is_sure = all(
@@ -199,7 +214,9 @@ def _falling(lattice: Lattice) -> Mask:
     return falling
 
 
-def _stationary(switch: Floats) -> Floats:
+def _stationary(switch: Floats | None) -> Floats:
+    if switch is None:
+        return np.ones(1)
     if np.linalg.matrix_rank(switch) < len(switch) - 1:
         raise ValueError(
             "generator splits the regimes into groups that never reach each other; "

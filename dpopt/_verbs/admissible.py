@@ -10,7 +10,7 @@ from .._problem import Problem
 from .._rescues import Raise, Raises, on_creeping
 from .._rules import ON_LEVEL, Rule, Rules, never_paying
 from .._strategies import rules_of
-from .._terms import Clock
+from .._terms import Capital, Clock
 
 
 def rules_for(problem: Problem, strategy: Any) -> Rules:
@@ -23,6 +23,14 @@ def rules_for(problem: Problem, strategy: Any) -> Rules:
         if raises_capital(strategy):
             _require_allowed_capital(problem, rule)
     return rules
+
+
+def with_capital_of(problem: Problem, strategy: Any) -> Problem:
+    """For questions in which costs do not count: a plan may raise capital that has no price."""
+    if problem.terms.capital is not None or not raises_capital(strategy):
+        return problem
+    free = Capital(0.0, is_optional=True, tops_up=True)
+    return replace(problem, terms=replace(problem.terms, capital=free))
 
 
 def without_dividends(problem: Problem) -> Rules:

@@ -9,6 +9,7 @@ from .._models.model import Model
 from .._strategies import Strategy
 from .._types import NumberOrFunction, Shaped
 from . import arguments
+from .admissible import with_capital_of
 from .terms import problem_of, takes_terms
 from .valuer import Question, Valuer
 
@@ -81,12 +82,13 @@ def gerber_shiu(
     >>> round(dp.gerber_shiu(model, 2, penalty=1), 4)
     0.3301
     """
-    owners = Valuer(problem_of(model, terms | {"penalty": penalty}), method, tol)
-    rules, problem = owners.rules(strategy, required=False), owners.problem
+    problem = with_capital_of(problem_of(model, terms | {"penalty": penalty}), strategy)
+    rules = Valuer(problem, method, tol).rules(strategy, required=False)
     valuer = Valuer(problem.counting(problem.terms.penalty), method, tol)
     return _answer(valuer, lambda by, at: 0.0 - by.value(rules, at), u, phase)
 
 
+@takes_terms
 def ruin_probability(
     model: Model,
     u: Any,
@@ -95,11 +97,13 @@ def ruin_probability(
     phase: int | None = None,
     method: str = "auto",
     tol: float | None = None,
+    **terms: Any,
 ) -> Shaped:
     """The probability of ruin ever, under `strategy` or without dividends.
 
     `tol` is relative to each probability down to 1e-16. Lump sums keep the surplus bounded, so
-    under them ruin is as a rule certain. The other arguments are those of `evaluate`.
+    under them ruin is as a rule certain. The other arguments are those of `evaluate`; a `Plan`
+    needs no `injection_cost` here.
 
     Examples
     --------
@@ -108,7 +112,7 @@ def ruin_probability(
     >>> dp.ruin_probability(model, [0, 1])
     array([0.25  , 0.0625])
     """
-    valuer = Valuer(problem_of(model, {}), method, tol)
+    valuer = Valuer(with_capital_of(problem_of(model, terms), strategy), method, tol)
     rules = valuer.rules(strategy, required=False)
     return _answer(valuer, lambda by, at: by.ruin_probability(rules, at), u, phase, pointwise=True)
 

@@ -14,6 +14,7 @@ from .._models.process import Process
 from .._numerics.search import first_crossing
 from .._strategies import Barrier, Strategy
 from .._types import TINY
+from .admissible import with_capital_of
 from .barrier import as_levels, barrier_value, best_barrier, maxima
 from .evaluate import ruin_probability
 from .terms import problem_of, takes_terms
@@ -29,6 +30,7 @@ _FAR_ABOVE = 1e3
 _LEVEL = 10
 
 
+@takes_terms
 def required_surplus(
     model: Model,
     probability: float,
@@ -36,6 +38,7 @@ def required_surplus(
     *,
     method: str = "auto",
     tol: float | None = None,
+    **terms: Any,
 ) -> float:
     """The least surplus whose ruin probability is at most `probability`.
 
@@ -49,7 +52,7 @@ def required_surplus(
     >>> round(dp.required_surplus(model, 0.005), 2)
     32.78
     """
-    valuer = Valuer(problem_of(model, {}), method, tol)
+    valuer = Valuer(with_capital_of(problem_of(model, terms), strategy), method, tol)
     wanted = checks.fraction("probability", probability)
     rules = valuer.rules(strategy, required=False)
 

@@ -15,6 +15,7 @@ from .._report import Report, amount, table
 from .._strategies import Strategy
 from .._types import TINY, Floats, Shaped
 from . import arguments
+from .admissible import with_capital_of
 from .terms import problem_of, takes_terms
 from .valuer import Valuer
 
@@ -114,7 +115,7 @@ def moments(
     >>> round(dp.moments(model, dp.Barrier(1), 1).std, 3)
     1.399
     """
-    valuer = Valuer(problem_of(model, terms), method, tol)
+    valuer = Valuer(with_capital_of(problem_of(model, terms), strategy), method, tol)
     order = checks.count("order", order)
     limits.ORDER.check("order", order, "for the whole distribution use simulate")
     rules = valuer.rules(strategy)

@@ -133,7 +133,7 @@ class Conditions:
                 width = min(self.rule.highs[band] - low, low - self.rule.highs[band - 1])
                 above = self.slope(low, SHORT * width)[0]
                 turn = above - self.slope(self.u[at - 1], -SHORT * width)[0]
-                yield self._to_move(abs(jump), band, -jump / max(turn, SLIGHT))
+                yield self.to_move(abs(jump), band, -jump / max(turn, SLIGHT))
 
     def _of_kinks(self, paying: Floats, gains: Floats) -> Iterator[Breach]:
         """Under diffusion the slope is 1 at both ends of a band. There W'' is ``|gain| / s``,
@@ -152,7 +152,7 @@ class Conditions:
                 length = min(abs(kink) / bend, high - low)
                 loss = abs(kink) * min(length, layer)
                 if inward > 0:
-                    yield self._to_move(loss, band, -np.sign(kink) * length)
+                    yield self.to_move(loss, band, -np.sign(kink) * length)
                 elif kink > 0:  # Every payment passes the trigger.
                     loss *= self.exposure.magnitude / (high - target)
                     yield Breach(loss, high, self.phase, True, high, high + length)
@@ -166,7 +166,7 @@ class Conditions:
             start = top if is_next else max(2 * start - end, (start + top) / 2)
         return Breach(loss, stretch.peak, self.phase, True, start, end)
 
-    def _to_move(self, loss: float, band: int, shift: float) -> Breach:
+    def to_move(self, loss: float, band: int, shift: float) -> Breach:
         """Move the bottom of a band, at most halfway to the next edge; or end the band."""
         low, high, below = self.rule.lows[band], self.rule.highs[band], self.rule.highs[band - 1]
         moved = float(np.clip(low + shift, (low + below) / 2, (low + high) / 2))

@@ -141,7 +141,7 @@ def test_the_strategy_earns_the_value(name, friction):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"max_rate": 1, "fixed_cost": 1}, "max_rate cannot be combined with fixed_cost"),
+        ({"max_rate": 1, "fixed_cost": 1}, "no payments to charge fixed_cost for"),
         ({"penalty": 1, "injection_cost": 2}, "penalty cannot be combined with injection_cost"),
         ({"max_rate": 1, "max_surplus": 9}, "max_surplus cannot be combined with max_rate"),
         ({"injection_cost": 1}, "injection_cost .* above 1"),
