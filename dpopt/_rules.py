@@ -14,6 +14,8 @@ from ._types import Floats, Ints
 _ROUND_OFF = 1e-13
 #: An amount this close to a whole number of levels is one.
 ON_LEVEL = 1e-9
+#: The value is flat around the best target, so moving one by this share costs its square.
+_SAME_TARGET = 5e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +84,12 @@ class Rule:
         return replace(self, lows=edges[0], highs=edges[1], targets=edges[2])
 
     def with_rescues(self, rescues: Raises) -> "Rule":
-        """A rescue to a surplus that is topped up goes all the way."""
-        ends = self.after_raising(np.array([each.target for each in rescues])).tolist()
-        onward = (each._replace(target=end) for each, end in zip(rescues, ends, strict=True))
-        return replace(self, rescues=tuple(onward))
+        """A rescue into a top-up, or next to its target, goes to that target."""
+        ends = self.after_raising(np.array([each.target for each in rescues]))
+        for each in self.top_ups:
+            ends[np.abs(ends - each.target) <= _SAME_TARGET * each.target] = each.target
+        pairs = zip(rescues, ends.tolist(), strict=True)
+        return replace(self, rescues=tuple(each._replace(target=end) for each, end in pairs))
 
     def band(self, u: Floats) -> Ints:
         """The last band that starts at or below each surplus."""

@@ -30,6 +30,7 @@ import dpopt as dp
 
 CASE_A = {"premium": 21.4, "claim_rate": 10, "claims": stats.gamma(2), "discount_rate": 0.1}
 A, A_AT_5 = dp.CramerLundberg(**CASE_A), 7.377233974
+H = dp.Brownian(drift=1, sigma=2, discount_rate=0.05)
 EXAMPLE_3 = dp.CompoundBinomial(peers.EXAMPLE_3, discount_factor=0.999)
 FIRST_COMMAND = [
     "-m",
@@ -156,6 +157,16 @@ def in_ffts(danish: str | None) -> None:
             f"`{name}`: Brownian, exponential claims, case A",
             "{:.2g}, {:.2g}, {:.2g} FFTs".format(*times),
         )
+
+    terms: dict[str, dict[str, Any]] = {
+        "`min_surplus=12`": {"min_surplus": 12},
+        "`decision_rate=1`": {"decision_rate": 1},
+        "Optional injections at 1.5": {"injection_cost": 1.5, "injections": "optional"},
+        "Injections at 1.5, fixed cost 2": {"injection_cost": 1.5, "injection_fixed_cost": 2},
+    }
+    for name, given in terms.items():
+        times = [seconds(partial(dp.solve, m, **given)) / one_fft() for m in (A, H)]
+        report(f"{name}: case A, case H", "{:.2g}, {:.2g} FFTs".format(*times))
 
     million, ten = (seconds(partial(dp.solve, A, step=16 / levels)) for levels in (1e6, 1e7))
     report(

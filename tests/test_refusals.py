@@ -54,7 +54,9 @@ BAD_VALUES = {
     "must be a whole number of steps": lambda: dp.Schedule([0, 0.5]),
     "steps, from 0 to k": lambda: dp.Schedule([0, 2]),
     "give Bands either rate or targets, or add decision_rate": lambda: dp.evaluate(
-        brownian(1, 2), dp.Bands([(0, 2)], rate=1, targets=[1]), 1
+        dp.Brownian(drift=1, sigma=2, discount_rate=0.05),
+        dp.Bands([(0, 2)], rate=1, targets=[1]),
+        1,
     ),
     "targets must hold one level for each band": lambda: dp.Bands([(0, 2)], targets=[0, 1]),
     "inside a band": lambda: dp.Bands([(0, 1), (3, 4)], targets=[0, 2]),

@@ -108,13 +108,17 @@ class _Moves(NamedTuple):
     shares: Floats
 
 
+def widest_listed(lattice: Lattice) -> int:
+    """Jumps of up to so many lengths are listed in full, and all others are sketched."""
+    return max(_FEW_LENGTHS, _FEW_ENTRIES // lattice.n_levels) * lattice.in_periods
+
+
 class _System:
     """The sketch of the equations, as a matrix on values."""
 
     def __init__(self, equations: Equations) -> None:
         self.equations, self.lattice = equations, equations.lattice
-        widest = max(_FEW_LENGTHS, _FEW_ENTRIES // self.lattice.n_levels)
-        moves, self.slots = self.lattice.matrix(widest if self.lattice.in_periods else 0)
+        moves, self.slots = self.lattice.matrix(widest_listed(self.lattice))
         #: The row of the matrix for each phase and level. The sketch's own slots lie between.
         self.states = np.arange(moves.shape[0]).reshape(-1, self.slots).T[: self.lattice.phases]
         self.matrix = self._weighted(moves) + self._transfers()

@@ -8,10 +8,11 @@ import numpy as np
 
 from .. import _checks as checks
 from .._models.model import Model
+from .._models.process import Process
 from .._plans import Plan
 from .._report import Report, amount, listing
 from .._strategies import Barrier, Threshold
-from .._types import Shaped
+from .._types import Floats, Shaped
 from .barrier import (
     as_levels,
     barrier_criterion,
@@ -25,6 +26,14 @@ from .solution import Solution
 from .solve import solve
 from .terms import problem_of, takes_terms
 from .valuer import Valuer
+
+#: With phases, the barriers that are best from so many surpluses are the contenders.
+_VIEWPOINTS = 9
+#: The shortfall is constant above all bands, so it is sought up to this many times their top, at
+#: these shares of that range. They are dense enough to place its peak to the printed digits.
+_PAST, _EVEN, _NEAR_ZERO = 1.05, np.linspace(0, 1, 4000), np.geomspace(1e-4, 1, 1000)
+#: Shortfalls that differ by this share of the value are the same.
+_TIE = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,55 +160,61 @@ def compare(
     No barrier is optimal. The best ones lose up to 0.0475 (0.67% of the value), at u = 2.
     """
     valuer = Valuer(problem_of(model, terms), method, tol)
-    solution = solve(model, tol=tol, **terms)
+    process, solution = valuer.model, solve(model, tol=tol, **terms)
     top = max(phase.bands[-1][1] for phase in solution.phases)
-    start = telling_surplus(valuer.model, 0.0)
-    optima = find_optima(
-        valuer, np.unique(valuer.model.on_levels(np.linspace(start, max(top, start), 9)))
-    )
-    levels = as_levels(valuer.model, optima.levels)
-    if _is_one_barrier(solution):
-        viable = bool(solution.value(top) > top)
-        ranges = ((top, 0, np.inf),)
-        return Comparison(True, levels, ranges, 0.0, 0, solution.error, viable, solution, valuer)
+    start = telling_surplus(process, 0.0)
+    viewpoints = np.unique(process.on_levels(np.linspace(start, max(top, start), _VIEWPOINTS)))
+    optima = find_optima(valuer, viewpoints)
+    levels, barriers = as_levels(process, optima.levels), optima.contenders
 
-    barriers = optima.contenders
-    end = 1.05 * max(top, barriers.max()) + 2 * (valuer.model.step or 0)
+    def enough(level: float, error: float, viable: bool) -> Comparison:
+        ranges = ((level, 0, np.inf),)
+        return Comparison(True, levels, ranges, 0.0, 0, error, viable, solution, valuer)
+
+    if _is_one_barrier(solution):
+        return enough(top, solution.error, bool(solution.value(top) > top))
+    end = _PAST * max(top, barriers.max()) + 2 * (process.step or 0)
     edges = np.concatenate([np.ravel(solution.bands), barriers, [start]])
-    u = np.concatenate([np.linspace(start, end, 4000), np.geomspace(1e-4 * end, end, 1000), edges])
-    u = np.unique(valuer.model.on_levels(u[u >= start]))
-    values = np.array([barrier_value(valuer, level, u) for level in barriers])
-    best = solution.value(u)
+    u = np.concatenate([start + (end - start) * _EVEN, end * _NEAR_ZERO, edges])
+    u = np.unique(process.on_levels(u[u >= start]))
+    values, best = np.array([barrier_value(valuer, b, u) for b in barriers]), solution.value(u)
     error = solution.error + valuer.noise * float(np.abs(values).max())
     viable = bool((values[:, -1] > u[-1]).any())
     worst = (best - values).max(axis=1)
     if worst.min() <= error:
-        ranges = ((as_levels(valuer.model, [barriers[worst.argmin()]])[0], 0, np.inf),)
-        return Comparison(True, levels, ranges, 0.0, 0, error, viable, solution, valuer)
+        return enough(as_levels(process, [barriers[worst.argmin()]])[0], error, viable)
 
+    ranges, gaps = _best_ranges(process, barriers, u, values), best - values.max(axis=0)
+    if process.step is None and len(ranges) > 1:
+        # The shortfall has a kink, and often its maximum, where two barriers are equally good.
+        kinks = np.array([high for *_, high in ranges[:-1]])
+        either = np.max([barrier_value(valuer, b, kinks) for b in barriers], axis=0)
+        u, gaps = np.append(u, kinks), np.append(gaps, solution.value(kinks) - either)
+    largest = float(gaps.max()) * bool(gaps.max() > error)
+    (where,) = as_levels(process, [u[gaps >= gaps.max() - _TIE * np.abs(best).max()].min()])
+    return Comparison(False, levels, ranges, largest, where, error, viable, solution, valuer)
+
+
+def _best_ranges(
+    model: Process, barriers: Floats, u: Floats, values: Floats
+) -> tuple[tuple[float, float, float], ...]:
+    """Each barrier that has the best of the `values` somewhere, and from where to where."""
     winners = np.array([first_best(column) for column in values.T])
     changes = np.flatnonzero(np.diff(winners))
     lasts, firsts = u[changes], u[changes + 1]
-    gaps = best - values.max(axis=0)
-    if valuer.model.step is None and changes.size:
-        # The shortfall has a kink, and often its maximum, where two barriers are equally good.
-        lead = [
+    if model.step is None:
+        before, after = (
             values[winners[changes], k] - values[winners[changes + 1], k]
             for k in (changes, changes + 1)
-        ]
-        share = (lead[0] / (lead[0] - lead[1])).clip(0, 1)
-        lasts = firsts = lasts + share * (firsts - lasts)
-        crossing = np.max([barrier_value(valuer, level, lasts) for level in barriers], axis=0)
-        u, gaps = np.append(u, lasts), np.append(gaps, solution.value(lasts) - crossing)
+        )
+        lasts = firsts = lasts + (before / (before - after)).clip(0, 1) * (firsts - lasts)
     found = zip(
-        as_levels(valuer.model, barriers[winners[np.append(changes, -1)]]),
-        as_levels(valuer.model, np.append(0, firsts)),
-        (*as_levels(valuer.model, lasts), np.inf),
+        as_levels(model, barriers[winners[np.append(changes, -1)]]),
+        as_levels(model, np.append(0, firsts)),
+        (*as_levels(model, lasts), np.inf),
         strict=True,
     )
-    largest = float(gaps.max()) * bool(gaps.max() > error)
-    where = as_levels(valuer.model, [u[gaps >= gaps.max() - 1e-9 * np.abs(best).max()].min()])[0]
-    return Comparison(False, levels, tuple(found), largest, where, error, viable, solution, valuer)
+    return tuple(found)
 
 
 def _is_one_barrier(solution: Solution) -> bool:

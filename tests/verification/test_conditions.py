@@ -11,6 +11,14 @@ from dpopt._verification.check import Checker
 from dpopt._verification.stretches import close_calls
 
 BROWNIAN, B = brownian(1, 2), case_a(sigma=1.4)
+OPTIONAL = {"injection_cost": 1.5, "injections": "optional"}
+WITH_FEE = OPTIONAL | {"injection_fixed_cost": 2}
+
+
+def rescuing(barrier, **injection):
+    return dp.Plan(dp.Barrier(barrier), injections=[dp.Injection(**injection)])
+
+
 WRONG = {
     "a barrier too low": (BROWNIAN, dp.Barrier(8.2), {}),
     "a barrier too high": (BROWNIAN, dp.Barrier(8.5), {}),
@@ -29,6 +37,14 @@ WRONG = {
     "a threshold that holds": (poisson(ERLANG), dp.Threshold(6.5, 5), {"max_rate": 5}),
     "gains": (dual(), dp.Barrier(1), {}),
     "injections": (poisson(), dp.Barrier(1), {"injection_cost": 2}),
+    "decisions from too low": (BROWNIAN, dp.Barrier(6.7), {"decision_rate": 1}),
+    "decisions from too high": (BROWNIAN, dp.Barrier(7.3), {"decision_rate": 1}),
+    "decisions, a bottom": (case_a(), dp.Bands([(0, 0), (1.1, 9.7918)]), {"decision_rate": 30}),
+    "above the reserve": (BROWNIAN, dp.Barrier(10.2), {"min_surplus": 10}),
+    "no rescue": (BROWNIAN, dp.Plan(dp.Barrier(8.3768)), OPTIONAL),
+    "too shallow a rescue": (poisson(), rescuing(2.9, low=-3), OPTIONAL),
+    "too deep a rescue": (poisson(), rescuing(2.9, low=-9), OPTIONAL),
+    "too little raised": (BROWNIAN, rescuing(6.634, target=2), WITH_FEE),
     "a penalty": (poisson(), dp.Barrier(6), {"penalty": lambda x: 3 * x}),
     "phases": (WITH_CLOSED_FORM["regimes"], dp.Barrier(2), {}),
 }
