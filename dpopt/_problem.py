@@ -32,7 +32,8 @@ class Problem:
 
     def lattice(self, step: float, n_levels: int) -> Lattice:
         """The lattice on which every deficit is ruin, until it is given its rescues."""
-        return replace(self.model.lattice(step, n_levels, self.terms.penalty), terms=self.terms)
+        lattice = self.model.lattice(step, n_levels, self.terms.penalty)
+        return lattice if lattice.terms is self.terms else replace(lattice, terms=self.terms)
 
     def lattice_on(self, mesh: Mesh) -> Lattice:
         return replace(lattice_on(mesh, self.dynamics, self.terms.penalty), terms=self.terms)

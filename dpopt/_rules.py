@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -57,7 +58,7 @@ class Rule:
         """The rate at which dividends flow outside the bands; 0 if they are lump sums."""
         return self.rate if self.clock is Clock.FLOW else 0.0
 
-    @property
+    @cached_property
     def is_impulse(self) -> bool:
         return bool((self.targets < self.highs).any())
 

@@ -67,7 +67,7 @@ class Capital:
 
 @dataclass(frozen=True)
 class Terms:
-    dividends: Dividends = field(default_factory=Dividends)
+    dividends: Dividends = Dividends()
     #: None if no capital can be raised.
     capital: Capital | None = None
     penalty: Penalty = field(default_factory=Penalty)
@@ -104,6 +104,10 @@ class Terms:
             penalty = Penalty(penalty.constant / price)
         paying = self.with_dividends(price=1.0, fee=self.dividends.fee / price)
         return replace(paying, capital=capital, penalty=penalty)
+
+
+#: De Finetti's own problem: any dividend at any time, no capital, and no penalty.
+CLASSICAL = Terms()
 
 
 def _set_fields(part: Any, prefix: str) -> list[str]:

@@ -13,7 +13,7 @@ grid the rates are huge and the gain is small; differences of values would lose 
 Above the grid, W goes on with a given slope per level.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -25,7 +25,7 @@ from .._limits import plain
 from .._numerics.jit import kernel
 from .._rescues import Raises
 from .._rules import ON_LEVEL
-from .._terms import Terms
+from .._terms import CLASSICAL, Terms
 from .._types import Floats
 from .entries import Entries
 from .jumps import Jumps, Table
@@ -70,15 +70,13 @@ class Lattice:
     jumps: tuple[Jumps | Table | MeshJumps, ...]
     switch: Floats | None = None  #: the generator of the phases
     floor: dict[int, float] | None = None  #: the value at level 0 of phases for which it is ruin
-    terms: Terms = field(default_factory=Terms)
+    terms: Terms = CLASSICAL
     reward: float = 0.0  #: the most that a negative penalty pays for ruin from above the grid
     in_periods: bool = False  #: whether time is discrete
     far: Outlook | None = None  #: given if the rates of an even grid depend on the level
     is_cut: bool = False  #: whether no solver may use that the moves go on alike above the grid
     mesh: Mesh | None = None  #: given if the levels are not the multiples of `step`
-    rescues: tuple[
-        Raises, ...
-    ] = ()  #: by phase, if there are any. Every fall then stops at level 0
+    rescues: tuple[Raises, ...] = ()  #: by phase, if any. Every fall then stops at level 0
     detours: tuple[Detour, ...] = ()
     plain: "Lattice | None" = None  #: the lattice without its rescues
 

@@ -49,7 +49,7 @@ class Control(ABC):
 
     def reserve(self, lattice: Lattice) -> int:
         """The lowest level that a dividend may leave."""
-        return lattice.level_from(self.dividends.reserve)
+        return lattice.level_from(self.dividends.reserve) if self.dividends.reserve else 0
 
     @property
     def compares_values(self) -> bool:

@@ -24,9 +24,11 @@ class Actions:
     @property
     def bands(self) -> list[tuple[float, float]]:
         """On levels, a band ends one below its trigger."""
-        rule = self.rule
-        highs = np.where(rule.targets < rule.highs, rule.triggers - (self.step or 0.0), rule.highs)
-        return list(zip(rule.lows.tolist(), highs.clip(rule.lows).tolist(), strict=True))
+        rule, highs = self.rule, self.rule.highs
+        if rule.is_impulse:
+            last = np.maximum(rule.triggers - (self.step or 0.0), rule.lows)
+            highs = np.where(rule.targets < highs, last, highs)
+        return list(zip(rule.lows.tolist(), highs.tolist(), strict=True))
 
     @property
     def waiting(self) -> list[tuple[float, float]]:
@@ -47,68 +49,56 @@ class Actions:
 
     def dividends_in_words(self) -> str:
         rule = self.rule
-        bands = listing([f"[{amount(low)}, {amount(high)}]" for low, high in self.waiting])
         if rule.rate == 0:
-            return (
-                "pay only what its table lists"
-                if rule.table is not None and rule.table.any()
-                else "never pay"
-            )
+            is_listed = rule.table is not None and rule.table.any()
+            return "pay only what its table lists" if is_listed else "never pay"
+        bands = listing([f"[{amount(low)}, {amount(high)}]" for low, high in self.waiting])
         if rule.flow:
             paying = f"pay at the rate {amount(rule.rate)}"
             return f"pay nothing in {bands}; elsewhere {paying}" if bands else f"always {paying}"
-        most = rule.rate / rule.frequency
+        when = "at a decision, " if rule.clock is Clock.POISSON else ""
+        return f"pay nothing in {bands}; {when}{self._lumps_in_words()}"
+
+    def _lumps_in_words(self) -> str:
+        rule, most = self.rule, self.rule.rate / self.rule.frequency
         if rule.is_impulse and rule.table is None:
             moves = zip(rule.triggers.tolist(), rule.targets.tolist(), strict=True)
-            paying = listing(
+            words = listing(
                 [f"from {amount(top)} up pay {_down(top, to, most)}" for top, to in moves]
             )
         elif rule.clock is Clock.EACH_PERIOD:
-            return f"pay nothing in {bands}; elsewhere pay up to {amount(rule.rate)} a period"
+            return f"elsewhere pay up to {amount(most)} a period"
         elif rule.lows.size == 1:
-            paying = f"pay out whatever exceeds {amount(rule.top)}"
+            words = f"pay out whatever exceeds {amount(rule.top)}"
         else:
-            paying = "from above a band, pay down to its top"
+            words = "from above a band, pay down to its top"
         if most < np.inf and (rule.triggers - rule.targets < most).any():
-            paying += f", but at most {amount(most)} at a time"
-        return (
-            f"pay nothing in {bands}; {'at a decision, ' * (rule.clock is Clock.POISSON)}{paying}"
-        )
+            words += f", but at most {amount(most)} at a time"
+        return words
 
     def capital_in_words(self) -> str:
         rule = self.rule
         if rule.rescues == EVERY_DEFICIT and not rule.top_ups:
             return "every deficit is covered"
-        rescues = (
-            rule.rescues[::-1] if self.has_deficits else filter(None, [on_creeping(rule.rescues)])
-        )
-        parts = [self._rescue_in_words(each) for each in rescues]
-        for low, high, target in rule.top_ups:
-            parts.append(
-                f"a surplus in [{amount(low)}, {amount(high)}) is raised to {amount(target)}"
-            )
+        parts = []
+        if self.has_deficits:
+            parts += [_rescue_in_words(each) for each in rule.rescues[::-1]]
+        elif (rescue := on_creeping(rule.rescues)) and rescue.target:
+            parts.append(f"at 0 the surplus is raised to {amount(rescue.target)}")
+        elif rescue:
+            parts.append("the surplus is kept from falling below 0")
+        for low, high, target in (map(amount, each) for each in rule.top_ups):
+            parts.append(f"a surplus in [{low}, {high}) is raised to {target}")
         return "; ".join(parts) or "no capital is raised"
 
-    def _rescue_in_words(self, rescue: Raise) -> str:
-        low, high, target = rescue
-        if not self.has_deficits:
-            return (
-                f"at 0 the surplus is raised to {amount(target)}"
-                if target
-                else "the surplus is kept from falling below 0"
-            )
-        above, up_to = (
-            f" above {amount(-high)}" * (high < 0),
-            f" up to {amount(-low)}" * (low > -np.inf),
-        )
-        deficits = (
-            f"a deficit{above}{' and' * bool(above and up_to)}{up_to}"
-            if above or up_to
-            else "every deficit"
-        )
-        return f"{deficits} is covered" + f", and the surplus raised to {amount(target)}" * (
-            target > 0
-        )
+
+def _rescue_in_words(rescue: Raise) -> str:
+    low, high, target = rescue
+    bounds = [f"above {amount(-high)}"] if high < 0 else []
+    bounds += [f"up to {amount(-low)}"] if low > -np.inf else []
+    deficits = f"a deficit {' and '.join(bounds)}" if bounds else "every deficit"
+    further = f", and the surplus raised to {amount(target)}" if target > 0 else ""
+    return f"{deficits} is covered{further}"
 
 
 def _down(trigger: float, target: float, most: float) -> str:

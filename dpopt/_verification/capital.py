@@ -38,11 +38,8 @@ def best_rescues(
 
     The `lattice` has no rescues, and tells which deficits can occur.
     """
-    capital, creeps, scale = (
-        problem.terms.capital,
-        phase in (lattice.floor or ()),
-        problem.model.scale,
-    )
+    capital, scale = problem.terms.capital, problem.model.scale
+    creeps = phase in (lattice.floor or ())
     assert capital is not None
     net, target = values - capital.cost(u), 0.0
     if capital.fee:
@@ -61,14 +58,8 @@ def best_rescues(
 
 
 def _is_kink(problem: Problem, rule: Rule, u: float) -> bool:
-    return bool(
-        np.isin(
-            u,
-            np.concatenate(
-                [problem.dynamics.breaks, problem.dynamics.atoms, rule.lows, rule.highs]
-            ),
-        )
-    )
+    kinks = problem.dynamics.breaks, problem.dynamics.atoms, rule.lows, rule.highs
+    return any(u in each for each in kinks)
 
 
 def of_capital(phase: Conditions, lattice: Lattice, residual: Residual | None) -> Iterator[Breach]:
@@ -92,14 +83,12 @@ def _of_rescues(phase: Conditions, lattice: Lattice) -> Iterator[Breach]:
     cost = net_penalty(own, terms, lambda target: np.interp(target, phase.u, phase.values))
 
     def missed(deficit: float) -> float:
-        at, is_covered = (
-            np.array([deficit]),
-            any(each.low <= -deficit <= each.high for each in best),
-        )
         assert terms.capital is not None
-        better = (
-            worth - terms.capital.price * deficit if is_covered else -terms.penalty.probe(at)[0]
-        )
+        at = np.array([deficit])
+        if any(each.low <= -deficit <= each.high for each in best):
+            better = worth - terms.capital.price * deficit
+        else:
+            better = -terms.penalty.probe(at)[0]
         return float(np.nan_to_num(better + cost.probe(at)[0], posinf=0.0) - phase.noise[0])
 
     # The mean gain: each stretch of deficits counts by its chance from 0, or from the top.
@@ -107,9 +96,8 @@ def _of_rescues(phase: Conditions, lattice: Lattice) -> Iterator[Breach]:
     depths = np.unique([0.0, np.inf, *(-edge for each in own + best for edge in each[:2])])
     for law in (shocks.law for shocks in problem.dynamics.shocks if not shocks.upward):
         for low, high in pairwise(depths):
-            chances = law.survival(starts + low) - (
-                law.survival(starts + high) if high < np.inf else 0
-            )
+            deeper = law.survival(starts + high) if high < np.inf else 0.0
+            chances = law.survival(starts + low) - deeper
             gain += chances.max() * max(missed(min((low + high) / 2, low + law.typical)), 0.0)
     if phase.phase in (lattice.floor or ()):
         at_zero = worth if on_creeping(best) else -terms.penalty.at_zero
@@ -177,16 +165,13 @@ def _of_top_up(phase: Conditions, each: Raise, residual: Residual) -> Iterator[B
         else:
             length = lead / max(turn, SLIGHT)
         moved = max(edge - outward * float(np.clip(length, -width / 2, width / 2)), 0.0)
+        start, end = sorted([edge, moved])
         if length >= 0:
-            yield to_stop(lead, edge, min(edge, moved), max(edge, moved))
+            yield to_stop(lead, edge, start, end)
         elif not spread:
-            wider = Raise(
-                min(moved, each.low), min(max(moved, each.high), each.target), each.target
-            )
+            wider = Raise(min(start, each.low), min(max(end, each.high), each.target), each.target)
             mend = partial(_with_top_up, new=wider)
-            yield Breach(
-                -lead, edge, phase.phase, False, min(edge, moved), max(edge, moved), mend=mend
-            )
+            yield Breach(-lead, edge, phase.phase, False, start, end, mend=mend)
 
 
 def _with_top_up(rule: Rule, new: Raise) -> Rule:

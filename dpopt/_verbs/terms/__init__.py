@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from ..._models.model import process_of
 from ..._models.process import Process
 from ..._problem import Problem
-from ..._terms import Terms
+from ..._terms import CLASSICAL, Terms
 from .decision_rate import decision_rate
 from .fixed_cost import fixed_cost
 from .injection_cost import injection_cost
@@ -39,7 +39,7 @@ TERMS: list[Term] = [
 
 
 def problem_of(model: Any, given: Mapping[str, Any]) -> Problem:
-    process, terms, names = process_of(model), Terms(), [term.__name__ for term in TERMS]
+    process, terms, names = process_of(model), CLASSICAL, [term.__name__ for term in TERMS]
     for name in given.keys() - names:
         raise TypeError(f"unexpected keyword argument {name!r}; the terms are {', '.join(names)}")
     for name, term in zip(names, TERMS, strict=True):
