@@ -108,7 +108,7 @@ def _mended(problem: Optimisation, answer: Answer, tol: float, repairs: int) -> 
         return np.array([curve(np.minimum(u, answer.reach)) for curve in curves])
 
     # The limit of the values places the rescues better than any one grid does.
-    answer = replace(answer, rules=with_best_rescues(problem, answer.rules, claimed))
+    answer = replace(answer, rules=with_best_rescues(problem, answer.rules, claimed, tol))
     checker = _checker(problem, answer, answer.rules, tol)
     is_hopeful = answer.refined.complaint is None
     for quickly in [True] * is_hopeful + [False]:

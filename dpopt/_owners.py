@@ -21,15 +21,19 @@ from ._verification.capital import best_rescues
 
 #: The rounds converge like Newton's method, and need five or so.
 _MOST_ROUNDS = 30
-#: They stop once one adds less than this share to the value, at so many surpluses.
-_SETTLED, _WATCHED = 1e-8, 8
+#: What a round adds to the value is watched at so many surpluses.
+_WATCHED = 8
 
 #: Maps rules and surpluses to the value, with one row for each phase.
 Worth = Callable[[Rules, Floats], Floats]
 
 
-def with_best_rescues(problem: Problem, rules: Rules, worth: Worth) -> Rules:
-    """`rules`, with the rescues that are best beside their dividends."""
+def with_best_rescues(problem: Problem, rules: Rules, worth: Worth, noise: float) -> Rules:
+    """`rules`, with the rescues that are best beside their dividends.
+
+    The rounds stop once one adds no more than the relative `noise` of `worth`. The value is flat
+    around the best rescues, so what is then left is about its square.
+    """
     capital = problem.terms.capital
     if capital is None:
         return rules
@@ -46,7 +50,7 @@ def with_best_rescues(problem: Problem, rules: Rules, worth: Worth) -> Rules:
             for phase, rule in enumerate(rules)
         )
         is_same = all(old.rescues == new.rescues for old, new in zip(rules, better, strict=True))
-        if is_same or (watched.size and (again - before).max() <= _SETTLED * np.abs(again).max()):
+        if is_same or (watched.size and (again - before).max() <= noise * np.abs(again).max()):
             return better
         stride = u.size // _WATCHED + 1
         rules, watched, before = better, u[::stride], values[:, ::stride]

@@ -25,7 +25,7 @@ import scipy
 
 from .._distributions.sizes import Rational, Sizes
 from .._models.dynamics import Dynamics, by_phase
-from .._numerics.exponential import exponential_times
+from .._numerics.markov import evolved
 from .._types import Floats
 
 #: The dividend rate of each phase, or None for lump sums. It is infinite for uncapped payments at
@@ -203,6 +203,7 @@ class Modes:
     def combined(self, weights: Floats, x: Floats) -> Floats:
         """The states ``at(x) @ weights``, one column for each x."""
         if self._diagonal is None:
-            return self.basis @ exponential_times(self.matrix, weights, x)
+            sign = -1 if x.sum() < 0 else 1  # All x lie on one side of the anchor.
+            return self.basis @ evolved(weights, sign * self.matrix.T, np.abs(x), afresh=True).T
         roots, left, right = self._diagonal
         return ((left * (right @ weights)) @ np.exp(roots[:, None] * x)).real

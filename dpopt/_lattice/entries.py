@@ -5,11 +5,16 @@ follows a recursion from level to level. Each A gets a slot of its own beside th
 matrix stays banded.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._types import Floats, Ints
+from .mesh import Even, Mesh
+
+#: Streams that share a sketch have memoryless laws whose means differ by this factor.
+_RUNG = 4.0
 
 
 class Entries(NamedTuple):
@@ -22,15 +27,6 @@ class Entries(NamedTuple):
     values: Floats | float
 
 
-class Recursion(NamedTuple):
-    """``A = stay * A(next) + onward * V(next) + here * V``, for a law with this `mass`."""
-
-    mass: float
-    stay: Floats | float
-    onward: Floats | float
-    here: Floats | float
-
-
 class Stream(Protocol):
     @property
     def rate(self) -> Floats: ...
@@ -38,6 +34,20 @@ class Stream(Protocol):
     def landing(self) -> Floats: ...
     @property
     def upward(self) -> bool: ...
+
+
+class Memoryless(NamedTuple):
+    """Jumps of a geometric law, or on a mesh an exponential one, with a `mean` in money.
+
+    A jump past the edge of the grid either `stops` there, or is lost. With an infinite mean, all
+    are lost.
+    """
+
+    rate: Floats
+    landing: Floats
+    upward: bool
+    mean: float
+    stops: bool
 
 
 def landings(jumps: Stream, rows: Ints, ends: Ints, mass: float) -> list[Entries]:
@@ -49,29 +59,53 @@ def landings(jumps: Stream, rows: Ints, ends: Ints, mass: float) -> list[Entries
     ]
 
 
-def sketch(
-    jumps: Stream, n_levels: int, laws: list[Recursion], spare: int, lost: float, stops: bool
-) -> list[Entries]:
-    """The `laws` in the slots from `spare` on, and a mass that is `lost`.
+def sketched(jumps: Memoryless, grid: Even | Mesh, n_levels: int, slot: int) -> list[Entries]:
+    """The entries of ``A = stay * A(next) + onward * V(next) + here * V``, with A in `slot`.
 
-    A jump past the edge of the grid either `stops` there, or is lost too.
+    Over a cell of a mesh that is r means wide, V is straight. With ``q = (1 - exp(-r)) / r``, the
+    three weights are then ``exp(-r)``, ``q - exp(-r)`` and ``1 - q``.
     """
     levels = np.arange(n_levels)
+    found = landings(jumps, levels, levels, -1.0)
+    if jumps.mean == np.inf:
+        return found
+    stay: Floats | float
+    q: Floats | float
+    if isinstance(grid, Mesh):
+        r = grid.ahead[:-1] / jumps.mean
+        stay, q = np.exp(-r), -np.expm1(-r) / r
+    else:
+        stay, q = max(1 - grid.step / jumps.mean, 0.0), 1.0
     inside, onward = (levels[:-1], levels[1:]) if jumps.upward else (levels[1:], levels[:-1])
-    edge = levels[:0] if not stops else levels[-1:] if jumps.upward else levels[:1]
-    found = landings(jumps, levels, levels, -lost - sum(law.mass for law in laws))
-    for slot, law in enumerate(laws, spare):
-        for source, rate in _sources(jumps, levels):
-            found.append(Entries(source, levels, slot, levels, rate * law.mass))
-        found.append(Entries(slot, levels, slot, levels, -1.0))
-        found.append(Entries(slot, inside, slot, onward, law.stay))
-        for phase in np.flatnonzero(jumps.landing).tolist():
-            share = jumps.landing[phase]
-            found.append(Entries(slot, inside, phase, onward, share * law.onward))
-            found.append(Entries(slot, edge, phase, edge, share))
-            if np.any(law.here):
-                found.append(Entries(slot, inside, phase, inside, share * law.here))
+    edge = levels[:0] if not jumps.stops else levels[-1:] if jumps.upward else levels[:1]
+    found += [Entries(i, levels, slot, levels, rate) for i, rate in _sources(jumps, levels)]
+    found += [Entries(slot, levels, slot, levels, -1.0), Entries(slot, inside, slot, onward, stay)]
+    for phase in np.flatnonzero(jumps.landing).tolist():
+        share = jumps.landing[phase]
+        found.append(Entries(slot, inside, phase, onward, share * (q - stay)))
+        found.append(Entries(slot, edge, phase, edge, share))
+        if isinstance(grid, Mesh):
+            found.append(Entries(slot, inside, phase, inside, share * (1 - q)))
     return found
+
+
+def pooled(streams: Sequence[Memoryless], unit: float) -> list[Memoryless]:
+    """Fewer streams with the same first two moments in every state.
+
+    Their means are `unit` times the powers of `_RUNG`. Each stream goes to the two nearest.
+    """
+    pools: dict[tuple[object, ...], Memoryless] = {}
+    for each in streams:
+        parts = [(each.mean, 1.0)]
+        if each.mean < np.inf:
+            low = unit * _RUNG ** np.floor(np.log(each.mean / unit) / np.log(_RUNG))
+            up = (each.mean / low - 1) / (_RUNG - 1)  # The share of the mean that goes up.
+            parts = [(low, (1 - up) * each.mean / low), (low * _RUNG, up * each.mean / low / _RUNG)]
+        for mean, mass in parts:
+            key = mean, each.upward, each.stops, each.landing.tobytes()
+            before = pools[key].rate if key in pools else 0.0
+            pools[key] = each._replace(rate=before + mass * each.rate, mean=mean)
+    return list(pools.values())
 
 
 def _sources(jumps: Stream, rows: Ints) -> list[tuple[int, Floats]]:

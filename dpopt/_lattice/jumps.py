@@ -1,7 +1,7 @@
 """The moves of a lattice that can span many levels.
 
 Each kind acts on increments exactly (`add_wait_gain`), and also offers a sparse matrix on values
-(`entries`), which may be a sketch that only serves as a preconditioner.
+(`entries`), or a `sketch` of one that only serves as a preconditioner.
 """
 
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from .._distributions.sizes import Sizes
 from .._numerics.jit import kernel
 from .._numerics.series import trimmed
 from .._types import Floats, Function, Ints
-from .entries import Entries, Recursion, landings, sketch
+from .entries import Entries, Memoryless, Stream, landings
 from .tail import Tail
 
 
@@ -88,16 +88,11 @@ class Jumps:
         """Entries per row of the exact matrix."""
         return int(np.count_nonzero(self.tail.masses))
 
-    def entries(self, is_rescued: bool, spare: int | None) -> list[Entries]:
-        """The exact matrix, or a sketch that uses the slots from `spare` on."""
+    def sketch(self, is_rescued: bool) -> list[Memoryless]:
+        return sketch_of(self, self.tail, is_rescued, self.leak)
+
+    def entries(self, is_rescued: bool) -> list[Entries]:
         stops_at_edge = self.upward or is_rescued  # Or else a jump past the edge is ruin.
-        if spare is not None:
-            laws = [
-                Recursion(mass, stay, 1 - stay, 0.0)
-                for mass, stay in self.tail.geometric(stops_at_edge)
-            ]
-            lost = self.leak + self.tail.last * (not stops_at_edge)
-            return sketch(self, self.tail.count, laws, spare, lost, stops_at_edge)
         levels, masses = np.arange(self.tail.count), np.append(self.tail.masses, self.tail.last)
         found = landings(self, levels, levels, -masses.sum() - self.leak)
         for length in np.flatnonzero(masses) + 1:
@@ -152,16 +147,25 @@ class Table:
     def outflow(self) -> Floats:
         return self.by_level(1.0)[None]
 
-    def width(self) -> int:
-        return 0  # A table is always used as it stands.
-
-    def entries(self, is_rescued: bool, spare: int | None) -> list[Entries]:
+    def entries(self, is_rescued: bool) -> list[Entries]:
         ends = self.levels - self.falls
         kept = slice(None) if is_rescued else ends >= 0
         return [
             Entries(0, self.levels[kept], 0, np.maximum(ends[kept], 0), self.rates[kept]),
             Entries(0, self.levels, 0, self.levels, -self.rates),
         ]
+
+
+def sketch_of(jumps: Stream, tail: Tail, is_rescued: bool, leak: float = 0.0) -> list[Memoryless]:
+    """Streams with the first two moments of this `tail`, and one for the mass that is lost."""
+    stops = jumps.upward or is_rescued
+    laws = [(mass, tail.step / (1 - ratio)) for mass, ratio in tail.geometric(stops)]
+    laws.append((leak + tail.last * (not stops), np.inf))
+    return [
+        Memoryless(jumps.rate * mass, jumps.landing, jumps.upward, mean, stops)
+        for mass, mean in laws
+        if mass
+    ]
 
 
 @kernel

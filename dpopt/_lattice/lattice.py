@@ -13,6 +13,7 @@ grid the rates are huge and the gain is small; differences of values would lose 
 Above the grid, W goes on with a given slope per level.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -27,7 +28,7 @@ from .._rescues import Raises
 from .._rules import ON_LEVEL
 from .._terms import CLASSICAL, Terms
 from .._types import Floats
-from .entries import Entries
+from .entries import Entries, Memoryless, pooled, sketched
 from .jumps import Jumps, Table
 from .mesh import Even, Mesh
 from .mesh_jumps import MeshJumps
@@ -36,6 +37,8 @@ from .mesh_jumps import MeshJumps
 MAX_LEVELS = 20_000_000
 #: Stands for ruin in place of a level.
 RUIN = -1
+#: Up to so many memoryless streams keep their own slots. More would make the band wide.
+_FEW_STREAMS = 6
 
 
 class Detour(NamedTuple):
@@ -194,11 +197,15 @@ class Lattice:
         ruin = self.falls_past(self.n_levels - 1)
         return Outlook(np.array([float(self.n_levels)]), self.drift()[:, None], ruin[:, None])
 
-    def matrix(self, widest: int) -> tuple[Any, int]:
+    def is_listed(self, widest: int) -> bool:
+        """Whether `matrix` has all its jumps as they are."""
+        return all(_is_listed(jumps, widest) for jumps in self.jumps)
+
+    def matrix(self, widest: int, more: Sequence[Memoryless] = ()) -> tuple[Any, int]:
         """The linear part of `wait_gain` as a sparse matrix on values, and its slots per level.
 
         State (level, slot) has index ``level * slots + slot``. Jumps with more than `widest`
-        lengths are sketched, in more slots.
+        lengths are sketched in further slots, and so are any `more` jumps.
         """
         levels = np.arange(self.n_levels)
         found = []
@@ -220,10 +227,17 @@ class Lattice:
                 found.append(Entries(i, rows, phase, 0 * rows, -rates[i, rows]))
                 if level != RUIN:
                     found.append(Entries(i, rows, phase, 0 * rows + level, rates[i, rows]))
-        slots = self.phases
+        streams, slots, is_rescued = list(more), self.phases, bool(self.rescues)
         for jumps in self.jumps:
-            found += jumps.entries(bool(self.rescues), slots if jumps.width() > widest else None)
-            slots = max(slots, 1 + max(entries.row_slot for entries in found))
+            if isinstance(jumps, Table) or (isinstance(jumps, Jumps) and _is_listed(jumps, widest)):
+                found += jumps.entries(is_rescued)
+            else:
+                streams += jumps.sketch(is_rescued)
+        if len(streams) > _FEW_STREAMS:
+            streams = min(streams, pooled(streams, self.step), key=len)
+        for stream in streams:
+            found += sketched(stream, self.grid, self.n_levels, slots)
+            slots += stream.mean < np.inf
         rows = np.concatenate([e.rows * slots + e.row_slot for e in found])
         columns = np.concatenate([e.columns * slots + e.column_slot for e in found])
         values = np.concatenate([np.broadcast_to(e.values, e.rows.shape) for e in found])
@@ -277,6 +291,10 @@ class Lattice:
     def _even_jumps(self) -> list[Jumps | Table]:
         assert self.mesh is None, "this needs levels that are equally spaced"
         return [jumps for jumps in self.jumps if not isinstance(jumps, MeshJumps)]
+
+
+def _is_listed(jumps: object, widest: int) -> bool:
+    return isinstance(jumps, Table) or (isinstance(jumps, Jumps) and jumps.width() <= widest)
 
 
 def check_levels(n_levels: float, limit: int = MAX_LEVELS) -> None:

@@ -28,7 +28,8 @@ from .deficits import (
     just_above,
     with_best_holds,
 )
-from .entries import Entries, Recursion, sketch
+from .entries import Memoryless
+from .jumps import sketch_of
 from .mesh import Mesh
 from .tail import Tail
 
@@ -170,23 +171,8 @@ class MeshJumps:
     def outflow(self) -> Floats:
         return self.rate
 
-    def width(self) -> int:
-        return self.mesh.n_levels  # There is no sparse exact matrix.
-
-    def entries(self, is_rescued: bool, spare: int | None) -> list[Entries]:
-        """A sketch with a few exponential laws.
-
-        Over a cell of r mean sizes, with ``q = (1 - exp(-r)) / r``, the mean A of a piecewise
-        linear V after a jump follows ``A = exp(-r) A(next) + (q - exp(-r)) V(next) + (1 - q) V``.
-        """
-        assert spare is not None
-        tail, stops_at_edge, laws = self._tiers[0].tail, self.upward or is_rescued, []
-        for mass, ratio in tail.geometric(stops_at_edge):
-            r = self.mesh.ahead[:-1] * (1 - ratio) / tail.step
-            stay, q = np.exp(-r), -np.expm1(-r) / r
-            laws.append(Recursion(mass, stay, q - stay, 1 - q))
-        lost = tail.last * (not stops_at_edge)
-        return sketch(self, self.mesh.n_levels, laws, spare, lost, stops_at_edge)
+    def sketch(self, is_rescued: bool) -> list[Memoryless]:
+        return sketch_of(self, self._tiers[0].tail, is_rescued)
 
     def _after_claim(self, rise: Floats) -> Floats:
         points, after = self.mesh.points, np.zeros(rise.size)

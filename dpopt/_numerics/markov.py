@@ -18,12 +18,12 @@ def stationary_law(generator: Floats) -> Floats:
 
 
 def evolved(row: Floats, matrix: Floats, times: Floats, afresh: bool = False) -> Floats:
-    """``row @ expm(matrix * t)`` for each time, along a new last axis. The matrix must be stable.
+    """``row @ expm(matrix * t)`` for each time, along a new last axis.
 
     Binary powers for whole units, and a Taylor series for the rest, keep small tails exact.
     Squaring loses as many digits as the rates span. Each power `afresh` is slower, but does not.
     """
-    unit = _TAYLOR_NORM / np.linalg.norm(matrix, np.inf)
+    unit = _TAYLOR_NORM / (np.linalg.norm(matrix, np.inf) or 1.0)
     whole, rest = np.divmod(times.ravel(), unit)
     rows = term = np.tile(row, (whole.size, 1))
     for k in range(1, _TAYLOR_TERMS + 1):

@@ -13,8 +13,10 @@ import numpy as np
 import scipy
 
 from .._errors import GridTooLargeError
+from .._lattice.entries import Memoryless
 from .._lattice.lattice import Lattice, check_levels
 from .._numerics.factors import factorise
+from .._rules import ON_LEVEL
 from .._types import EPS, Floats, Ints, Mask
 
 #: The most states, levels times phases, that this solver takes.
@@ -22,6 +24,8 @@ MAX_STATES = 2_000_000
 #: In discrete time, jumps of few lengths can be nearly periodic, which no sketch follows. They are
 #: listed in full if they have so few lengths, or if that makes so few entries in all.
 _FEW_LENGTHS, _FEW_ENTRIES = 12, 40_000
+#: A payment of up to so many levels fits in the band of the factors.
+_LONGEST_SHIFT = 12
 #: A correction below the first share of the value is round-off. One below the second that no
 #: longer halves is too, amplified by the conditioning.
 _EXACT, _STALLED = 64 * EPS, 1e-8
@@ -113,12 +117,33 @@ def widest_listed(lattice: Lattice) -> int:
     return max(_FEW_LENGTHS, _FEW_ENTRIES // lattice.n_levels) * lattice.in_periods
 
 
+def _shifts(equations: Equations) -> tuple[Mask, list[Memoryless]]:
+    """The states that pay a whole cap at Poisson times, if it spans many levels; and their sketch.
+
+    Listed, they would fill the factors. Twice as many memoryless falls of half the length have the
+    same first two moments.
+    """
+    lattice, drop, weight = equations.lattice, equations.drop, equations.weight
+    shifts = (drop > _LONGEST_SHIFT) & (weight != 0) & (not lattice.in_periods)
+    if not shifts.any():
+        return shifts, []
+    paid = lattice.paid(drop) * shifts
+    cap = float(paid.max())
+    shifts &= paid > cap * (1 - ON_LEVEL)
+    if shifts.sum() <= lattice.phases * _LONGEST_SHIFT:
+        return np.zeros_like(shifts), []
+    rates = np.divide(2.0, weight, out=np.zeros(lattice.shape), where=shifts)
+    own = np.eye(lattice.phases)
+    return shifts, [Memoryless(rates * row[:, None], row, False, cap / 2, True) for row in own]
+
+
 class _System:
     """The sketch of the equations, as a matrix on values."""
 
     def __init__(self, equations: Equations) -> None:
         self.equations, self.lattice = equations, equations.lattice
-        moves, self.slots = self.lattice.matrix(widest_listed(self.lattice))
+        self.shifts, streams = _shifts(equations)
+        moves, self.slots = self.lattice.matrix(widest_listed(self.lattice), streams)
         #: The row of the matrix for each phase and level. The sketch's own slots lie between.
         self.states = np.arange(moves.shape[0]).reshape(-1, self.slots).T[: self.lattice.phases]
         self.matrix = self._weighted(moves) + self._transfers()
@@ -135,7 +160,7 @@ class _System:
 
     def _transfers(self) -> Any:
         """The matrix of ``W(u - drop) - W(u)``."""
-        phases, levels = leaving = np.nonzero(self.equations.drop)
+        phases, levels = leaving = np.nonzero(self.equations.drop * ~self.shifts)
         below, shares = np.divmod(self.equations.targets[leaving], 1)
         ends = np.array([levels, below, below + 1], dtype=np.int64)
         weights = np.array([np.full(levels.size, -1.0), 1 - shares, shares]) * (ends >= 0)

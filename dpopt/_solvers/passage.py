@@ -15,7 +15,6 @@ import numpy as np
 from .._errors import GridTooLargeError
 from .._lattice.jumps import Jumps, Table
 from .._lattice.lattice import Lattice
-from .._lattice.mesh_jumps import MeshJumps
 from .._numerics.markov import stationary_law
 from .._numerics.overflow import LARGEST_EXPONENT, check_scale_function
 from .._rules import Rules
@@ -182,19 +181,13 @@ def if_held_down(lattice: Lattice, rules: Rules, terms: Terms) -> Floats:
     # In the sketch every claim can ruin. A bounded one may be stopped by a stretch without claims.
     is_exposed &= is_ruin.any(axis=0) | ~_above_a_floor(lattice, paid)
     reaches_zero = all_fall and not lattice.in_periods and not (equations.drop < 0).any()
-    is_sure = reaches_zero or all(_is_truly_linked(jumps, lattice) for jumps in lattice.jumps)
+    is_unbounded = all(not isinstance(j, Table) and j.beyond[-1] > 0 for j in lattice.falls)
+    is_sure = reaches_zero or is_unbounded or lattice.is_listed(linear.widest_listed(lattice))
     if (is_sure and is_exposed.all()) or not is_exposed.any():
         return is_exposed.astype(float)
     for phase, level in zip(*np.nonzero(~is_exposed), strict=True):
         equations.fix(phase, level, 0.0)
     return linear.solve(equations)[0].cumsum(axis=1).clip(0, 1) * is_exposed
-
-
-def _is_truly_linked(jumps: Jumps | Table | MeshJumps, lattice: Lattice) -> bool:
-    """Whether the sketch of these jumps leads to ruin only where they do."""
-    if isinstance(jumps, Table) or jumps.upward or jumps.beyond[-1] > 0:
-        return True
-    return jumps.width() <= linear.widest_listed(lattice)
 
 
 def _above_a_floor(lattice: Lattice, paid: Floats) -> Mask:

@@ -94,7 +94,8 @@ def rules_of(now: Iterate, control: Control, fine: bool) -> Rules:
 
 
 def _fingerprint(lattice: Lattice, policy: Policy, lifts: Policy | None) -> int:
-    return hash((policy.tobytes(), lifts is None or lifts.astype(int).tobytes(), lattice.rescues))
+    raised = lifts is None or lifts.astype(int).tobytes()
+    return hash((policy.tobytes(), raised, str(lattice.rescues)))  # As numbers, -1 hashes like -2.
 
 
 def _noise(lattice: Lattice, amounts: Floats, errors: Floats) -> Floats:

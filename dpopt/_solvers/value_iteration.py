@@ -38,8 +38,7 @@ def solve(lattice: Lattice, terms: Terms, tol: float) -> Iterate:
         return capital.with_best_rescues(now, control)
 
     lattice = capital.first_rescues(lattice, None)
-    is_narrow = lattice.phases == 1 and all(jumps.width() <= _WIDEST for jumps in lattice.jumps)
-    if terms.in_use <= _COMPILED and is_narrow:
+    if terms.in_use <= _COMPILED and lattice.phases == 1 and lattice.is_listed(_WIDEST):
         increments = _compiled_sweeps(lattice, increments, target)
     else:
         for _ in range(_BUDGET * _BATCH // (_PER_STATE * increments.size + _PER_SWEEP)):

@@ -11,7 +11,7 @@ from .._models.model import Model
 from .._models.process import Process
 from .._plans import Plan
 from .._report import Report, amount, listing
-from .._strategies import Barrier, Threshold
+from .._strategies import Barrier, Threshold, rules_of
 from .._types import Floats, Shaped
 from .barrier import (
     as_levels,
@@ -95,6 +95,8 @@ class Comparison(Report):
             shortfall=self.shortfall,
             largest=self.max_shortfall,
             largest_at=self.max_shortfall_at,
+            reserve=self._valuer.problem.terms.dividends.reserve,
+            top_ups=rules_of(self.solution.strategy, model.start.size)[0].top_ups,
         )
         edges = [*self.local_optima, *np.ravel(bands)]
         surplus = Surplus(edges, model.step, model.is_whole, model.scale)

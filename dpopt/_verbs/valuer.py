@@ -1,5 +1,6 @@
 """The choice between a closed form and the lattice."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -73,7 +74,9 @@ class Valuer:
         is_none = strategy is None and not required
         rules = without_dividends(problem) if is_none else rules_for(problem, strategy)
         if not raises_capital(strategy):
-            rules = with_best_rescues(problem, rules, self._value)
+            noise = math.sqrt(self.tol) / _CAUTION
+            with self.roughly(noise):
+                rules = with_best_rescues(problem, rules, self._value, self.noise)
         require_finite_capital(problem, rules)
         return rules
 
@@ -121,10 +124,10 @@ class Valuer:
         return question(self.grid, u)
 
     @contextmanager
-    def roughly(self) -> Iterator[None]:
+    def roughly(self, tol: float = _ROUGH) -> Iterator[None]:
         """Meanwhile, the lattice need only tell where the peaks of a function are."""
         grid = self.grid
-        self.grid = replace(grid, tol=max(grid.tol, _ROUGH))
+        self.grid = replace(grid, tol=max(grid.tol, tol))
         try:
             yield
         finally:

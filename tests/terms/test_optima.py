@@ -8,7 +8,7 @@ import pytest
 from cases import ERLANG, brownian, case_a, unit_rate
 from families import FAMILIES
 from families.trial import Trial
-from oracles import grid, one_band
+from oracles import dense, grid, one_band
 from worker import judge
 
 import dpopt as dp
@@ -113,6 +113,17 @@ def test_where_sigma_vanishes_at_zero_the_rescue_is_free(terms):
     best = dp.solve(brownian(0.3, np.sqrt), **terms)
     assert best.bands == ((0, 0),)
     assert best.value(0) == pytest.approx(0.3 / 0.05, abs=1e-9)
+
+
+def test_a_rescue_that_deepens_from_one_level_to_two_is_a_change():
+    steps, terms = (
+        {1: 0.7873, 0: 0.0022, -1: 0.1228, -4: 0.0877},
+        OPTIONAL | {"injection_cost": 3.4275},
+    )
+    best = dp.solve(dp.CompoundBinomial(steps, discount_factor=0.987471), min_surplus=7, **terms)
+    truth = dense.optimum(steps, 0.987471, 60, min_surplus=7, **terms)
+    assert best.value(range(20)) == pytest.approx(truth[:20], rel=1e-10)
+    assert best.injection([-3, -2]).tolist() == [0, 2]
 
 
 def test_a_tiny_cost_for_each_injection_is_reflection():
