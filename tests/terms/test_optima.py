@@ -87,10 +87,11 @@ def test_regimes_against_a_dense_chain(terms):
 
 
 def test_frequent_decisions_approach_the_free_bands_like_one_over_their_rate():
-    slow, fast, fastest = (dp.solve(case_a(), decision_rate=rate) for rate in (1e3, 1e4, 9e5))
-    lost = 7.377233974 - np.array([each.value(5) for each in (slow, fast, fastest)])
-    assert lost[0] / lost[1] == pytest.approx(10, rel=0.05)
-    assert lost[2] == pytest.approx(lost[1] / 90, abs=fastest.error)
+    rates = np.array([1e3, 3e3, 1e4, 9e5])
+    *slower, fastest = (dp.solve(case_a(), decision_rate=rate) for rate in rates)
+    lost = 7.377233974 - np.array([each.value(5) for each in (*slower, fastest)])
+    series = np.polyval(np.polyfit(1 / rates[::2], (lost * rates)[::2], 1), 1 / rates) / rates
+    assert lost == pytest.approx(series, rel=0.01, abs=fastest.error)
     assert np.ravel(fastest.bands) == pytest.approx([0, 0, 1.803019, 10.216107], abs=2e-3)
 
 
