@@ -1,4 +1,4 @@
-"""The warning and the error that the library defines."""
+"""The warning and the errors that the library defines."""
 
 import sys
 import warnings
@@ -16,6 +16,10 @@ class AccuracyWarning(UserWarning):
 
 class GridTooLargeError(ValueError):
     """A lattice would pass the limit on levels, or is too large to be solved."""
+
+
+class InfinitePenaltyError(ValueError):
+    """The expected penalty at ruin is infinite."""
 
 
 def warn_inaccurate(message: str) -> None:

@@ -23,6 +23,8 @@ from ._verification.capital import best_rescues
 _MOST_ROUNDS = 30
 #: What a round adds to the value is watched at so many surpluses.
 _WATCHED = 8
+#: So many levels show whether the expected penalty is finite.
+_FEW = 4
 
 #: Maps rules and surpluses to the value, with one row for each phase.
 Worth = Callable[[Rules, Floats], Floats]
@@ -38,7 +40,7 @@ def with_best_rescues(problem: Problem, rules: Rules, worth: Worth, noise: float
     if capital is None:
         return rules
     if not (capital.is_optional or capital.fee):
-        return tuple(replace(rule, rescues=EVERY_DEFICIT) for rule in rules)
+        return tuple(rule.with_rescues(EVERY_DEFICIT) for rule in rules)
     rules = tuple(_first(problem, phase, rule) for phase, rule in enumerate(rules))
     watched: Floats = np.empty(0)
     before: Floats = np.empty(0)
@@ -67,9 +69,9 @@ def _first(problem: Problem, phase: int, rule: Rule) -> Rule:
     assert capital is not None
     if rule.rescues:
         return rule
-    if not capital.is_optional:
+    if not capital.is_optional or problem.lattice(model.step or model.scale, _FEW).must_rescue:
         target = model.on_levels(max(rule.highs[0] / 2, model.step or 0.0)) or model.scale
-        return replace(rule, rescues=(Raise(-np.inf, 0.0, float(target)),))
+        return replace(rule, rescues=(Raise(-np.inf, 0.0, float(target) * bool(capital.fee)),))
     # Where sigma vanishes at 0, reflection can be free, which no slope of the value shows.
     dynamics = model.dynamics
     if (

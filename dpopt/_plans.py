@@ -83,7 +83,8 @@ class Plan(Strategy):
             raise ValueError("injections must not overlap; let one end where the next starts")
         if any(other.low <= each.target < other.high for each in raises for other in raises):
             raise ValueError(
-                "the target of one of injections is raised again by another; give it that one's"
+                "one of injections ends where another raises the surplus again; give both the "
+                "higher target"
             )
 
     def _raises(self) -> list[Raise]:

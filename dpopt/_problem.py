@@ -1,8 +1,11 @@
 """The one description of a problem: a model and its terms."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ._distributions.penalty import Penalty
+from ._errors import InfinitePenaltyError
 from ._lattice.lattice import Lattice
 from ._lattice.mesh import Mesh
 from ._models.dynamics import Dynamics
@@ -32,8 +35,17 @@ class Problem:
 
     def lattice(self, step: float, n_levels: int) -> Lattice:
         """The lattice on which every deficit is ruin, until it is given its rescues."""
-        lattice = self.model.lattice(step, n_levels, self.terms.penalty)
-        return lattice if lattice.terms is self.terms else replace(lattice, terms=self.terms)
+        return self._built(partial(self.model.lattice, step, n_levels))
 
     def lattice_on(self, mesh: Mesh) -> Lattice:
-        return replace(lattice_on(mesh, self.dynamics, self.terms.penalty), terms=self.terms)
+        return self._built(partial(lattice_on, mesh, self.dynamics))
+
+    def _built(self, build: Callable[[Penalty], Lattice]) -> Lattice:
+        terms = self.terms
+        try:
+            lattice = build(terms.penalty)
+        except InfinitePenaltyError:
+            if terms.capital is None:
+                raise
+            lattice = replace(build(terms.penalty.rewards()), must_rescue=True)
+        return lattice if lattice.terms is terms else replace(lattice, terms=terms)

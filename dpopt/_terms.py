@@ -81,6 +81,7 @@ class Terms:
         return frozenset(_set_fields(self, ""))
 
     def with_dividends(self, **changes: Any) -> "Terms":
+        """The same terms, with these fields of `Dividends` changed."""
         return replace(self, dividends=replace(self.dividends, **changes))
 
     def counting(self, penalty: Penalty) -> "Terms":

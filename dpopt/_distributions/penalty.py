@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import _checks as checks
+from .._errors import InfinitePenaltyError
 from .._functions import values_of
 from .._numerics.poles import Pole, find_poles, is_integrable
 from .._numerics.roughness import outline
@@ -49,6 +50,10 @@ class Penalty:
                 "just that deficit; give penalty a finite value at 0"
             )
         return amount
+
+    def rewards(self) -> "Penalty":
+        """The same on creeping into ruin. At any deficit, only what ruin pays is left."""
+        return Penalty(lambda x: self.probe(np.asarray(x)).clip(max=np.where(x == 0, np.inf, 0)))
 
     def unchecked(self, deficits: Floats) -> Floats:
         """The penalty where a deficit may fall on a pole, so that NaN is no fault."""
@@ -130,7 +135,7 @@ def finite_penalty(expected: Floats) -> Floats:
     """Pass expected penalties through, unless one is infinite."""
     if np.isfinite(expected).all():
         return expected
-    raise ValueError(
+    raise InfinitePenaltyError(
         "the expected penalty at ruin is infinite: penalty is infinite at a deficit that can "
         "occur, or grows faster than the tail of the claims falls; cap it, as in "
         "numpy.minimum(amount, limit), or use a lighter tail"

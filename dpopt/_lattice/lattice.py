@@ -81,6 +81,7 @@ class Lattice:
     mesh: Mesh | None = None  #: given if the levels are not the multiples of `step`
     rescues: tuple[Raises, ...] = ()  #: by phase, if any. Every fall then stops at level 0
     detours: tuple[Detour, ...] = ()
+    must_rescue: bool = False  #: whether `cost` leaves out penalties whose mean is infinite
     plain: "Lattice | None" = None  #: the lattice without its rescues
 
     @property

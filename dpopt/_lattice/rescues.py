@@ -27,7 +27,7 @@ _BENT = 1e-2
 def rescued(lattice: Lattice, rescues: Sequence[Raises]) -> Lattice:
     """The lattice with these `rescues` in each phase, in place of any that it has."""
     plain = lattice.plain or lattice
-    if not any(rescues):
+    if not (any(rescues) or plain.must_rescue):
         return plain
     terms, cost, detours = plain.terms, np.zeros(plain.shape), list[Detour]()
     assert terms.capital is not None

@@ -62,6 +62,8 @@ def _draw_transfers(
     if dividends.clock is Clock.POISSON:
         name = "dividend at a decision"
         title = f"Decisions come at random, {amount(dividends.frequency, 4)} per unit of time"
+        if dividends.rate < np.inf:
+            title += f", and each pays at most {amount(dividends.rate / dividends.frequency, 4)}"
     _draw_dividends(ax, phases, surplus)
     if phases[0].raising is not None:
         ax.plot([], color=style.BLUE if len(phases) == 1 else style.GREY, label=name)
@@ -86,7 +88,7 @@ def _draw_values(ax: Axes, phases: Sequence[Phase], surplus: style.Surplus) -> s
             inside = (u >= low) & (u <= high)
             colour, marker = line["color"], "o" if low == high else None
             ax.plot(u[inside], values[inside], color=colour, marker=marker, ms=8, lw=8, alpha=0.3)
-    return "Nothing is paid where a line is broad"
+    return "Each phase pays nothing where its line is highlighted"
 
 
 def _draw_dividends(ax: Axes, phases: Sequence[Phase], surplus: style.Surplus) -> None:

@@ -36,7 +36,7 @@ def first_rescues(lattice: Lattice, rules: Rules | None) -> Lattice:
         least = bool(capital.fee) and lattice.floor is not None
         return each._replace(target=float(surplus(np.clip(level, least, lattice.n_levels - 2))))
 
-    least = () if capital.is_optional else EVERY_DEFICIT
+    least = () if capital.is_optional and not lattice.must_rescue else EVERY_DEFICIT
     return rescued(lattice, [tuple(map(on_level, own or least)) for own in given])
 
 

@@ -16,7 +16,7 @@ from .._lattice.lattice import Lattice
 from .._numerics.jit import kernel
 from .._rules import ON_LEVEL, Rule, Rules
 from .._terms import Clock
-from .._types import Floats, Ints
+from .._types import TINY, Floats, Ints
 from .control import Control, Iterate, Policy, runs
 from .linear import Equations
 
@@ -31,7 +31,8 @@ class Decisions(Control):
 
     def greedy(self, now: Iterate, noise: float) -> Policy:
         lowest, fee = self.lowest(now.lattice), self.dividends.fee
-        targets = [best_targets(kept, lowest, fee, noise) for kept in self.kept(now)]
+        tie = noise if self.dividends.net_rate else -noise - TINY  # Or it would pay for nothing.
+        targets = [best_targets(kept, lowest, fee, tie) for kept in self.kept(now)]
         return np.arange(lowest.size) - np.array(targets)
 
     def added(self, now: Iterate, policy: Policy) -> Floats:
@@ -59,7 +60,8 @@ class Decisions(Control):
 class EachPeriod(Decisions):
     def first_policy(self, lattice: Lattice, rules: Rules | None) -> Policy:
         if rules is None:
-            return (np.arange(lattice.n_levels) - self.lowest(lattice))[None]
+            most = np.arange(lattice.n_levels) - self.lowest(lattice)
+            return most[None] * bool(self.dividends.net_rate)
         return self.policy_of(lattice, (rules[0].in_units(lattice.step),)).astype(float)
 
     def equations(self, lattice: Lattice, policy: Policy) -> Equations:
@@ -112,7 +114,7 @@ def lowest_targets(lattice: Lattice, most: float, reserve: int = 0) -> Floats:
 def best_targets(kept: Floats, lowest: Floats, fee: float, tie: float) -> Floats:
     """From each point, the position down to `lowest` that is best to go to. On a `tie`, it pays."""
     points, (queue, best) = np.arange(kept.size), np.empty((2, kept.size), np.int64)
-    _best_in_window(kept, np.ceil(lowest).astype(np.int64), tie, queue, best)
+    _best_in_window(kept, np.ceil(lowest).astype(np.int64), abs(tie), queue, best)
     at_lowest = np.interp(lowest, points, kept)
     targets = np.where(at_lowest >= kept[best] - tie, lowest, best)
     return np.where(np.maximum(at_lowest, kept[best]) - fee >= kept - tie, targets, points)

@@ -209,7 +209,7 @@ def solve(equations: Equations, start: Floats | None = None) -> tuple[Floats, Fl
     increments = np.zeros(lattice.shape) if start is None else start.copy()
     # Values can all be 0 although cash changes hands. Their round-off is then that of the cash.
     least = max(equations.slope, np.abs(equations.cash * (equations.drop != 0)).max())
-    previous = np.inf
+    least, previous = max(least, _EXACT * np.abs(increments).max()), np.inf
     for _ in range(_MOST_ROUNDS):
         correction = -system.precondition(equations.residual(increments))
         magnitude = max(np.abs(np.cumsum(increments, axis=1)).max(), least)

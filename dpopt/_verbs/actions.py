@@ -80,13 +80,16 @@ class Actions:
         rule = self.rule
         if rule.rescues == EVERY_DEFICIT and not rule.top_ups:
             return "every deficit is covered"
-        parts = []
+        parts, rescue = [], on_creeping(rule.rescues)
         if self.has_deficits:
             parts += [_rescue_in_words(each) for each in rule.rescues[::-1]]
-        elif (rescue := on_creeping(rule.rescues)) and rescue.target:
-            parts.append(f"at 0 the surplus is raised to {amount(rescue.target)}")
-        elif rescue:
-            parts.append("the surplus is kept from falling below 0")
+            if rule.rescues and rule.rescues[0].low > -np.inf:
+                parts.append("any other is ruin")
+        elif rescue and not rule.after_raising(np.zeros(1))[0]:  # Or else a top-up says it.
+            held = "the surplus is kept from falling below 0"
+            parts.append(
+                f"at 0 the surplus is raised to {amount(rescue.target)}" if rescue.target else held
+            )
         for low, high, target in (map(amount, each) for each in rule.top_ups):
             parts.append(f"a surplus in [{low}, {high}) is raised to {target}")
         return "; ".join(parts) or "no capital is raised"

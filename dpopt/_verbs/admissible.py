@@ -83,8 +83,8 @@ def _require_allowed_dividends(problem: Problem, rule: Rule) -> None:
         )
     if most > dividends.rate * (1 + ON_LEVEL):
         raise ValueError(
-            f"strategy can pay more than max_rate={dividends.rate:g}; use a Threshold with at most "
-            "that rate, or leave max_rate out"
+            f"strategy can pay more than max_rate={dividends.rate:g}; lower its rate, or use a "
+            "Threshold with that one, or leave max_rate out"
         )
     if any(rule.after_lump(np.array(each.target)) < each.target for each in rule.top_ups):
         raise ValueError(

@@ -116,7 +116,7 @@ def best_barrier(
         as_levels(valuer.model, [level])[0],
         float(values[best, 1]),
         as_levels(valuer.model, optima.levels),
-        bool(values[best, 2 + best] > level),
+        bool(values[best, 2 + best] > valuer.problem.terms.dividends.price * level),
         valuer.problem.terms.dividends.rate,
     )
 

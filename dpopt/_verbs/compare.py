@@ -164,7 +164,7 @@ def compare(
     valuer = Valuer(problem_of(model, terms), method, tol)
     process, solution = valuer.model, solve(model, tol=tol, **terms)
     top = max(phase.bands[-1][1] for phase in solution.phases)
-    start = telling_surplus(process, 0.0)
+    start, price = telling_surplus(process, 0.0), valuer.problem.terms.dividends.price
     viewpoints = np.unique(process.on_levels(np.linspace(start, max(top, start), _VIEWPOINTS)))
     optima = find_optima(valuer, viewpoints)
     levels, barriers = as_levels(process, optima.levels), optima.contenders
@@ -174,14 +174,14 @@ def compare(
         return Comparison(True, levels, ranges, 0.0, 0, error, viable, solution, valuer)
 
     if _is_one_barrier(solution):
-        return enough(top, solution.error, bool(solution.value(top) > top))
+        return enough(top, solution.error, bool(solution.value(top) > price * top))
     end = _PAST * max(top, barriers.max()) + 2 * (process.step or 0)
     edges = np.concatenate([np.ravel(solution.bands), barriers, [start]])
     u = np.concatenate([start + (end - start) * _EVEN, end * _NEAR_ZERO, edges])
     u = np.unique(process.on_levels(u[u >= start]))
     values, best = np.array([barrier_value(valuer, b, u) for b in barriers]), solution.value(u)
     error = solution.error + valuer.noise * float(np.abs(values).max())
-    viable = bool((values[:, -1] > u[-1]).any())
+    viable = bool((values[:, -1] > price * u[-1]).any())
     worst = (best - values).max(axis=1)
     if worst.min() <= error:
         return enough(as_levels(process, [barriers[worst.argmin()]])[0], error, viable)

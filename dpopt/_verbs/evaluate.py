@@ -72,8 +72,9 @@ def gerber_shiu(
 ) -> Shaped:
     """The expected discounted `penalty` at ruin, under `strategy` or without dividends.
 
-    With ``penalty=1`` it is the Laplace transform of the time of ruin. The other arguments are
-    those of `evaluate`.
+    With ``penalty=1`` it is the Laplace transform of the time of ruin. Under optional injections
+    the owners choose their rescues against this `penalty`; a `Plan` with injections fixes them.
+    The other arguments are those of `evaluate`.
 
     Examples
     --------

@@ -105,3 +105,10 @@ def test_a_tax_scales_the_problem(model):
     earned = dp.evaluate(model, taxed.strategy, U, tax=0.5, injections="optional", **costs)
     assert taxed.value(U) == pytest.approx(doubled.value(U) / 2, abs=taxed.error)
     assert earned == pytest.approx(taxed.value(U), abs=2 * taxed.error + 1e-12)
+
+
+def test_a_tax_leaves_a_business_viable_and_cannot_take_all():
+    assert dp.compare(CHAIN, tax=0.9).viable and dp.best_barrier(CHAIN, tax=0.9).viable
+    for terms in ({"tax": 2}, {"tax": -1, "injection_cost": 1.5}):
+        with pytest.raises(ValueError, match="worth more than 0, and less than injection_cost"):
+            dp.solve(CHAIN, **terms)

@@ -73,7 +73,7 @@ def test_strategies(model, strategy, terms, remedy):
                 BARRIER, injections=[dp.Injection(), dp.Injection(low=0, high=1, target=2)]
             ),
             ValueError,
-            "raised again",
+            "higher target",
         ),
         (lambda: dp.solve(H, min_capital=3), TypeError, "the terms are penalty, min_surplus"),
     ],

@@ -9,6 +9,7 @@ from cases import ERLANG, brownian, case_a, unit_rate
 from families import FAMILIES
 from families.trial import Trial
 from oracles import dense, grid, one_band
+from scipy import stats
 from worker import judge
 
 import dpopt as dp
@@ -125,6 +126,36 @@ def test_a_rescue_that_deepens_from_one_level_to_two_is_a_change():
     truth = dense.optimum(steps, 0.987471, 60, min_surplus=7, **terms)
     assert best.value(range(20)) == pytest.approx(truth[:20], rel=1e-10)
     assert best.injection([-3, -2]).tolist() == [0, 2]
+
+
+def test_compulsory_rescues_go_on_to_the_target_of_a_top_up():
+    model = brownian(lambda u: np.where(u < 2, -0.5, 1.5), 1, 0.1)
+    best = dp.solve(model, injection_cost=1.2, injection_fixed_cost=0)
+    free = dp.solve(model, injection_cost=1.2, injections="optional")  # It never accepts ruin.
+    assert best.value(0) == pytest.approx(free.value(0), abs=best.error + free.error)
+    assert best.injection(-1) == pytest.approx(1 + best.injection(0))
+
+
+@pytest.mark.parametrize(
+    ("claims", "penalty"), [(stats.lomax(1.5), np.square), (stats.expon(), lambda d: np.exp(2 * d))]
+)
+def test_a_penalty_with_an_infinite_mean_that_the_rescues_avoid(claims, penalty):
+    model = unit_rate(4, claims, 0.1)
+    covered = dp.solve(model, injection_cost=1.5)
+    best = dp.solve(model, penalty=penalty, **OPTIONAL)
+    assert best.value(0) == pytest.approx(covered.value(0), abs=best.error + covered.error)
+    earned = dp.evaluate(model, covered.strategy, 0, penalty=penalty, **OPTIONAL)
+    assert earned == pytest.approx(covered.value(0), abs=2 * covered.error)
+    shallow = dp.Plan(covered.strategy, injections=[dp.Injection(low=-1)])
+    with pytest.raises(ValueError, match="expected penalty at ruin is infinite"):
+        dp.evaluate(model, shallow, 0, penalty=penalty, **OPTIONAL)
+
+
+@pytest.mark.parametrize("fee", [1, 2])
+def test_a_fee_that_takes_the_whole_cap_leaves_nothing_to_pay(fee):
+    model = dp.CompoundBinomial({1: 0.7, -1: 0.3}, discount_factor=0.9)
+    best = dp.solve(model, max_rate=1, fixed_cost=fee)
+    assert not best.value(range(200)).any() and not best.dividend(range(200)).any()
 
 
 def test_a_tiny_cost_for_each_injection_is_reflection():

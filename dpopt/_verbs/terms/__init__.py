@@ -5,6 +5,7 @@ returns the terms with that value set. Its docstring goes into the help of `solv
 """
 
 import inspect
+import math
 import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
@@ -49,6 +50,11 @@ def problem_of(model: Any, given: Mapping[str, Any]) -> Problem:
         raise ValueError(
             "penalty cannot be combined with injection_cost while injections are compulsory, as "
             "there is then no ruin; leave penalty out, or add injections='optional'"
+        )
+    if not 0 < terms.dividends.price < (terms.capital.price if terms.capital else math.inf):
+        raise ValueError(
+            f"a dividend of 1 is worth {terms.dividends.price:g} under these terms; it must be "
+            "worth more than 0, and less than injection_cost"
         )
     return Problem(process, terms)
 
