@@ -130,7 +130,7 @@ def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bo
     lumpy = [rule for rule in rules if rule.at_once or rule.lows.size > 1]
     return bool(
         not (dynamics.is_homogeneous or _is_gentle(dynamics, extent, end))
-        or any(rule.top_ups for rule in rules)
+        or any(rule.top_ups or (rule.is_impulse and not rule.at_once) for rule in rules)
         or (around(lumpy).widths < _NARROW * extent / 2).any()
         or layers(dynamics, np.empty(0), ()).widths.min() < _THIN * extent
         or (_before_a_decision(dynamics, rules).widths < _NARROW * extent).any()
