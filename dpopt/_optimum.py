@@ -41,6 +41,8 @@ _CAUTION = 4.0
 _FAR_SHARE = 0.2
 #: A closed form makes each step so cheap that the loss may as well be this many times smaller.
 _SHARPER = 100
+#: If two series of grids disagree, one has settled by chance. The second goes this much further.
+_DOUBT = 16
 #: A step mends the breaches down to this share of the worst, and helps if it leaves this share.
 _SLIGHT, _HELPS = 1e-3, 0.8
 #: The narrowest cell at a breach, as a share of its place.
@@ -122,6 +124,9 @@ def _mended(problem: Optimisation, answer: Answer, tol: float, repairs: int) -> 
     rules, check, steps = _improve(problem, answer, check, tol)
     try:
         valued = check if check.grids else _checker(problem, answer, rules, tol).by_grids()
+        if steps == 0 and _disagree(first, valued):
+            valued = _checker(problem, answer, rules, tol / _DOUBT).by_grids()
+            check = valued if check.grids else check
     except GridTooLargeError:
         return first
     assert valued.grids is not None
@@ -131,6 +136,12 @@ def _mended(problem: Optimisation, answer: Answer, tol: float, repairs: int) -> 
     gap = check.gap(earned.curves, reach)
     second = _Candidate(answer, valued, gap, repairs + steps, first.slight, is_mended=True)
     return first if first.error < second.error else second
+
+
+def _disagree(first: _Candidate, valued: Check) -> bool:
+    """Whether two series of grids for one strategy lie farther apart than their errors allow."""
+    assert valued.grids is not None
+    return first.gap > first.answer.refined.error + valued.grids[0].error + valued.loss
 
 
 def _checker(problem: Optimisation, answer: Answer, rules: Rules, tol: float) -> Checker:

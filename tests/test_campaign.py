@@ -42,6 +42,12 @@ def test_consistency(worker, seed):
     assert result.outcome == "right", result
 
 
+@pytest.mark.parametrize(("family", "seed"), [("atoms", 9028), ("terms_on_any_model", 9012)])
+def test_cases_that_once_showed_a_fault(worker, family, seed):
+    result = worker.run(family, seed)
+    assert result.outcome == "right", result
+
+
 def test_only_the_time_in_dpopt_counts_and_a_hang_is_killed():
     before = set(multiprocessing.active_children())
     worker = Worker(1.0, {"slow": stand_ins.slow}, prepare=time.time)

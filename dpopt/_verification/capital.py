@@ -123,8 +123,10 @@ def _of_raising(phase: Conditions) -> Iterator[Breach]:
     assert capital is not None
     # A jump of W is passed once, not at every injection. It is judged at its edge.
     net = np.append(0.0, np.cumsum(phase.excess + (1 - capital.price) * phase.widths))
-    best = np.maximum.accumulate(net[::-1])[::-1]
-    targets = np.minimum.accumulate(np.where(net == best, u, np.inf)[::-1])[::-1]
+    # What is raised is not paid out again at once.
+    kept = np.where(phase.rule.after_lump(u) == u, net, -np.inf)
+    best = np.maximum(np.maximum.accumulate(kept[::-1])[::-1], net)
+    targets = np.minimum.accumulate(np.where(kept == best, u, np.inf)[::-1])[::-1]
     gains = best - net - capital.fee - np.append(phase.noise[0], phase.noise)
     if capital.fee and phase.exposure.problem.dynamics.creeps[phase.phase]:
         # Next to 0 it is the rescue that raises capital, and `_of_rescues` judges that.

@@ -99,7 +99,9 @@ def atoms(trial: Trial) -> None:
         trial.let("solution = dp.solve(model)")
         level = trial.ask("solution.bands[0][1]")
         # Higher bands set the size of the value, so `error` is not held against these few values.
-        truth, earned = (table(exact.barrier(b), u) for b in (top, level))
+        # The float of a claim's size stands for that size, although it may be a little less.
+        held = np.nextafter(level, np.inf) if level in map(float, claims) else level
+        truth, earned = (table(exact.barrier(b), u) for b in (top, held))
         trial.check_solution(u, truth, np.where(u <= level, earned, truth), size=premium / discount)
 
 
