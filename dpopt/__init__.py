@@ -16,6 +16,7 @@ from ._distributions.phase_type import PhaseType
 from ._errors import AccuracyWarning
 from ._models.brownian import Brownian
 from ._models.chain import SkipFreeChain
+from ._models.choice import Choice
 from ._models.cramer_lundberg import CramerLundberg
 from ._models.dual import Dual
 from ._models.model import Model
@@ -25,6 +26,7 @@ from ._models.walks import CompoundBinomial, RandomWalk
 from ._plans import Injection, Plan
 from ._refinement.convergence import Convergence
 from ._strategies import Bands, Barrier, ByPhase, Impulse, Schedule, Strategy, Threshold
+from ._treaties import ExcessOfLoss, QuotaShare, Treaty
 from ._verbs.barrier import BestBarrier, best_barrier
 from ._verbs.bellman import bellman_iterates, bellman_step
 from ._verbs.compare import Comparison, compare
@@ -49,12 +51,14 @@ __all__ = [
     "BestThreshold",
     "Brownian",
     "ByPhase",
+    "Choice",
     "Comparison",
     "CompoundBinomial",
     "Convergence",
     "CramerLundberg",
     "Dual",
     "Empirical",
+    "ExcessOfLoss",
     "Impulse",
     "Injection",
     "MixedErlang",
@@ -62,6 +66,7 @@ __all__ = [
     "Moments",
     "PhaseType",
     "Plan",
+    "QuotaShare",
     "RandomWalk",
     "RegimeSwitching",
     "Schedule",
@@ -71,6 +76,7 @@ __all__ = [
     "SparreAndersen",
     "Strategy",
     "Threshold",
+    "Treaty",
     "Verification",
     "barrier_for_value",
     "bellman_iterates",

@@ -5,6 +5,8 @@ value that the grids claim, then the claim is within ``loss + gap`` of the optim
 
 1. the strategy is improved where it breaches the conditions, and W becomes the answer;
 2. if that is not enough, the problem is solved again on a mesh that is fine at the breaches.
+
+With options the first step is the rule, since no grid has its levels where the best option changes.
 """
 
 from dataclasses import dataclass, replace
@@ -12,21 +14,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ._errors import GridTooLargeError
+from ._models.family import Family
+from ._models.options import Options
 from ._owners import with_best_rescues
 from ._refinement import meshes
 from ._refinement.even import EvenSequence
 from ._refinement.meshed import MeshSequence
 from ._refinement.meshes import Spots
 from ._refinement.optimisation import Answer, Optimisation
-from ._refinement.richardson import DEFAULT_TOL, missed
+from ._refinement.richardson import missed
+from ._refinement.sequence import Sequence
 from ._report import amount
-from ._rules import Rules
-from ._types import Floats
-from ._verification.check import Check, Checker
+from ._rules import Rule, Rules
+from ._verification.check import Check, Checker, worth_of
 from ._verification.improve import improved
 from ._verification.report import Verification
 
 _MOST_MESHES = 2
+#: With options the grids only find the strategy, whose loss is the square of their error. So they
+#: stop at this share of the root of the tolerance.
+_ROUGHLY = 0.5
 #: Steps of policy improvement, which converge like Newton's; and how many in a row may not help.
 _MOST_STEPS, _MOST_SETBACKS = 24, 4
 #: The most breaches that one step mends.
@@ -81,10 +88,11 @@ class _Candidate:
 
 
 def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
-    tol, spots = problem.tol or DEFAULT_TOL, meshes.NOWHERE
+    tol, spots = problem.tol or problem.default_tol, meshes.NOWHERE
     is_even = problem.model.is_homogeneous or problem.max_surplus == 0
-    sequence = EvenSequence(problem, tol) if is_even else MeshSequence(problem, tol, spots)
-    answer = sequence.limit(tol)
+    answer = _limit(
+        problem, EvenSequence(problem, tol) if is_even else MeshSequence(problem, tol, spots), tol
+    )
     try:
         best = latest = _mended(problem, answer, tol, repairs=0)
     except GridTooLargeError as error:
@@ -94,7 +102,7 @@ def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
             break
         spots = Spots.join(spots, _spots_of(latest.check, tol * latest.magnitude))
         try:
-            answer = MeshSequence(problem, tol, spots).limit(tol, effort=4**attempt)
+            answer = _limit(problem, MeshSequence(problem, tol, spots), tol, effort=4**attempt)
             latest = _mended(problem, answer, tol, latest.repairs + 1)
         except GridTooLargeError:
             break
@@ -102,29 +110,57 @@ def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
     return _verdict(problem, best, tol)
 
 
+def _limit(problem: Optimisation, sequence: Sequence, tol: float, effort: int = 1) -> Answer:
+    """What the grids find. With options that is a start, and no more."""
+    model, rough = problem.model, _ROUGHLY * tol**0.5
+    if not isinstance(model, Options):
+        return sequence.limit(tol, effort)
+    if not (isinstance(model, Family) and model.smooth) or problem.max_surplus == 0:
+        return sequence.limit(rough, effort)
+    # A few models of a family place the bands poorly, and a course through all of them is cheap.
+    pilot = sequence.pilot()
+    rules = _with_best_courses(problem, pilot, rough)
+    followed = replace(problem, model=problem.following(rules).model, least_reach=pilot.reach)
+    answer = MeshSequence(followed, tol, meshes.NOWHERE).limit(rough, effort)
+    found = (replace(new, course=old.course) for new, old in zip(answer.rules, rules, strict=True))
+    return replace(answer, rules=tuple(found))
+
+
+def _with_best_courses(problem: Optimisation, answer: Answer, tol: float) -> Rules:
+    """The rules of `answer`, with the options that are best under the value that it claims."""
+    if not isinstance(problem.model, Options):
+        return answer.rules
+    chooser = _checker(problem, answer, answer.rules, tol).chooser(
+        worth_of(answer.refined, answer.reach)
+    )
+    return tuple(map(Rule.with_course, answer.rules, chooser.better()[0]))
+
+
 def _mended(problem: Optimisation, answer: Answer, tol: float, repairs: int) -> _Candidate:
     """`answer` if it passes; else, if that is better, the value of its improved strategy."""
-    curves = answer.refined.curves
-
-    def claimed(_: Rules, u: Floats) -> Floats:
-        return np.array([curve(np.minimum(u, answer.reach)) for curve in curves])
-
-    # The limit of the values places the rescues better than any one grid does.
-    answer = replace(answer, rules=with_best_rescues(problem, answer.rules, claimed, tol))
-    checker = _checker(problem, answer, answer.rules, tol)
-    is_hopeful = answer.refined.complaint is None
-    for quickly in [True] * is_hopeful + [False]:
+    # The limit of the values places the options and the rescues better than any one grid does.
+    claimed = worth_of(answer.refined, answer.reach)
+    needs_mending = isinstance(problem.model, Family) and not problem.model.smooth
+    rules = _with_best_courses(problem, answer, _ROUGHLY * tol**0.5 if needs_mending else tol)
+    capital = problem.terms.capital
+    # Rough values are too flat at 0 to place a target.
+    if not (isinstance(problem.model, Options) and capital and capital.fee):
+        rules = with_best_rescues(problem.following(rules), rules, lambda _, u: claimed(u), tol)
+    answer, checker = replace(answer, rules=rules), _checker(problem, answer, rules, tol)
+    # A quick check can pass the values of the grids, or find what to mend. It gives no values.
+    is_quick = answer.refined.complaint is None and not isinstance(problem.model, Options)
+    for quickly in [True] * (is_quick or needs_mending) + [False]:
         check = checker.check(quickly)
         gap = check.gap(answer.refined.curves, answer.reach)
         first = _Candidate(answer, check, gap, repairs, _LOSS_SHARE * tol * answer.refined.scale)
         if first.is_final(tol):
             return first
-        if check.grids is None:
+        if check.grids is None or (needs_mending and check.loss > first.slight):
             break
     rules, check, steps = _improve(problem, answer, check, tol)
     try:
         valued = check if check.grids else _checker(problem, answer, rules, tol).by_grids()
-        if steps == 0 and _disagree(first, valued):
+        if steps == 0 and not check.courses and _disagree(first, valued):
             valued = _checker(problem, answer, rules, tol / _DOUBT).by_grids()
             check = valued if check.grids else check
     except GridTooLargeError:
@@ -145,7 +181,7 @@ def _disagree(first: _Candidate, valued: Check) -> bool:
 
 
 def _checker(problem: Optimisation, answer: Answer, rules: Rules, tol: float) -> Checker:
-    own_tol = tol * (1 - _LOSS_SHARE) / _BETWEEN
+    own_tol = tol * (1 - _LOSS_SHARE) / (1 if isinstance(problem.model, Options) else _BETWEEN)
     return Checker(problem, rules, answer.refined.scale, answer.reach, own_tol)
 
 
@@ -164,6 +200,8 @@ def _improve(
         cap = np.inf if problem.max_surplus is None else problem.max_surplus
         if rules is None or max(rule.top for rule in rules) > cap:
             break
+        if check.courses:
+            rules = tuple(map(Rule.with_course, rules, check.courses))
         try:
             check = _checker(problem, answer, rules, tol).check()
         except GridTooLargeError:

@@ -1,7 +1,7 @@
 """The one description of a problem: a model and its terms."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 from ._distributions.penalty import Penalty
@@ -9,8 +9,8 @@ from ._errors import InfinitePenaltyError
 from ._lattice.lattice import Lattice
 from ._lattice.mesh import Mesh
 from ._models.dynamics import Dynamics
-from ._models.motion import lattice_on
 from ._models.process import Process
+from ._rules import Rules
 from ._terms import Terms
 
 
@@ -38,14 +38,17 @@ class Problem:
         return self._built(partial(self.model.lattice, step, n_levels))
 
     def lattice_on(self, mesh: Mesh) -> Lattice:
-        return self._built(partial(lattice_on, mesh, self.dynamics))
+        return self._built(partial(self.model.lattice_on, mesh))
+
+    def following(self, rules: Rules) -> "Problem":
+        """The problem without options that is left once `rules` have made their choices."""
+        courses = tuple(rule.course for rule in rules if rule.course is not None)
+        return Problem(self.model.following(courses), self.terms) if courses else self
 
     def _built(self, build: Callable[[Penalty], Lattice]) -> Lattice:
-        terms = self.terms
         try:
-            lattice = build(terms.penalty)
+            return build(self.terms.penalty).with_all(terms=self.terms)
         except InfinitePenaltyError:
-            if terms.capital is None:
+            if self.terms.capital is None:
                 raise
-            lattice = replace(build(terms.penalty.rewards()), must_rescue=True)
-        return lattice if lattice.terms is terms else replace(lattice, terms=terms)
+            return build(self.terms.penalty.rewards()).with_all(terms=self.terms, must_rescue=True)

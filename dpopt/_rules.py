@@ -7,9 +7,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ._courses import Course
 from ._rescues import Raises
 from ._terms import Clock, Terms
-from ._types import Floats, Ints
+from ._types import Floats, Ints, Mask
 
 #: In a discrete model, an amount this close to an edge, relatively, is on it: 3 * 0.1 is not 0.3.
 _ROUND_OFF = 1e-13
@@ -38,6 +39,8 @@ class Rule:
     #: These stay in money when the edges are given in levels.
     rescues: Raises = ()
     top_ups: Raises = ()
+    #: If the model has options, the one that is run at each surplus.
+    course: Course | None = None
 
     @classmethod
     def of(cls, lows: Any, highs: Any, targets: Any = None, **others: Any) -> "Rule":
@@ -92,6 +95,12 @@ class Rule:
         pairs = zip(rescues, ends.tolist(), strict=True)
         return replace(self, rescues=tuple(each._replace(target=end) for each, end in pairs))
 
+    def with_course(self, course: Course) -> "Rule":
+        """Where lump sums are due at once no option is run, and the course is left level."""
+        return replace(
+            self, course=course.within(self.lows, self.highs) if self.at_once else course
+        )
+
     def band(self, u: Floats) -> Ints:
         """The last band that starts at or below each surplus."""
         return np.searchsorted(self.lows, u, side="right") - 1
@@ -101,6 +110,10 @@ class Rule:
         if not self.at_once:
             return u
         return np.where(self.after_raising(u) > u, u, self.aim(u)) if self.top_ups else self.aim(u)
+
+    def waits(self, u: Floats) -> Mask:
+        """Where nothing is due at once."""
+        return (self.after_lump(u) == u) & (self.after_raising(u) == u)
 
     def after_raising(self, u: Floats) -> Floats:
         """The surplus after capital is raised. It is `u` itself where none is."""

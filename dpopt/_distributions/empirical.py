@@ -12,7 +12,7 @@ from .. import _checks as checks
 from .._numerics.jit import kernel
 from .._types import Floats, Function
 from .law import Law
-from .sizes import Sizes
+from .sizes import Sizes, Spike
 
 #: A lighter atom puts a kink in a value function that is too slight to follow.
 _HEAVY = 1e-5
@@ -26,7 +26,7 @@ _ON_A_NODE = 1e-14
 class Atoms(Sizes):
     """Ascending amounts and their probabilities."""
 
-    is_rough = True
+    is_rough = is_tabulated = True
     #: Whether `points` holds every atom.
     is_listed = True
 
@@ -53,6 +53,11 @@ class Atoms(Sizes):
     @cached_property
     def atoms(self) -> Floats:
         return self.points[(self.masses > _HEAVY) & (self.points > 0)]
+
+    @cached_property
+    def spike(self) -> Spike | None:
+        best = int((self.points * self.masses).argmax())
+        return Spike(self.points[best], self.masses[best]) if self.points[best] > 0 else None
 
     @cached_property
     def unit(self) -> float | None:
@@ -86,6 +91,10 @@ class Atoms(Sizes):
         first, end = (np.searchsorted(self.points, x, side="right") for x in (lows, highs))
         inside = self._partial_means[end] - self._partial_means[first]
         return inside + highs * self.tails[end] - lows * self.tails[first]
+
+    def limited(self, y: Floats) -> Floats:
+        below = np.searchsorted(self.points, y, side="right")
+        return self._partial_means[below] + y * self.tails[below]
 
     def beyond(self, function: Function, cut: float, shifts: Floats) -> Floats:
         first = np.searchsorted(self.points, cut, side="right")

@@ -152,6 +152,11 @@ class ErlangSizes(Sizes):
             cells += _poisson_sum(factors, np.arange(count) * width)
         return cells
 
+    def stop_loss(self, retention: float) -> float:
+        at = np.array([retention])
+        parts = (_poisson_sum(_from_top(_from_top(w)), r * at) / r for r, w in self._chains.items())
+        return max(float(sum(part[0] for part in parts)), 0.0)
+
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         if len(self.components) == 1:
             _, shape, rate = self.components[0]

@@ -12,7 +12,8 @@ import numpy as np
 
 from .. import _limits as limits
 from .._numerics import quadrature
-from .._types import Floats, Function
+from .._types import EPS, TINY, Floats, Function
+from .limited import LimitedMeans
 
 #: The doublings of the amount that are integrated at a time, and the most that are followed.
 _PANELS, _FARTHEST = 8, 256
@@ -23,6 +24,11 @@ _OUTLINE, _RARE = 2 ** (np.arange(-120, 241) / 6), 1e-3
 #: Simpson's rule errs by a 180th of the fourth difference. It serves while that is below this share
 #: of the average, plus round-off. Other cells are integrated so many at a time, to bound memory.
 _BENT, _ROUND_OFF, _BATCH = 1e-11, 1e-15, 50_000
+#: For a mean tail, Simpson's rule serves where the bend in a cell is below this share of the fall.
+_CURVED = 1e-2
+#: Limited means are tabulated at these multiples of the anchor. A cell whose middle misses by this
+#: share of the mean is halved, up to so many times.
+_TABULATED, _TABLE_ERROR, _HALVINGS = 2 ** np.arange(-24, 60, 1 / 16), 1e-9, 12
 #: A tail that drops to 0 from above the first was computed as 1 - cdf. It holds down to the second.
 _LAST_DIGIT, _TRUSTED = 1e-17, 1e-10
 #: A power tail is below `_FAR`. In each doubling it keeps a share above `_STEEPEST`, which varies
@@ -38,11 +44,20 @@ class Rational(NamedTuple):
     ones: Floats
 
 
+class Spike(NamedTuple):
+    """The atom that adds most to the mean, such as a retention."""
+
+    size: float
+    mass: float
+
+
 class Sizes(ABC):
     """A law of claim or gain sizes."""
 
     #: Whether the law may have atoms or an unbounded density, which put kinks in value functions.
     is_rough = False
+    #: Whether `limited` is quick from its first call on.
+    is_tabulated = False
     #: Whether the support is known to end, so that a tail which looks like a power does not go on.
     _bounded = False
 
@@ -72,7 +87,11 @@ class Sizes(ABC):
 
     @property
     def unit(self) -> float | None:
-        """An amount of which every size is a multiple."""
+        """An amount of which every atom is a multiple."""
+        return None
+
+    @property
+    def spike(self) -> Spike | None:
         return None
 
     @cached_property
@@ -88,6 +107,10 @@ class Sizes(ABC):
         end = int(np.argmax(tail <= _RARE * tail[0])) or x.size - 1
         areas = np.diff(x[: end + 1], prepend=0.0) * tail[: end + 1]
         return float(x[end]), float(areas.sum()), float(2 * areas @ x[: end + 1])
+
+    @property
+    def can_be_positive(self) -> bool:
+        return self.outline[1] > 0
 
     @cached_property
     def reach(self) -> float:
@@ -118,6 +141,39 @@ class Sizes(ABC):
     def areas(self, lows: Floats, highs: Floats) -> Floats:
         """The integral of the survival function over each interval."""
         return quadrature.integrate(self.survival, lows, highs)
+
+    def mean_tails(self, points: Floats) -> Floats:
+        """The average survival probability between ascending points: by Simpson where smooth."""
+        lows, highs = points[:-1], points[1:]
+        ends, middle = self.survival(points), self.survival((lows + highs) / 2)
+        bend = (ends[:-1] + ends[1:]) / 2 - middle
+        means = middle + bend / 3
+        rough = np.flatnonzero(np.abs(bend) > _CURVED * (ends[:-1] - ends[1:]) + EPS * middle)
+        if rough.size:
+            exact = self.areas(lows[rough], highs[rough]) / (highs - lows)[rough].clip(TINY)
+            means[rough] = exact.clip(ends[rough + 1], ends[rough])
+        return means
+
+    def quick_areas(self, lows: Floats, highs: Floats) -> Floats:
+        """As `areas`, but they need only be accurate against the mean."""
+        return self.areas(lows, highs)
+
+    def limited(self, y: Floats) -> Floats:
+        """``E[min(size, y)]``, to about nine digits."""
+        return self._limited(y)
+
+    @cached_property
+    def _limited(self) -> LimitedMeans:
+        amounts = np.union1d(np.append(0.0, self.anchor * _TABULATED), self.atoms)
+        for _ in range(_HALVINGS):
+            lows, middles = amounts[:-1], amounts[:-1] + np.diff(amounts) / 2
+            table = LimitedMeans(amounts, self.survival, self.areas)
+            missed = np.abs(table(middles) - table(lows) - self.areas(lows, middles))
+            is_rough = missed > _TABLE_ERROR * table(np.maximum(middles, self.anchor))
+            if not is_rough.any():
+                break
+            amounts = np.union1d(amounts, middles[is_rough])
+        return table
 
     def stop_loss(self, retention: float) -> float:
         return float(self.beyond(lambda x: x, retention, np.array([retention]))[0])

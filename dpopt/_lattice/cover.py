@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._distributions.empirical import Atoms
 from .._rescues import Raise, Raises
 from .._terms import Terms
 from .._types import TINY, Floats, Mask
@@ -59,10 +60,13 @@ def worth_covering(
 
 def _deficits(lattice: Lattice, terms: Terms, phase: int, typical: float) -> Floats:
     """Ascending, the deficits at which a penalty function is read."""
-    laws = [falls.law for falls in lattice.falls if not isinstance(falls, Table)]
+    options = lattice.menu.options if lattice.menu else [lattice]
+    streams = [falls for option in options for falls in option.falls]
+    laws = [falls.law for falls in streams if not isinstance(falls, Table)]
     if lattice.in_periods:
-        listed = [falls.deficits for falls in lattice.falls if isinstance(falls, Table)]
-        deepest = max(np.max(each, initial=0.0) for each in listed or [law.points for law in laws])  # type: ignore[attr-defined]
+        listed = [falls.deficits for falls in streams if isinstance(falls, Table)]
+        listed += [law.points for law in laws if isinstance(law, Atoms)]
+        deepest = max(np.max(each, initial=0.0) for each in listed)
         count = round(deepest / lattice.step)
         levels = np.append(
             np.arange(1, min(count, _EACH) + 1), (_EACH * _SPREAD[_SPREAD > 1]).round()

@@ -90,22 +90,31 @@ def sketched(jumps: Memoryless, grid: Even | Mesh, n_levels: int, slot: int) -> 
 
 
 def pooled(streams: Sequence[Memoryless], unit: float) -> list[Memoryless]:
-    """Fewer streams with the same first two moments in every state.
-
-    Their means are `unit` times the powers of `_RUNG`. Each stream goes to the two nearest.
-    """
+    """Fewer streams with the same first two moments in every state."""
     pools: dict[tuple[object, ...], Memoryless] = {}
     for each in streams:
-        parts = [(each.mean, 1.0)]
-        if each.mean < np.inf:
-            low = unit * _RUNG ** np.floor(np.log(each.mean / unit) / np.log(_RUNG))
-            up = (each.mean / low - 1) / (_RUNG - 1)  # The share of the mean that goes up.
-            parts = [(low, (1 - up) * each.mean / low), (low * _RUNG, up * each.mean / low / _RUNG)]
+        parts = (
+            on_rungs(np.array(each.mean), unit) if each.mean < np.inf else [(np.inf, np.ones(1))]
+        )
         for mean, mass in parts:
             key = mean, each.upward, each.stops, each.landing.tobytes()
             before = pools[key].rate if key in pools else 0.0
             pools[key] = each._replace(rate=before + mass * each.rate, mean=mean)
     return list(pools.values())
+
+
+def on_rungs(means: Floats, unit: float) -> list[tuple[float, Floats]]:
+    """Memoryless laws with these `means`, each as masses of the two nearest of a few others.
+
+    The means of those are `unit` times the powers of `_RUNG`. Two moments are kept.
+    """
+    below = np.floor(np.log(means / unit) / np.log(_RUNG))
+    up = (means / (unit * _RUNG**below) - 1) / (_RUNG - 1)  # The share of a mean that goes up.
+    found = []
+    for rung in range(int(below.min()), int(below.max()) + 2):
+        share, mean = (1 - up) * (below == rung) + up * (below == rung - 1), unit * _RUNG**rung
+        found.append((mean, share * means / mean))
+    return found
 
 
 def _sources(jumps: Stream, rows: Ints) -> list[tuple[int, Floats]]:

@@ -13,7 +13,7 @@ import numpy as np
 from .._distributions.sizes import Sizes
 from .._numerics.jit import kernel
 from .._numerics.series import trimmed
-from .._types import Floats, Function, Ints
+from .._types import Floats, Function, Ints, Mask
 from .entries import Entries, Memoryless, Stream, landings
 from .tail import Tail
 
@@ -49,6 +49,10 @@ class Jumps:
     @cached_property
     def _sums(self) -> Floats:
         return np.cumsum(self.tail.values)
+
+    def where(self, mask: Mask) -> "Jumps":
+        """The same jumps, from these states only."""
+        return replace(self, rate=self.rate * mask)
 
     def mean(self, whole: bool) -> float:
         """The mean change in levels. Unless `whole`, falls are capped at the size of the grid."""
@@ -124,6 +128,11 @@ class Table:
 
     upward = False
     landing, rate = np.ones(1), np.ones((1, 1))
+
+    def where(self, mask: Mask) -> "Table":
+        kept = mask[0, self.levels]
+        parts = self.levels, self.falls, self.rates, self.deficits
+        return Table(self.n_levels, *(part[kept] for part in parts))
 
     def falls_past(self, levels: int) -> Floats:
         return self.rates[(self.levels == self.n_levels - 1) & (self.falls > levels)].sum(

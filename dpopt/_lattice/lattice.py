@@ -16,7 +16,7 @@ Above the grid, W goes on with a given slope per level.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy
@@ -27,11 +27,14 @@ from .._numerics.jit import kernel
 from .._rescues import Raises
 from .._rules import ON_LEVEL
 from .._terms import CLASSICAL, Terms
-from .._types import Floats
+from .._types import Floats, Ints
 from .entries import Entries, Memoryless, pooled, sketched
 from .jumps import Jumps, Table
 from .mesh import Even, Mesh
 from .mesh_jumps import MeshJumps
+from .rows import RowJumps
+
+AnyJumps: TypeAlias = Jumps | Table | MeshJumps | RowJumps
 
 #: The most levels of any lattice.
 MAX_LEVELS = 20_000_000
@@ -57,6 +60,14 @@ class Outlook(NamedTuple):
     ruin: Floats
 
 
+class Menu(NamedTuple):
+    """The lattice of each option, what a `Course` calls it, and the one that each state runs."""
+
+    options: tuple["Lattice", ...]
+    keys: Floats
+    picks: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Lattice:
     """Rates have one row per phase, and one column per level or a single one for all.
@@ -70,7 +81,7 @@ class Lattice:
     down: Floats
     discount: Floats
     cost: Floats
-    jumps: tuple[Jumps | Table | MeshJumps, ...]
+    jumps: tuple[AnyJumps, ...]
     switch: Floats | None = None  #: the generator of the phases
     floor: dict[int, float] | None = None  #: the value at level 0 of phases for which it is ruin
     terms: Terms = CLASSICAL
@@ -83,6 +94,7 @@ class Lattice:
     detours: tuple[Detour, ...] = ()
     must_rescue: bool = False  #: whether `cost` leaves out penalties whose mean is infinite
     plain: "Lattice | None" = None  #: the lattice without its rescues
+    menu: Menu | None = None  #: given if a solver may pick among options
 
     @property
     def phases(self) -> int:
@@ -106,6 +118,14 @@ class Lattice:
     def surplus(self) -> Floats:
         return self.grid.surplus(np.arange(self.n_levels))
 
+    def with_all(self, **changes: Any) -> "Lattice":
+        """The lattice with these fields changed, in its options too."""
+        if all(getattr(self, name) is value for name, value in changes.items()):
+            return self
+        if menu := self.menu:
+            menu = menu._replace(options=tuple(each.with_all(**changes) for each in menu.options))
+        return replace(self, menu=menu, **changes)
+
     def level_from(self, surplus: float) -> int:
         """The lowest level at or above `surplus`."""
         return int(np.ceil(self.grid.position(np.array(surplus)) - ON_LEVEL))
@@ -120,7 +140,7 @@ class Lattice:
         return self.rescues[phase] if self.rescues else ()
 
     @property
-    def falls(self) -> list[Jumps | Table | MeshJumps]:
+    def falls(self) -> list[AnyJumps]:
         return [jumps for jumps in self.jumps if not jumps.upward]
 
     @property
@@ -137,7 +157,7 @@ class Lattice:
                 return False
             rates.append(jumps.rate)
         is_alike = self.far is None and not self.is_cut and all(rate.size == 1 for rate in rates)
-        return self.is_skip_free and is_alike and bool(self.up[0, 0] > 0)
+        return self.is_skip_free and is_alike and self.menu is None and bool(self.up[0, 0] > 0)
 
     @cached_property
     def paces(self) -> Floats:
@@ -291,7 +311,7 @@ class Lattice:
     @property
     def _even_jumps(self) -> list[Jumps | Table]:
         assert self.mesh is None, "this needs levels that are equally spaced"
-        return [jumps for jumps in self.jumps if not isinstance(jumps, MeshJumps)]
+        return [jumps for jumps in self.jumps if isinstance(jumps, Jumps | Table)]
 
 
 def _is_listed(jumps: object, widest: int) -> bool:

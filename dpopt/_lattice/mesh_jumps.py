@@ -10,6 +10,7 @@ few. Otherwise U is averaged over the cells of an even grid, convolved there by 
 A claim looks down only, so levels near 0, where the mesh is fine, can have finer and shorter grids.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -20,7 +21,8 @@ from .._distributions.empirical import Atoms
 from .._distributions.penalty import Penalty, finite_penalty
 from .._distributions.sizes import Sizes
 from .._numerics.jit import kernel
-from .._types import Floats, Function
+from .._numerics.series import Series, trimmed
+from .._types import Floats, Function, Mask
 from .deficits import (
     cliff_of,
     held_penalty,
@@ -54,6 +56,17 @@ class _Tier(NamedTuple):
 
     tail: Tail
     levels: slice
+    #: The tail to convolve with.
+    series: Series
+
+
+class _Window(NamedTuple):
+    """The cells of a tier that some levels need, and their middles with one more before them."""
+
+    tier: _Tier
+    levels: slice
+    first: int
+    middles: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +109,13 @@ class MeshJumps:
     def has_cusps(self) -> bool:
         """Few atoms are knots of the mesh, and it is graded where a density is unbounded."""
         return isinstance(self.law, Atoms) and self._atoms is None
+
+    def where(self, mask: Mask) -> "MeshJumps":
+        """The same jumps, from these states only. They keep the tables that are made."""
+        masked = copy(self)
+        vars(masked).update(rate=self.rate * mask, _tiers=self._tiers)
+        vars(masked).pop("_windows", None)
+        return masked
 
     def add_wait_gain(
         self, wait_gain: Floats, increments: Floats, slope: float, is_rescued: bool
@@ -144,7 +164,8 @@ class MeshJumps:
         # Less its cliff, it is smooth enough for the coarsest grid, unless a pole lies at 0.
         cliff, poles = cliff_of(penalty, self.law.typical), penalty.poles(self.law)
         is_steep = [pole.at for pole in poles] == [0]
-        for tail, levels in self._tiers if is_steep else [(self._tiers[0].tail, slice(None))]:
+        everywhere = self._tiers[0]._replace(levels=slice(None))
+        for tail, levels, _ in self._tiers if is_steep else [everywhere]:
             whole = tail.overshoot(penalty, True, poles, penalty.steps(self.law))
             finite_penalty(whole)
             rest = whole - cliff * tail.padded
@@ -180,11 +201,11 @@ class MeshJumps:
             for size, mass in self._atoms:  # A claim that lands on an edge does, despite round-off.
                 after += mass * np.interp(points * (1 + _ROUND_OFF) - size, points, rise)
             return after
-        for tier in self._tiers:
-            tail, cells = tier.tail, self._averages(tier, rise)
-            cells -= tail.series.times(np.diff(cells, prepend=0.0), tail.count)
-            cells = np.append(0.0, cells)
-            after[tier.levels] = np.interp(points[tier.levels], _centres(tail), cells)
+        for tier, levels, first, middles in self._windows:
+            cells = np.zeros(middles.size)
+            _average_over_cells(points, rise, tier.tail.step, first, cells[1:])
+            cells[1:] -= tier.series.times(cells[1:] - cells[:-1], cells.size - 1)
+            after[levels] = np.interp(points[levels], middles, cells)
         return after
 
     def _after_gain(self, rest: Floats) -> Floats:
@@ -192,14 +213,24 @@ class MeshJumps:
         if self._atoms is not None:
             parts = (mass * np.interp(points + size, points, rest) for size, mass in self._atoms)
             return sum(parts, np.zeros(rest.size))
-        cells = np.append(rest[0], self._averages(tier, rest))
-        cells += tier.tail.series.ahead(np.diff(cells, append=0.0))
+        cells = np.full(tier.tail.count + 1, rest[0])
+        _average_over_cells(points, rest, tier.tail.step, 0, cells[1:])
+        cells += tier.series.ahead(np.diff(cells, append=0.0))
         return np.interp(points, _centres(tier.tail), cells)
 
-    def _averages(self, tier: _Tier, values: Floats) -> Floats:
-        cells = np.zeros(tier.tail.count)
-        _average_over_cells(self.mesh.points, values, tier.tail.step, cells)
-        return cells
+    @cached_property
+    def _windows(self) -> list[_Window]:
+        """Of each tier, what the levels with claims need: those below them that a claim reaches."""
+        found, has_claims = [], self.rate.any(axis=0)
+        for tier in self._tiers:
+            own = np.flatnonzero(np.broadcast_to(has_claims, self.mesh.n_levels)[tier.levels])
+            if own.size:
+                low, high = tier.levels.start + own[[0, -1]]
+                below, above = (self.mesh.points[[low, high]] / tier.tail.step).astype(int).tolist()
+                first = max(below - tier.series.terms.size - 2, 0)
+                middles = _centres(tier.tail)[first : above + 4]
+                found.append(_Window(tier, slice(low, high + 1), first, middles))
+        return found
 
     @cached_property
     def _at_ends(self) -> tuple[Floats, Floats]:
@@ -239,13 +270,30 @@ class MeshJumps:
                 tops, steps = [*tops, top], [*steps, step]
             top /= _SHORTER
         ends = [*np.searchsorted(mesh.points, tops, side="right").tolist(), 0]
-        return [
-            _Tier(
-                Tail(self.law, step / mesh.parts, int(top / step * mesh.parts) + 3),
-                slice(ends[k + 1], ends[k]),
-            )
-            for k, (top, step) in enumerate(zip(tops, steps, strict=True))
+        grids = zip(tops, steps, strict=True)
+        tails = [
+            Tail(self.law, step / mesh.parts, int(top / step * mesh.parts) + 3)
+            for top, step in grids
         ]
+        return [
+            _Tier(tail, slice(ends[k + 1], ends[k]), _steadied(tail))
+            for k, tail in enumerate(tails)
+        ]
+
+
+def _steadied(tail: Tail) -> Series:
+    """The tail with its spike spread over three levels, as by a quadratic B-spline.
+
+    Split between two, an atom adds a variance that depends on where it lies, which no extrapolation
+    follows. This adds the same wherever it lies.
+    """
+    spike = tail.law.spike
+    if spike is None or not 1 <= spike.size / tail.step < tail.count - 2:
+        return tail.series
+    position, values = spike.size / tail.step, tail.padded
+    extra, nearest = spike.mass * (position % 1 - 0.5) ** 2 / 2, round(position)
+    values[nearest - 1 : nearest + 1] += [-extra, extra]
+    return Series(trimmed(values))
 
 
 def _centres(tail: Tail) -> Floats:
@@ -254,11 +302,20 @@ def _centres(tail: Tail) -> Floats:
 
 
 @kernel
-def _average_over_cells(points: Floats, values: Floats, step: float, cells: Floats) -> None:
-    """Average a function that is straight between `points`, and level past them, over each cell."""
-    i, x, height = 0, 0.0, values[0]
+def _average_over_cells(
+    points: Floats, values: Floats, step: float, first: int, cells: Floats
+) -> None:
+    """Average a function that is straight between `points`, and level past them, over each cell.
+
+    The cells are those from the `first` on.
+    """
+    x = first * step
+    i = np.searchsorted(points, x, side="right") - 1
+    height = values[i]
+    if i + 1 < points.size:
+        height += (values[i + 1] - height) * (x - points[i]) / (points[i + 1] - points[i])
     for k in range(cells.size):
-        end, area = (k + 1) * step, 0.0
+        end, area = (first + k + 1) * step, 0.0
         while i + 1 < points.size and points[i + 1] <= end:
             i += 1
             area += (points[i] - x) * (height + values[i]) / 2

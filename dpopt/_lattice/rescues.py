@@ -11,28 +11,29 @@ import numpy as np
 
 from .. import _rescues
 from .._distributions.penalty import Penalty, finite_penalty
-from .._distributions.sizes import Sizes
-from .._rescues import Account, Raises, account, on_creeping
+from .._rescues import Account, Deficits, Raises, account, on_creeping
 from .._rules import ON_LEVEL
-from .._types import EPS, TINY, Floats
+from .._types import Floats
 from .jumps import Jumps, Table
-from .lattice import RUIN, Detour, Lattice
+from .lattice import RUIN, AnyJumps, Detour, Lattice
+from .menus import picked
 from .mesh_jumps import MeshJumps
+from .rows import RowJumps
 from .ruin import expected_penalty
-
-#: Simpson's rule serves where a tail bends within a cell by less than this share of its fall.
-_BENT = 1e-2
 
 
 def rescued(lattice: Lattice, rescues: Sequence[Raises]) -> Lattice:
     """The lattice with these `rescues` in each phase, in place of any that it has."""
+    if menu := lattice.menu:
+        options = tuple(rescued(option, rescues) for option in menu.options)
+        return picked(menu._replace(options=options), menu.picks)
     plain = lattice.plain or lattice
     if not (any(rescues) or plain.must_rescue):
         return plain
     terms, cost, detours = plain.terms, np.zeros(plain.shape), list[Detour]()
     assert terms.capital is not None
     for falls in plain.falls:
-        deficits = _Listed(falls) if isinstance(falls, Table) else _OfLaw(falls, plain)
+        deficits = _deficits_of(falls, plain)
         accounts: dict[Raises, Account] = {}
         for phase in np.flatnonzero(falls.landing).tolist():
             own, rate = rescues[phase], falls.rate * falls.landing[phase]
@@ -75,6 +76,12 @@ def net_penalty(lattice: Lattice, values: Floats, phase: int) -> Penalty:
         return float(np.interp(position, np.arange(lattice.n_levels), values[phase]))
 
     return _rescues.net_penalty(lattice.rescues_in(phase), lattice.terms, value)
+
+
+def _deficits_of(falls: AnyJumps, lattice: Lattice) -> Deficits:
+    if isinstance(falls, Table):
+        return _Listed(falls)
+    return falls if isinstance(falls, RowJumps) else _OfLaw(falls, lattice)
 
 
 def _towards(lattice: Lattice, rates: Floats, phase: int, target: float) -> list[Detour]:
@@ -126,7 +133,7 @@ class _OfLaw:
 
     def _tail(self, depth: float) -> Floats:
         if depth not in self._tails:
-            self._tails[depth] = _mean_tails(self.falls.law, self._points + depth)
+            self._tails[depth] = self.falls.law.mean_tails(self._points + depth)
         return self._tails[depth]
 
 
@@ -146,16 +153,3 @@ class _Listed:
         deficits, amounts = self.table.deficits, np.zeros(self.table.deficits.size)
         amounts[deficits > 0] = finite_penalty(penalty(deficits[deficits > 0]))
         return self.table.by_level(amounts)
-
-
-def _mean_tails(law: Sizes, points: Floats) -> Floats:
-    """The average survival probability between each two points: by Simpson where it is smooth."""
-    lows, highs = points[:-1], points[1:]
-    ends, middle = law.survival(points), law.survival((lows + highs) / 2)
-    bend = (ends[:-1] + ends[1:]) / 2 - middle
-    means = middle + bend / 3
-    rough = np.flatnonzero(np.abs(bend) > _BENT * (ends[:-1] - ends[1:]) + EPS * middle)
-    if rough.size:
-        exact = law.areas(lows[rough], highs[rough]) / (highs - lows)[rough].clip(TINY)
-        means[rough] = exact.clip(ends[rough + 1], ends[rough])
-    return means

@@ -29,7 +29,7 @@ class Coefficient:
 
     def __call__(self, surplus: Floats) -> Floats:
         if not callable(self.value):
-            return np.full(surplus.shape, self.value)
+            return np.full(surplus.shape, self.value, dtype=float)
         values = checks.call(self.name, self.value, surplus)
         bad = ~np.isfinite(values) | (values < 0) & (not self.signed)
         if bad.any():
@@ -38,6 +38,18 @@ class Coefficient:
                 f"finite{'' if self.signed else ' and 0 or more'} at every surplus from 0 up"
             )
         return values
+
+    def at(self, surplus: float) -> float:
+        return float(self(np.array([surplus]))[0]) if callable(self.value) else self.value
+
+
+@dataclass(frozen=True, eq=False)
+class Composed(Coefficient):
+    """One that the library makes of others. Those check the user's functions, so it need not."""
+
+    def __call__(self, surplus: Floats) -> Floats:
+        assert callable(self.value)
+        return np.asarray(self.value(np.ravel(surplus))).reshape(np.shape(surplus))
 
 
 NONE = Coefficient("")

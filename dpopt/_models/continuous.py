@@ -1,9 +1,10 @@
 """Models in continuous time, and the chains that approximate them."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .. import _checks as checks
+from .._treaties import Treaty
 from .dynamics import Dynamics
 from .model import Model, process_of
 from .motion import Motion
@@ -42,6 +43,9 @@ class Discretized(Model):
 
     def __post_init__(self) -> None:
         vars(self)["step"] = checks.positive("step", self.step)
+
+    def reinsured(self, treaty: Treaty) -> "Discretized":
+        return replace(self, model=self.model.reinsured(treaty))  # type: ignore[arg-type]
 
     def _make_process(self) -> Process:
         return Motion(dynamics_of(self.model), self.step)

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from .. import _checks as checks
 from .._distributions.from_scipy import as_sizes
 from .._distributions.sizes import Sizes
-from .._types import NumberOrFunction
+from .._treaties import Treaty, cost_per_claim, net_of
+from .._types import Floats, NumberOrFunction
 from .coefficients import Coefficient
-from .continuous import ContinuousModel
+from .continuous import ContinuousModel, dynamics_of
 from .dynamics import Dynamics, Shocks, single_phase
 
 
@@ -51,12 +54,31 @@ class CramerLundberg(ContinuousModel):
     discount_rate: float
     sigma: NumberOrFunction = 0.0
 
+    _is_net = False
+
     def __post_init__(self) -> None:
         self._settle(
             claim_rate=checks.coefficient("claim_rate", self.claim_rate, checks.non_negative),
             premium=self._premium(),
             discount_rate=checks.positive("discount_rate", self.discount_rate),
             sigma=checks.coefficient("sigma", self.sigma, checks.non_negative),
+        )
+
+    def reinsured(self, treaty: Treaty) -> "CramerLundberg":
+        each, given = cost_per_claim(treaty, self._law), treaty.premium or 0.0
+        income, rate = dynamics_of(self).drift[0], self.claim_rate
+        if callable(income.value) or callable(rate):
+            premium: NumberOrFunction = _NetPremium(
+                income, Coefficient("claim_rate", rate), each, given
+            )
+        else:
+            premium = income.value - each * rate - given
+        return Reinsured(
+            premium=premium,
+            claim_rate=rate,
+            claims=net_of(treaty, self.claims, self._law),
+            discount_rate=self.discount_rate,
+            sigma=self.sigma,
         )
 
     @cached_property
@@ -67,7 +89,8 @@ class CramerLundberg(ContinuousModel):
         if self.loading is None:
             if self.premium is None:
                 raise TypeError("give either premium or loading")
-            return checks.coefficient("premium", self.premium, checks.non_negative)
+            check = checks.number if self._is_net else checks.non_negative
+            return checks.coefficient("premium", self.premium, check)
         if checks.number("loading", self.loading) < -1:
             raise ValueError(f"loading must be -1 or more, not {self.loading}")
         if callable(self.claim_rate):
@@ -81,5 +104,24 @@ class CramerLundberg(ContinuousModel):
 
     def _describe(self) -> Dynamics:
         claims = Shocks((Coefficient("claim_rate", self.claim_rate),), self._law)
-        premium = Coefficient("premium", self.premium or 0.0)
+        premium = Coefficient("premium", self.premium or 0.0, signed=self._is_net)
         return single_phase(premium, self.sigma, self.discount_rate, claims)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reinsured(CramerLundberg):
+    """A `CramerLundberg` model net of a treaty. Its premium may be negative."""
+
+    _is_net = True
+
+
+@dataclass(frozen=True)
+class _NetPremium:
+    gross: Coefficient
+    claim_rate: Coefficient
+    cost_per_claim: float
+    fixed_cost: float
+
+    def __call__(self, surplus: Any) -> Floats:
+        u = np.asarray(surplus, dtype=float)
+        return self.gross(u) - self.cost_per_claim * self.claim_rate(u) - self.fixed_cost

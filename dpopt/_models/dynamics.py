@@ -3,8 +3,10 @@
 The lattice, the closed forms and the simulation each start from it and from nothing else.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +34,19 @@ class Shocks:
     landing: Floats = field(default_factory=lambda: np.ones(1))
     upward: bool = False
 
+    def by_phase(self, surplus: Floats) -> list[tuple[int, Floats]]:
+        """The phases in which they can come, each with its rate."""
+        return [(i, rate(surplus)) for i, rate in enumerate(self.rates) if rate.value != 0]
+
+
+class Guide(NamedTuple):
+    """What is known of dynamics that are put together from options, and need not be sought."""
+
+    scale: float
+    survey: Callable[[], Survey]
+    #: The size of claim that grids must resolve.
+    claim: float
+
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
@@ -46,6 +61,9 @@ class Dynamics:
     start: Floats = field(default_factory=lambda: np.ones(1))
     #: What a reader of the optimum must know.
     note: str | None = None
+    #: If the discount rate depends on the surplus, that by phase. `discount` is then its least.
+    discounts: tuple[Coefficient, ...] = ()
+    guide: Guide | None = None
 
     @property
     def phases(self) -> int:
@@ -54,7 +72,7 @@ class Dynamics:
     @cached_property
     def coefficients(self) -> tuple[Coefficient, ...]:
         rates = (rate for shocks in self.shocks for rate in shocks.rates)
-        return (*self.drift, *self.sigma, *rates)
+        return (*self.drift, *self.sigma, *rates, *self.discounts)
 
     @cached_property
     def is_homogeneous(self) -> bool:
@@ -63,6 +81,8 @@ class Dynamics:
     @cached_property
     def scale(self) -> float:
         """A first guess at the range of surpluses that matters."""
+        if self.guide:
+            return self.guide.scale
         zero, discount = np.zeros(1), float(self.stationary @ self.discount)
         drift, variance = (float(moment[0]) for moment in self.moments(zero))
         least = max((2 * law.typical for law in self.laws), default=0.0)
@@ -74,11 +94,38 @@ class Dynamics:
 
     @cached_property
     def survey(self) -> Survey:
+        if self.guide:
+            return self.guide.survey()
+        return Survey.of(self.sizes(self.scale), self.scale)
+
+    def sizes(self, scale: float) -> dict[Coefficient, float]:
+        """For each coefficient, a value that is small enough not to matter much."""
         delta = float(self.discount.min())
         sizes = dict.fromkeys(self.coefficients, delta)
-        sizes |= dict.fromkeys(self.drift, self.scale * delta)
-        sizes |= dict.fromkeys(self.sigma, self.scale * delta**0.5)
-        return Survey.of(sizes, self.scale)
+        return (
+            sizes
+            | dict.fromkeys(self.drift, scale * delta)
+            | dict.fromkeys(self.sigma, scale * delta**0.5)
+        )
+
+    @property
+    def can_diffuse(self) -> bool:
+        return any(each.value != 0 for each in self.sigma)
+
+    @property
+    def has_risk(self) -> bool:
+        return bool(self.shocks) or self.can_diffuse
+
+    @property
+    def finest_claim(self) -> float:
+        """The size that grids must resolve; infinite without shocks."""
+        if self.guide:
+            return self.guide.claim
+        return min((law.typical for law in self.laws), default=np.inf)
+
+    def discount_at(self, surplus: Floats) -> Floats:
+        """By phase, and by surplus or in one column."""
+        return by_phase(self.discounts, surplus) if self.discounts else self.discount[:, None]
 
     @property
     def breaks(self) -> Floats:
@@ -102,7 +149,7 @@ class Dynamics:
 
     @cached_property
     def origins(self) -> tuple[Origin, ...]:
-        parts = zip(self.drift, self.sigma, self.discount, strict=True)
+        parts = zip(self.drift, self.sigma, self.discount_at(np.zeros(1))[:, 0], strict=True)
         return tuple(Origin.of(*part, self.scale) for part in parts)
 
     @property
@@ -144,10 +191,11 @@ class Dynamics:
         """
         drift, variance = by_phase(self.drift, surplus), by_phase(self.sigma, surplus) ** 2
         for shocks in self.shocks:
-            law, rates = shocks.law, by_phase(shocks.rates, surplus)
+            law = shocks.law
             mean = law.mean() if law.mean() < np.inf else law.outline[1]
-            drift = drift + rates * (mean if shocks.upward else -mean)
-            variance = variance + rates * law.outline[2]
+            for phase, rate in shocks.by_phase(surplus):
+                drift[phase] += rate * (mean if shocks.upward else -mean)
+                variance[phase] += rate * law.outline[2]
         return drift, variance
 
     def mean_drift(self, surplus: Floats) -> Floats:
@@ -156,7 +204,8 @@ class Dynamics:
         for shocks in self.shocks:
             lost = np.cumsum(shocks.law.areas(np.append(0.0, surplus[:-1]), surplus))
             change = shocks.law.mean() if shocks.upward else -lost
-            drift = drift + by_phase(shocks.rates, surplus) * change
+            for phase, rate in shocks.by_phase(surplus):
+                drift[phase] += rate * change
         return drift
 
     def require_finite_value(self, optimal: bool) -> None:
@@ -182,7 +231,7 @@ def single_phase(
     drift: Coefficient, sigma: NumberOrFunction, discount_rate: float, shocks: Shocks | None = None
 ) -> Dynamics:
     """The dynamics of a model without phases. Shocks that never come are left out."""
-    happen = shocks is not None and shocks.rates[0].value != 0 and shocks.law.outline[1] > 0
+    happen = shocks is not None and shocks.rates[0].value != 0 and shocks.law.can_be_positive
     dynamics = Dynamics(
         (drift,),
         (Coefficient("sigma", sigma),),
@@ -190,5 +239,6 @@ def single_phase(
         (shocks,) if happen and shocks else (),
     )
     for each in dynamics.coefficients:
-        each(_TRIAL.copy())  # A function that does not work fails now, not in a solver.
+        if callable(each.value):  # A function that does not work fails now, not in a solver.
+            each(_TRIAL.copy())
     return dynamics

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
 
+from .._treaties import Treaty
 from .process import Process
 
 
@@ -12,6 +13,16 @@ class Model(ABC):
 
     A model says what the surplus does between dividends, and how the future is discounted.
     """
+
+    def reinsured(self, treaty: Treaty) -> "Model":
+        """The model net of `treaty`: with the claims that it leaves, and without its cost.
+
+        Treaties stack, each on what those before it leave. The net premium may be negative.
+        """
+        raise TypeError(
+            f"a treaty needs a model with claims, which {type(self).__name__} has not; use "
+            "CramerLundberg, SparreAndersen or RegimeSwitching, or write the net model yourself"
+        )
 
     @abstractmethod
     def _make_process(self) -> Process: ...

@@ -43,10 +43,11 @@ class Motion(Process):
         check_levels(n_levels)
         return _lattice(self.dynamics, penalty, step, n_levels)
 
+    def lattice_on(self, mesh: Mesh, penalty: Penalty) -> Lattice:
+        return _lattice(self.dynamics, penalty, mesh.step, mesh.n_levels, mesh)
 
-def lattice_on(mesh: Mesh, dynamics: Dynamics, penalty: Penalty) -> Lattice:
-    """The lattice whose levels are those of `mesh`."""
-    return _lattice(dynamics, penalty, mesh.step, mesh.n_levels, mesh)
+    def discretized(self, step: float) -> Process:
+        return Motion(self.dynamics, step)
 
 
 def _lattice(
@@ -79,7 +80,7 @@ def _lattice(
         n_levels,
         up=(spread + np.maximum(drift, 0)) / ahead,
         down=(spread + np.maximum(-drift, 0)) / behind,
-        discount=dynamics.discount[:, None],
+        discount=dynamics.discount_at(surplus),
         cost=cost,
         jumps=tuple(jumps),
         switch=dynamics.generator if dynamics.phases > 1 else None,

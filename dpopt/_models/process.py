@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._courses import Courses
 from .._distributions.penalty import Penalty
 from .._lattice.lattice import Lattice
+from .._lattice.mesh import Mesh
 from .._types import Floats
 from .dynamics import Dynamics
 
@@ -31,6 +33,10 @@ class Process(ABC):
     start: Floats = np.ones(1)
     #: What a reader of the optimum must know.
     note: str | None = None
+    #: Whether only its lattices on a mesh are exact. Its `dynamics` then only serve to plan those.
+    needs_mesh = False
+    #: The highest surplus at which it changes from one option to another.
+    last_switch = 0.0
 
     @abstractmethod
     def lattice(self, step: float, n_levels: int, penalty: Penalty) -> Lattice: ...
@@ -40,6 +46,22 @@ class Process(ABC):
     def scale(self) -> float:
         """A first guess at the range of surpluses that matters."""
 
+    def lattice_on(self, mesh: Mesh, penalty: Penalty) -> Lattice:
+        """For a process in continuous time, the lattice whose levels are those of `mesh`."""
+        raise NotImplementedError
+
+    def discretized(self, step: float) -> "Process":
+        """For a process in continuous time, the chain on the multiples of `step`."""
+        raise NotImplementedError
+
+    def following(self, courses: Courses) -> "Process":
+        """The process that results if its options are run as `courses` say."""
+        return self
+
+    def for_paths(self) -> "Process":
+        """The process whose `dynamics` a simulation follows."""
+        return self
+
     def require_finite_value(self, optimal: bool) -> None:
         """Raise if lump sums can be worth infinitely much: the best ones, or else any."""
         if self.dynamics is not None:
@@ -47,6 +69,12 @@ class Process(ABC):
 
     def sketch(self) -> Lattice:
         return self.lattice(self.step or self.scale, _SKETCH_LEVELS, Penalty())
+
+    def far_sketch(self) -> Lattice:
+        """One whose top lies above the last switch of options."""
+        return self.lattice(
+            max(self.step or self.scale, self.last_switch), _SKETCH_LEVELS, Penalty()
+        )
 
     def on_levels(self, u: Any) -> Any:
         """The nearest surpluses that the model has."""
@@ -64,6 +92,14 @@ class Periods(Process):
         self.discount_factor = discount_factor
         #: The discount of the lattice.
         self.interest = (1 - discount_factor) / discount_factor
+
+    @property
+    def alike_from(self) -> float:
+        """The level from which on the steps and the discount stay the same."""
+        return 0 if self.is_homogeneous else np.inf
+
+    def discount_factor_at(self, level: int) -> float:
+        return self.discount_factor
 
     @abstractmethod
     def steps_from(self, level: int) -> tuple[Floats, Floats]:

@@ -1,12 +1,13 @@
 """Models that switch between regimes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
+from .._treaties import Treaty
 from .brownian import Brownian
 from .coefficients import NONE
 from .continuous import ContinuousModel, dynamics_of
@@ -50,6 +51,14 @@ class RegimeSwitching(ContinuousModel):
             )
         rates -= np.diag(rates.sum(axis=1))
         self._settle(regimes=regimes, generator=tuple(map(tuple, rates.tolist())))
+
+    def reinsured(self, treaty: Treaty) -> "RegimeSwitching":
+        if any(isinstance(regime, Brownian) for regime in self.regimes):
+            raise TypeError(
+                "a treaty needs claims in every regime, and a Brownian one has none; build the "
+                "RegimeSwitching from regimes that are reinsured one by one"
+            )
+        return replace(self, regimes=[regime.reinsured(treaty) for regime in self.regimes])  # type: ignore[misc]
 
     def _describe(self) -> Dynamics:
         parts = [dynamics_of(regime) for regime in self.regimes]

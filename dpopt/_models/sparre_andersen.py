@@ -9,8 +9,9 @@ from .. import _checks as checks
 from .._distributions.from_scipy import as_sizes
 from .._distributions.mixed_erlang import ErlangSizes
 from .._distributions.phase_type import PhaseSizes
+from .._treaties import Treaty, cost_per_claim, net_of
 from .coefficients import NONE, Coefficient
-from .continuous import ContinuousModel
+from .continuous import ContinuousModel, dynamics_of
 from .dynamics import Dynamics, Shocks
 
 _OBSERVED = (
@@ -50,10 +51,22 @@ class SparreAndersen(ContinuousModel):
     claims: Any
     discount_rate: float
 
+    _is_net = False
+
     def __post_init__(self) -> None:
         self._settle(
-            premium=checks.positive("premium", self.premium),
+            premium=(checks.number if self._is_net else checks.positive)("premium", self.premium),
             discount_rate=checks.positive("discount_rate", self.discount_rate),
+        )
+
+    def reinsured(self, treaty: Treaty) -> "SparreAndersen":
+        gross, wait = dynamics_of(self).laws[0], as_sizes("waits", self.waits).mean()
+        cost = cost_per_claim(treaty, gross) / wait + (treaty.premium or 0.0)
+        return Reinsured(
+            premium=self.premium - cost,
+            waits=self.waits,
+            claims=net_of(treaty, self.claims, gross),
+            discount_rate=self.discount_rate,
         )
 
     def _describe(self) -> Dynamics:
@@ -67,7 +80,7 @@ class SparreAndersen(ContinuousModel):
         phases = waits.initial.size
         rates = tuple(Coefficient("waits", float(rate)) for rate in waits.exits)
         return Dynamics(
-            drift=(Coefficient("premium", self.premium),) * phases,
+            drift=(Coefficient("premium", self.premium, signed=True),) * phases,
             sigma=(NONE,) * phases,
             discount=np.full(phases, self.discount_rate),
             shocks=(Shocks(rates, as_sizes("claims", self.claims), waits.initial),),
@@ -75,3 +88,10 @@ class SparreAndersen(ContinuousModel):
             start=waits.initial,
             note=_OBSERVED if phases > 1 else None,
         )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reinsured(SparreAndersen):
+    """A `SparreAndersen` model net of a treaty. Its premium may be negative."""
+
+    _is_net = True

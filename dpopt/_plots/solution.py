@@ -1,7 +1,7 @@
 """The picture of an optimal strategy."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._rules import Rule
 from .._terms import Clock, Dividends
 from .._types import Floats
 from . import capital, style
+from .choice import draw_choices
 
 #: A change of the dividend by less than this share of the axis may be round-off, and is no jump.
 _LEAST_JUMP = 1e-6
@@ -35,23 +36,36 @@ class Phase(NamedTuple):
     has_deficits: bool
     #: What is done about capital, in words; None if that is not shown.
     raising: str | None
+    #: If the rule has a course, the option that is run from each surplus.
+    option: Callable[[Floats], Floats]
 
 
 def plot_solution(
-    phases: Sequence[Phase], dividends: Dividends, surplus: style.Surplus, ax: Any
+    phases: Sequence[Phase],
+    dividends: Dividends,
+    names: Sequence[Hashable] | None,
+    surplus: style.Surplus,
+    ax: Any,
 ) -> Any:
-    ax = style.new_axes(2, sharex=True, height_ratios=(3, 2)) if ax is None else ax
-    upper, lower = style.pair(ax)
-    for panel in filter(None, (upper, lower)):
+    """`names` are those of the options, if they are a menu."""
+    courses = [phase.rule.course for phase in phases if phase.rule.course is not None]
+    heights = (3, 2, 2) if courses else (3, 2)
+    ax = style.new_axes(len(heights), sharex=True, height_ratios=heights) if ax is None else ax
+    upper, *others = panels = style.panels(ax, len(heights))
+    for panel in panels:
         surplus.set_axis(panel)
         if len(phases) == 1:
             style.shade_bands(panel, phases[0].waiting, "band: nothing is paid" * (panel is upper))
             capital.shade_top_ups(panel, phases[0].rule.top_ups, named=panel is upper)
         capital.draw_reserve(panel, dividends.reserve, named=panel is upper)
     title = _draw_values(upper, phases, surplus)
-    style.finish(upper, "" if lower else surplus.label(), "value less surplus, V(u) − u", title)
-    if lower is not None:
-        _draw_transfers(lower, phases, dividends, surplus)
+    style.finish(upper, surplus.label(), "value less surplus, V(u) − u", title)
+    for panel in others[:1]:
+        _draw_transfers(panel, phases, dividends, surplus)
+    for panel in others[1:]:
+        draw_choices(panel, courses, [phase.option for phase in phases], names, surplus)
+    for panel in panels[:-1]:
+        panel.set_xlabel("")
     return ax
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
 
 from .._types import Floats
 
@@ -27,16 +27,22 @@ Bands = Sequence[tuple[float, float]]
 def new_axes(rows: int = 1, columns: int = 1, **options: Any) -> Any:
     import matplotlib.pyplot as plt
 
-    size = (10 if columns > 1 else 7, 5.5 if rows > 1 else 4.2)
+    size = (10 if columns > 1 else 7, 4.2 if rows == 1 else 1.5 + 2 * rows)
     return plt.subplots(rows, columns, figsize=size, layout="constrained", **options)[1]
 
 
 def pair(ax: Any) -> tuple[Axes, Axes | None]:
     """The main panel and, if `ax` has one, the second."""
+    first, *others = panels(ax, 2)
+    return first, others[0] if others else None
+
+
+def panels(ax: Any, most: int) -> list[Axes]:
     axes = list(np.ravel(np.asarray(ax, dtype=object)))
-    if not 1 <= len(axes) <= 2 or not all(isinstance(each, Axes) for each in axes):
-        raise TypeError("ax must be one matplotlib Axes, or a pair of them")
-    return axes[0], axes[1] if len(axes) == 2 else None
+    if not 1 <= len(axes) <= most or not all(isinstance(each, Axes) for each in axes):
+        several = "a pair" if most == 2 else f"up to {most}"
+        raise TypeError(f"ax must be one matplotlib Axes, or {several} of them")
+    return axes
 
 
 def single(ax: Axes | None) -> Axes:
@@ -64,6 +70,13 @@ def shade_bands(ax: Axes, bands: Bands, label: str | None, across: bool = False)
         width = 3 if low == high else 0.6
         span(low, high, facecolor=(GREEN, 0.13), edgecolor=(GREEN, 0.55), lw=width, label=label)
         label = None
+
+
+def logarithmic(ax: Axes) -> None:
+    """Make the vertical axis logarithmic, with plain numbers."""
+    ax.set_yscale("log")
+    ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
 
 
 def logarithmic_past(ax: Axes, axis: str, linear: float) -> None:

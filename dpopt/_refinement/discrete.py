@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._lattice.lattice import MAX_LEVELS, Lattice, check_levels
+from .._models.options import Options
 from .._models.promise import last_hump, last_promise
 from .._solvers.linear import MAX_STATES
 from .._solvers.truncation import Optimum
@@ -13,7 +14,7 @@ from .._types import EPS
 from . import capped_optimum, grids
 from .convergence import Convergence
 from .curves import Nodes
-from .optimisation import Answer, Optimisation
+from .optimisation import Answer, Optimisation, rough_tops
 from .richardson import Refined, missed
 
 #: The default tolerance, which only round-off can miss.
@@ -29,9 +30,10 @@ _ROOM = 2.0
 
 
 def optimise(problem: Optimisation, step: float) -> Answer:
-    if problem.terms.dividends.clock is Clock.POISSON:
+    dividends, has_options = problem.terms.dividends, isinstance(problem.model, Options)
+    if dividends.clock is Clock.POISSON or (has_options and not dividends.at_once):
         return _unbounded(problem, step, problem.tol or _LATTICE_TOL)
-    if not problem.terms.dividends.at_once:
+    if not dividends.at_once:
         return capped_optimum.optimise(problem, step, problem.tol or _LATTICE_TOL)
     optimum = _proven(problem, step)
     cut = max(optimum.missed, optimum.forgone)
@@ -52,16 +54,7 @@ def optimise(problem: Optimisation, step: float) -> Answer:
 
 def _unbounded(problem: Optimisation, step: float, tol: float) -> Answer:
     """Nothing proves this grid long enough. It grows until its top no longer shows."""
-    rate, dynamics = problem.terms.dividends.rate, problem.dynamics
-    # No verification follows, so the grid must hold all bands that the model gives a reason for.
-    at_ruin = abs(problem.terms.penalty.probe(np.array([dynamics.scale]))[0])
-    most = (
-        at_ruin
-        + problem.first_extent
-        + np.abs(problem.model.sketch().drift()).max() / dynamics.discount.min()
-    )
-    promise = max(last_promise(dynamics, rate), last_hump(dynamics, rate, most))
-    span, rules = problem.unbounded_range(tol, _ROOM * promise)
+    span, rules = problem.unbounded_range(tol, _ROOM * _promise(problem))
     lattice = problem.lattice(step, grids.levels_for(span.extent, step, MAX_STATES))
     optimum = problem.solve_on(lattice, rules)
     values = optimum.values[:, : lattice.level_from(span.reach) + 2]
@@ -71,6 +64,17 @@ def _unbounded(problem: Optimisation, step: float, tol: float) -> Answer:
     curves = [Nodes(step, row.copy(), 0.0) for row in values]
     refined = Refined(curves, error, magnitude, complaint, _record(lattice, error))
     return Answer(refined, optimum.rules(), optimum.method, span.reach)
+
+
+def _promise(problem: Optimisation) -> float:
+    """No verification follows, so the grid must hold all bands that the model suggests."""
+    model, rate = problem.model, problem.terms.dividends.rate
+    if model.dynamics is None:  # Those of the optimum without a cap stand in for them.
+        return float(rough_tops(problem).max())
+    at_ruin = abs(problem.terms.penalty.probe(np.array([model.scale]))[0])
+    for_ever = np.abs(model.sketch().drift()).max() / model.dynamics.discount.min()
+    most = at_ruin + problem.first_extent + for_ever
+    return max(last_promise(model.dynamics, rate), last_hump(model.dynamics, rate, most))
 
 
 def _record(lattice: Lattice, error: float) -> Convergence:

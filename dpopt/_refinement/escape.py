@@ -141,7 +141,7 @@ def _parabolas(claims: MeshJumps, mesh: Mesh) -> Floats:
         )
         parabolas = [mean - tilt + bend, 2 * tilt - 6 * bend, 6 * bend]
     else:
-        least = law.survival(mesh.points[1:])
+        least = law.survival(np.nextafter(mesh.points[1:], 0))
         bulge = 6 * mean - 3 * (most + least)
         parabolas = [most, least - most + bulge, -bulge]
     return np.column_stack(parabolas) * (most > _RAREST)[:, None]

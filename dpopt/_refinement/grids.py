@@ -61,8 +61,7 @@ def payment(paying: Dividends | Rule) -> float:
 
 def resolution(model: Process) -> float:
     """The step below which a grid sees the claims as they are."""
-    laws = model.dynamics.laws if model.dynamics else []
-    return min((law.typical / _PER_CLAIM for law in laws), default=math.inf)
+    return model.dynamics.finest_claim / _PER_CLAIM if model.dynamics else math.inf
 
 
 def coarse_step(model: Process, extent: float, cells: int, coarsest: float = COARSEST) -> float:
@@ -106,12 +105,14 @@ def settle_range(
     logarithm: bool = False,
     least_extent: float = 0.0,
     slopes: Floats | float = 0.0,
+    level: float = _LEVEL,
 ) -> Range:
     """The grid for a problem in which the surplus is unbounded.
 
     ``compute(step, extent, u)`` gives the values at `u` on a coarse grid. The reach is doubled
-    from `least` until it covers `most` or the values are lines with these `slopes`. Then the margin
-    above it is doubled, from `least_extent` on, until the top of the grid no longer shows below.
+    from `least` until it covers `most` or the values are lines with these `slopes`, up to the share
+    `level`. Then the margin above it is doubled,
+    from `least_extent` on, until the top of the grid no longer shows below.
     """
     scale = model.scale
 
@@ -139,7 +140,7 @@ def settle_range(
         pilot = values(reach, max(reach, scale), reach + max(reach, scale))
         half, end = pilot[..., _READINGS // 2], pilot[..., -1]
         is_level = (
-            np.abs(end - half - slopes * reach / 2) <= _LEVEL * np.abs(pilot).max(axis=-1)
+            np.abs(end - half - slopes * reach / 2) <= level * np.abs(pilot).max(axis=-1)
         ).all()
         if end.max() < _FADED if logarithm else is_level and not hides_claims(reach / 2, reach):
             break

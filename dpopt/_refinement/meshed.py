@@ -7,6 +7,7 @@ import numpy as np
 from .._errors import GridTooLargeError
 from .._lattice.lattice import check_levels
 from .._lattice.mesh import Mesh
+from .._models.family import Family
 from .._models.promise import last_promise
 from .._rules import Rules
 from .._solvers.truncation import Optimum
@@ -38,7 +39,7 @@ class MeshSequence(Sequence):
     def __init__(self, problem: Optimisation, tol: float, spots: Spots) -> None:
         model, dynamics = problem.model, problem.dynamics
         method = problem.method if not dynamics.is_homogeneous else "auto"
-        super().__init__(replace(problem, method=method), grids.FINEST_GENERAL // dynamics.phases)
+        super().__init__(replace(problem, method=method), grids.FINEST_GENERAL // model.start.size)
         self.patience //= 2  # Its edges are blurred by fewer levels than those of an even grid.
         self.dynamics, self.spots = dynamics, spots
         self.least = _ROOM * spots.places.max(initial=problem.terms.dividends.reserve)
@@ -54,7 +55,9 @@ class MeshSequence(Sequence):
         self.first_step = self.mesh.step / 2
 
     def sample(self, step: float) -> Sample:
-        optimum = self._solve(self.mesh.with_step(step), predicted(self.history) or self.pilot)
+        optimum = self._solve(
+            self.mesh.with_step(step), predicted(self.history) or self._first_rules
+        )
         return self.record(optimum, self.mesh.knots[-1])
 
     def _solve(self, mesh: Mesh, rules: Rules | None) -> Optimum:
@@ -68,7 +71,7 @@ class MeshSequence(Sequence):
             mesh = self._mesh(min(extent, cap), spots)
             pilot = mesh.with_step(mesh.step / _PILOT_PARTS)
             optimum = self._solve(pilot, rules)
-            self.pilot = rules = optimum.rules(fine=True)
+            self._first_rules = rules = optimum.rules(fine=True)
             if self.span is None and extent < cap and optimum.top_surplus > _CRAMPED * extent:
                 extent, rules = 3 * extent, None
                 continue
@@ -89,4 +92,5 @@ class MeshSequence(Sequence):
     def _mesh(self, extent: float, spots: Spots) -> Mesh:
         step = grids.coarse_step(self.problem.model, extent, _CELLS, 2 * grids.COARSEST)
         end = 0.0 if self.span is None else self.span.extent
-        return meshes.mesh_for(self.dynamics, self.problem.terms, step, extent, spots, end=end)
+        terms, is_rough = self.problem.terms, isinstance(self.problem.model, Family)
+        return meshes.mesh_for(self.dynamics, terms, step, extent, spots, (), end, is_rough)

@@ -28,6 +28,8 @@ _DEPTHS, _POWER_FADES = (30, 400), 25 / np.log(2)
 _MOST_CELLS = 20_000
 #: The most surpluses that get a knot because an atom leaves a deficit on a step of the penalty.
 _MOST_CLIFFS = 1024
+#: The same for an atom that leads to a switch of options.
+_MOST_ECHOES = 64
 #: The narrowest cell at a cusp, as a share of a typical claim. Away from 0, round-off limits it.
 _AT_ZERO, _AT_A_POLE = 1e-8, 1e-5
 #: An even grid gives way to a mesh where a feature is narrower than this share of the range.
@@ -71,11 +73,12 @@ def mesh_for(
     spots: Spots = NOWHERE,
     rules: Sequence[Rule] = (),
     end: float = 0.0,
+    is_rough: bool = False,
 ) -> Mesh:
     """Cells of at most `step` up to `extent`, and then cells that double up to `end`.
 
     It has a knot at each jump of a coefficient, at each heavy atom, at the reserve, and at each
-    edge of `rules`.
+    edge of `rules`. Unless it `is_rough`, it follows a power of u far towards 0.
     """
     tops = np.unique(np.concatenate([np.empty(0), *(rule.highs for rule in rules)]))
     edges, penalty = edges_of(rules), terms.penalty
@@ -84,7 +87,10 @@ def mesh_for(
     extent = max(extent, edges.max(initial=0.0) + step)
     far = extent * 2.0 ** np.arange(np.ceil(np.log2(max(end / extent, 1))) + 1)
     inner = far[-1] if far.size < 3 else far[-3]  # The last two cells show the trend.
-    corners = _apart(_kinks(dynamics, penalty, tops, inner - step / 2), edges)
+    kinks = _kinks(dynamics, penalty, tops)
+    if any(not rule.at_once for rule in rules):
+        kinks = np.union1d(kinks, _echoes(dynamics))
+    corners = _apart(kinks[(kinks > 0) & (kinks < inner - step / 2)], edges)
     marks = np.unique(np.concatenate([[0.0], corners, far]))
     spots = Spots.join(
         spots,
@@ -94,7 +100,8 @@ def mesh_for(
         _cusps(dynamics, penalty),
     )
     knots = _split(_even(marks, step, extent), Spots(*(a[spots.places < inner] for a in spots)))
-    if not rules or any(not rule.at_once or rule.highs[0] > 0 for rule in rules):
+    is_pinned = rules and all(rule.at_once and rule.highs[0] == 0 for rule in rules)
+    if not (is_rough or is_pinned):
         knots = np.union1d(knots, knots[1] * 0.5 ** np.arange(_depth(dynamics, terms, rules)))
     raised = [e for rule in rules for up in rule.top_ups for e in up[:2] if e not in (0, up.target)]
     lows = np.unique(np.concatenate([raised, *(rule.lows[1:] for rule in rules)]))
@@ -225,12 +232,14 @@ def _cusps(dynamics: Dynamics, penalty: Penalty) -> Spots:
     return Spots.join(*spots)
 
 
-def _kinks(dynamics: Dynamics, penalty: Penalty, tops: Floats, end: float) -> Floats:
+def _kinks(dynamics: Dynamics, penalty: Penalty, tops: Floats) -> Floats:
     """The jumps of the coefficients, and the surpluses at which an atom of the claims stops
     meaning ruin, or leaves a deficit at which the penalty jumps or has a pole."""
     kinks = [dynamics.breaks]
     for shocks in dynamics.shocks:
         atoms = shocks.law.atoms
+        if dynamics.guide:  # An option puts kinks only where it is run.
+            atoms = atoms[by_phase(shocks.rates, atoms).any(axis=0)]
         if shocks.upward or atoms.size == 0:
             continue
         cliffs = cliffs_of(penalty, shocks.law)
@@ -241,8 +250,18 @@ def _kinks(dynamics: Dynamics, penalty: Penalty, tops: Floats, end: float) -> Fl
             kinks.append(np.subtract.outer(atoms, poles).ravel())
         kinks += [cliffs[:_MOST_CLIFFS], _next_to(tops, cliffs)]
         kinks.append(atoms)
-    found = np.unique(np.concatenate(kinks))
-    return found[(found > 0) & (found < end)]
+    return np.unique(np.concatenate(kinks))
+
+
+def _echoes(dynamics: Dynamics) -> Floats:
+    """The surpluses from which an atom of the option that is run lands on a switch."""
+    found = [np.empty(0)]
+    if dynamics.guide and dynamics.atoms.size * dynamics.breaks.size <= _MOST_ECHOES:
+        for shocks in dynamics.shocks:
+            moves = -shocks.law.atoms if shocks.upward else shocks.law.atoms
+            places = np.add.outer(dynamics.breaks, moves).ravel().clip(0)
+            found.append(places[by_phase(shocks.rates, places).any(axis=0)])
+    return np.concatenate(found)
 
 
 def _next_to(tops: Floats, places: Floats) -> Floats:

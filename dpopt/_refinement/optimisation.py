@@ -7,7 +7,8 @@ from functools import partial
 import numpy as np
 
 from .._lattice.lattice import MAX_LEVELS, Lattice
-from .._models.process import Periods
+from .._models.family import Family
+from .._models.options import Options
 from .._problem import Problem
 from .._rules import ON_LEVEL, Rules
 from .._solvers.linear import MAX_STATES
@@ -17,12 +18,14 @@ from .._terms import Dividends
 from .._types import Floats
 from . import grids
 from .curves import Nodes
-from .richardson import Refined
+from .richardson import DEFAULT_TOL, ROUGH_TOL, Refined
 
 #: Value iteration goes on to this, unless it is told otherwise.
 _SWEEP_TOL = 1e-10
 #: Under a cap, the bands must end within this share of the surpluses that the grid is good for.
 _CLEAR = 0.6
+#: The best option is sought until the value has levelled off, or up to so many times the bands.
+_CHOOSING = 32
 #: A rough optimum has so many levels to the scale.
 _ROUGH_CELLS = 64
 
@@ -34,6 +37,15 @@ class Optimisation(Problem):
     method: str = "auto"
     tol: float | None = None
     max_surplus: float | None = None
+    #: If the surplus is unbounded, the grids must be good up to here at least.
+    least_reach: float = 0.0
+
+    @property
+    def default_tol(self) -> float:
+        """A family whose laws move is called at every level, so it gets a wider one."""
+        return (
+            ROUGH_TOL if isinstance(self.model, Family) and not self.model.smooth else DEFAULT_TOL
+        )
 
     def solve_on(self, lattice: Lattice, rules: Rules | None = None) -> Optimum:
         return solve_on(lattice, self.method, self.tol or _SWEEP_TOL, rules)
@@ -69,11 +81,14 @@ class Optimisation(Problem):
             return np.array([Nodes(step, row, 0.0)(u) for row in optimum.values])
 
         reach, slopes = (
-            max(self.first_extent, least),
+            max(self.first_extent, self.least_reach, least),
             far_slopes(self.terms.dividends, model.sketch()),
         )
         while True:
-            span = grids.settle_range(model, compute, reach, reach, tol, slopes=slopes)
+            most = reach * (_CHOOSING if isinstance(model, Options) else 1)
+            span = grids.settle_range(
+                model, compute, reach, most, tol, slopes=slopes, level=tol / _CHOOSING
+            )
             top = max(rule.reach for rule in found[-1])
             if top <= _CLEAR * reach:
                 return span, found[-1]
@@ -100,7 +115,7 @@ def rough_tops(given: Problem) -> Floats:
     problem = Optimisation(given.model, replace(given.terms.per_unit_paid(), dividends=dividends))
     model, extent = problem.model, problem.first_extent
     step, patience = grids.coarse_step(model, extent, _ROUGH_CELLS, grids.COARSEST / 2), grids.QUICK
-    if isinstance(model, Periods):
+    if model.in_periods and model.step:
         step, patience = model.step, MAX_LEVELS
     optimum = problem.proven(step, min(int(extent / step) + 4, patience), None, patience)
     return np.unique(np.concatenate([rule.highs for rule in optimum.rules()]))

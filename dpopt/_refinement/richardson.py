@@ -19,7 +19,8 @@ from .._types import TINY, Floats
 from .convergence import Convergence
 from .curves import Curve
 
-DEFAULT_TOL = 1e-6
+#: The second is for families in which each option costs a convolution of its own.
+DEFAULT_TOL, ROUGH_TOL = 1e-6, 1e-4
 WINDOW = 7  # grids that the table rests on
 _FEWEST = 5
 _MOST_HALVINGS = 120

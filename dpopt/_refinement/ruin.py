@@ -12,6 +12,8 @@ from .._lattice.lattice import Lattice
 from .._models import far
 from .._models.chain import Chain
 from .._models.dynamics import Dynamics
+from .._models.followed import FollowedPeriods
+from .._models.motion import Motion
 from .._models.process import Process
 from .._problem import Problem
 from .._rules import Rule, Rules, never_paying
@@ -41,13 +43,27 @@ def probability(problem: Problem, rules: Rules, u: Floats, tol: float) -> Floats
     raises_capital = any(rule.rescues or rule.top_ups for rule in rules)
     if not raises_capital:
         problem = Problem(model, replace(problem.terms, capital=None))
-        if isinstance(model, Chain):
-            return chain_ruin.ruin_probability(model, rules[0], u, tol)[None]
+        if chain := _as_chain(model):
+            return chain_ruin.ruin_probability(chain, rules[0], u, tol)[None]
     if rules[0].rate == math.inf:
         return _held_down(problem, rules, u, tol)
-    if raises_capital or rules[0].clock is Clock.POISSON:
+    if (
+        raises_capital
+        or rules[0].clock is Clock.POISSON
+        or model.needs_mesh
+        or isinstance(model, FollowedPeriods)
+    ):
         return _with_transfers(problem, rules, u, tol)
     return _under_a_rate(problem, rules, u, tol)
+
+
+def _as_chain(model: Process) -> Chain | None:
+    """The model as a chain, if it is one or picks among options that all rise by 1 at most."""
+    if not isinstance(model, FollowedPeriods):
+        return model if isinstance(model, Chain) else None
+    if not (model.step == 1 and all(option.sketch().is_skip_free for option in model.options)):
+        return None
+    return Chain(model.steps_at, model.discount_factor)
 
 
 def _held_down(problem: Problem, rules: Rules, u: Floats, tol: float) -> Floats:
@@ -72,18 +88,26 @@ def _under_a_rate(problem: Problem, rules: Rules, u: Floats, tol: float) -> Floa
 
 
 def _with_transfers(problem: Problem, rules: Rules, u: Floats, tol: float) -> Floats:
-    """Under a cap, with capital or with Poisson decisions.
+    """Under a cap, for moves that no tilt or march takes: capital, Poisson decisions, and choices.
 
-    Neither changes whether the surplus escapes upward, so a plain rate of dividends tells that.
+    Whether the surplus escapes upward is the same as under a plain rate of dividends.
     """
     model, dynamics = problem.model, problem.model.dynamics
     clock = Clock.EACH_PERIOD if model.in_periods else Clock.FLOW
-    top = model.on_levels(max(model.scale, u.max(initial=0.0), *(rule.reach for rule in rules)))
+    top = model.on_levels(
+        max(model.scale, model.last_switch, u.max(initial=0.0), *(rule.reach for rule in rules))
+    )
     plain = tuple(Rule.of([0], [rule.top], clock=clock, rate=rule.rate) for rule in rules)
-    if model.is_homogeneous:
-        escapes = passage.net_drift(model.sketch(), np.array([rule.rate for rule in rules])) > 0
+    last = (
+        model.option_at(round(top / model.step) + 1)
+        if isinstance(model, FollowedPeriods)
+        else model
+    )
+    if last.is_homogeneous:
+        escapes = passage.net_drift(last.sketch(), np.array([rule.rate for rule in rules])) > 0
     else:
-        found = probability(Problem(model, Terms()), plain, np.array([top]), _ROUGHLY)
+        last = Motion(dynamics) if model.needs_mesh and dynamics else last
+        found = probability(Problem(last, Terms()), plain, np.array([top]), _ROUGHLY)
         escapes = bool(found.min() < 1 - _ROUND_OFF)
     if not escapes:
         return _held_down(problem, rules, u, tol)

@@ -16,12 +16,16 @@ from .curves import Curve, Profile
 from .edges import below, closing_jumps, lay_out
 from .features import features
 from .optimisation import Answer, Optimisation
-from .richardson import Sample, refine
+from .richardson import Refined, Sample, refine
 
 #: The fewest halvings of the first step, and those that are left once patience has run out.
 _HALVINGS, _IN_RESERVE = 4, 6
 #: No error is below the first share of the scale. Values are compared over the second at least.
 _ROUND_OFF, _LEAST_SPAN = 64 * EPS, 1e-3
+#: A gap between bands below this share of the scale changes no value.
+_CRUMB = 1e-12
+#: A pilot is so many times finer than the first grid.
+_PILOT = 4
 
 
 class Sequence(ABC):
@@ -61,13 +65,27 @@ class Sequence(ABC):
         rules, reach = tuple(c.rule for c in curves), self.span.reach if self.span else math.inf
         return Answer(refined, rules, self.method, reach, is_cut=is_cut)
 
+    def pilot(self) -> Answer:
+        """The optimum on one rough grid, whose error is not known."""
+        found = self.sample(self.first_step / _PILOT)
+        size = max(
+            float(np.abs(curve(np.array([0.0, found.span]))).max()) for curve in found.curves
+        )
+        refined = Refined(found.curves, math.inf, size or self.problem.model.scale)
+        return Answer(
+            refined, self.history[-1], self.method, self.span.reach if self.span else math.inf
+        )
+
     def record(self, optimum: Optimum, extent: float) -> Sample:
         """The sample of a solved grid of about this `extent`."""
         top, bias = max(optimum.top_surplus, _LEAST_SPAN * extent), self.cut
         if self.span is not None:
             top, bias = self.span.reach, self.span.bias * float(np.abs(optimum.values).max())
         self.method = optimum.method
-        self.history.append(optimum.rules(fine=True))
+        least = _CRUMB * self.problem.model.scale
+        self.history.append(
+            tuple(_without_crumbs(rule, least) for rule in optimum.rules(fine=True))
+        )
         curves = tuple(self._curve(optimum, i, rule) for i, rule in enumerate(self.history[-1]))
         return Sample(optimum.lattice.step, optimum.lattice.n_levels, curves, top, bias)
 
@@ -80,12 +98,28 @@ class Sequence(ABC):
             firsts = np.ceil(lattice.grid.position(rule.lows)).astype(np.int64)
             lasts = np.append(firsts[1:], lattice.n_levels) - 1
             lattice = lattice.drained(optimum.policy)[0]
+        # The value of a choice is only a start for `_optimum`, so it needs no features.
+        found = (
+            {}
+            if lattice.menu
+            else features(lattice, optimum.values, phase, lasts[0], problem.model.scale)
+        )
         profile = Profile(
             lattice.grid,
             optimum.values[phase],
             firsts,
             lasts,
             pasted=rule.at_once,
-            **features(lattice, optimum.values, phase, lasts[0], problem.model.scale),
+            **found,
         )
         return Curve(((1.0, profile),), rule, rule.lows, problem.terms)
+
+
+def _without_crumbs(rule: Rule, least: float) -> Rule:
+    """`rule` with all bands that start below `least` as one. Round-off decides ties there."""
+    first = int(np.searchsorted(rule.lows, least)) - 1
+    if first == 0:
+        return rule
+    edges = rule.edges[:, first:]
+    edges[0, 0] = 0.0
+    return rule.with_edges(edges)

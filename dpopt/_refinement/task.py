@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -62,9 +62,8 @@ class Task:
             span = self._range(u, tol)
             curves = self._curves(self._even(model.step, span.extent, MAX_LEVELS))
             return Refined(curves, 0.0, 1.0, span.complaint(tol)), self._reach(span)
-        if not self.needs_even_grid and meshes.is_needed(
-            self.problem.dynamics, penalty, self.rules
-        ):
+        is_needed = partial(meshes.is_needed, self.problem.dynamics, penalty, self.rules)
+        if not self.needs_even_grid and (model.needs_mesh or is_needed()):
             return self._refine(u, tol, gauge, on_mesh=True)
         first = self._refine(u, tol, gauge, on_mesh=False)
         if self.needs_even_grid or first[0].complaint is None or first[0].is_at_round_off:
@@ -105,7 +104,7 @@ class Task:
         if self.rules[0].clock is not Clock.POISSON:
             return np.zeros(len(self.rules))
         dividends = replace(self.problem.terms.dividends, rate=self.rules[0].rate)
-        return far_slopes(dividends, self.model.sketch())
+        return far_slopes(dividends, self.model.far_sketch())
 
     @property
     def _top(self) -> float:
@@ -227,7 +226,7 @@ class Task:
             return np.array([curve(u) for curve in curves])
 
         tol = tol if self.model.step is None else min(tol, _EXACT)
-        least = max(top, _LEAST_REACH * self.model.scale)
+        least = max(top, self.model.last_switch, _LEAST_REACH * self.model.scale)
         if isinstance(self.model, Chain):
             least = max(least, self.model.within_reach(farthest, bool(self.rules[0].rate)))
         slopes = self.far_slopes if self.far_slopes.any() else 0.0

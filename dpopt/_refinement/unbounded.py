@@ -8,7 +8,6 @@ import numpy as np
 from .._rules import Rules
 from .._types import Floats
 from .optimisation import Optimisation
-from .richardson import DEFAULT_TOL
 from .valuation import GridValuer
 
 #: Grids do not get below this relative error.
@@ -33,9 +32,10 @@ class Unbounded:
         return values
 
     def _far(self, u: Floats, least: float) -> Floats:
-        problem, dynamics = self.problem, self.problem.dynamics
+        problem = self.problem
         # Above the bands the slope is below 1, and the cap for ever is worth rate / δ.
-        most = least + min(u.max(), problem.terms.dividends.rate / dynamics.discount.min())
-        tol = min(max(self.error / most, _FINEST), problem.tol or DEFAULT_TOL)
-        valuer = GridValuer(problem, tol)
+        for_ever = problem.terms.dividends.rate / problem.model.sketch().discount.min()
+        most = least + min(u.max(), for_ever)
+        tol = min(max(self.error / most, _FINEST), problem.tol or problem.default_tol)
+        valuer = GridValuer(problem.following(self.rules), tol)
         return valuer.value(self.rules, u, lambda values: (values, self.error / tol))[self.phase]

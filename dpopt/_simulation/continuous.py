@@ -51,7 +51,7 @@ class _Setup(NamedTuple):
     starts: Floats
     ys: Floats
     events: _Events
-    #: By phase, the discount rate and the cumulative chance of starting there.
+    #: By cell, the discount rate; by phase, the cumulative chance of starting there.
     discount: Floats
     first_phase: Floats
     #: By cell, the surplus that a decision pays towards; by phase, the most that it pays.
@@ -81,7 +81,9 @@ class ContinuousPaths:
         self.draws, self.horizon = [law.draw for law in dynamics.laws], horizon
         layouts = _layouts(dynamics, rules, u)
         self.is_exact = not any(layout.cells.sigma.any() for layout in layouts)
-        default = (_FLOWING if self.is_exact else _DIFFUSING) / dynamics.discount.max()
+        discounts = [_discounts(dynamics, i, layout.cells) for i, layout in enumerate(layouts)]
+        typical = max(math.sqrt(each.min() * each.max()) for each in discounts)
+        default = (_FLOWING if self.is_exact else _DIFFUSING) / typical
         needs_no_steps = self.is_exact and dynamics.is_homogeneous
         self.time_step = None if needs_no_steps else time_step or default
         by_phase = list(zip(rules, layouts, strict=True))
@@ -94,7 +96,7 @@ class ContinuousPaths:
             starts=cells["start"].copy(),
             ys=cells["y"].copy(),
             events=_events(dynamics, layouts),
-            discount=dynamics.discount,
+            discount=np.concatenate(discounts),
             first_phase=np.cumsum(start),
             aims=np.concatenate([rule.aim(layout.cells.start) for rule, layout in by_phase]),
             caps=np.array([rule.rate / rule.frequency for rule in rules]),
@@ -117,6 +119,11 @@ def _layouts(dynamics: Dynamics, rules: Rules, u: Floats) -> list[Layout]:
     nearest = float(amounts[amounts > 0].min())
     points = knots.outline(dynamics, nearest, amounts.max())
     return [lay_out(dynamics, i, rule, points, nearest) for i, rule in enumerate(rules)]
+
+
+def _discounts(dynamics: Dynamics, phase: int, cells: Cells) -> Floats:
+    middles = cells.start + np.diff(cells.start, append=cells.start[-1]) / 2
+    return np.broadcast_to(dynamics.discount_at(np.minimum(middles, cells.last))[phase], cells.size)
 
 
 def _rescues(rules: Rules) -> Floats:
@@ -205,7 +212,10 @@ def _pay_lump_sum(setup: _Setup, path: Path, paid: float, kept: float) -> None:
 def _move(setup: _Setup, path: Path, rng: np.random.Generator) -> float:
     """Let time pass. Returns the rate at which an event is then proposed, or 0 if none is."""
     move = move_from(setup.cells, setup.ys, path.cell, path.surplus, setup.horizon - path.time, rng)
-    growth = setup.discount[path.phase] * move.time
+    cell = setup.cells[path.cell]
+    # A move that ends its stretch has spent no time in the cell beyond.
+    end = setup.discount[min(max(move.k, cell.bottom), cell.top)]
+    growth = (setup.discount[path.cell] + end) / 2 * move.time
     if move.paid > 0 or move.injected > 0:
         factor = _mean_discount(path.exponent, growth)
         path.dividends += move.paid * factor
@@ -250,10 +260,8 @@ def _next_phase(cumulative: Floats, rng: np.random.Generator) -> int:
 @inline_kernel
 def _pick(cumulative: Floats, chance: float) -> int:
     """The first index whose entry is above `chance`; their number if there is none."""
-    index = 0
-    while index < cumulative.size and cumulative[index] <= chance:
-        index += 1
-    return index
+    index = search(cumulative, 0, cumulative.size - 1, chance)
+    return index + (cumulative[index] <= chance)
 
 
 @inline_kernel

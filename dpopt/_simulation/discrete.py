@@ -29,11 +29,13 @@ class _Steps(NamedTuple):
     starts: Ints
     changes: Floats
     cumulative: Floats
+    discount_factors: Floats
 
 
 class _Setup(NamedTuple):
     steps: _Steps
-    same_at_all_levels: bool
+    #: The level whose steps stand for all above it, or else one past the limit.
+    last_row: int
     #: The rule in levels, and a table of its dividends at the first levels.
     lows: Floats
     highs: Floats
@@ -45,7 +47,6 @@ class _Setup(NamedTuple):
     top_ups: Floats
     #: The money in one level.
     unit: float
-    discount_factor: float
     fee: float
     capital_price: float
     capital_fee: float
@@ -68,7 +69,7 @@ class DiscretePaths:
         listed = max(_LISTED, 0 if rule.table is None else rule.table.size)
         self._setup = _Setup(
             steps=_steps(model, 1),
-            same_at_all_levels=model.is_homogeneous,
+            last_row=int(min(model.alike_from, _MOST_LEVELS)),
             lows=rule.lows,
             highs=rule.highs,
             targets=rule.targets,
@@ -77,7 +78,6 @@ class DiscretePaths:
             rescues=_in_levels(rule.rescues, model.step),
             top_ups=_in_levels(rule.top_ups, model.step),
             unit=model.step,
-            discount_factor=model.discount_factor,
             fee=terms.dividends.fee,
             capital_price=terms.capital.price if terms.capital else 0.0,
             capital_fee=terms.capital.fee if terms.capital else 0.0,
@@ -89,7 +89,11 @@ class DiscretePaths:
         if missing < 0:
             return
         highest, climbed = float(missing), missing - u / self._setup.unit
-        if climbed > _CLIMB and not missing <= self._setup.highs[-1] < _MOST_LEVELS:
+        if (
+            climbed > _CLIMB
+            and self._setup.last_row == _MOST_LEVELS
+            and not missing <= self._setup.highs[-1] < _MOST_LEVELS
+        ):
             highest += climbed * (self.horizon / max(batch.state["time"].item(), 1) - 1)
         if highest >= _MOST_LEVELS:
             raise ValueError(
@@ -98,7 +102,9 @@ class DiscretePaths:
             )
         with self._lock:
             if missing >= self._setup.steps.starts.size - 1:
-                steps = _steps(self._model, min(2 * missing, _MOST_LEVELS))
+                steps = _steps(
+                    self._model, min(2 * missing, self._setup.last_row + 1, _MOST_LEVELS)
+                )
                 self._setup = self._setup._replace(steps=steps)
 
 
@@ -109,7 +115,10 @@ def _in_levels(raises: Raises, unit: float) -> Floats:
 def _steps(model: Periods, levels: int) -> _Steps:
     changes, masses = zip(*(model.steps_from(level) for level in range(levels)), strict=True)
     starts = np.cumsum([0] + [row.size for row in changes])
-    return _Steps(starts, np.concatenate(changes), np.concatenate([*map(np.cumsum, masses)]))
+    factors = np.array([model.discount_factor_at(level) for level in range(levels)])
+    return _Steps(
+        starts, np.concatenate(changes), np.concatenate([*map(np.cumsum, masses)]), factors
+    )
 
 
 @lean_kernel
@@ -138,7 +147,7 @@ def _periods(setup: _Setup, path: Path, trace: Floats, most: int, rng: np.random
         raised = after_raising(setup.top_ups, level)
         if raised > level:
             paid, kept = 0.0, raised
-        row = 0 if setup.same_at_all_levels else int(min(kept, _MOST_LEVELS))
+        row = int(min(kept, setup.last_row))
         if row + 1 >= setup.steps.starts.size:
             return row
         path.dividends += path.factor * paid * unit
@@ -151,7 +160,7 @@ def _periods(setup: _Setup, path: Path, trace: Floats, most: int, rng: np.random
             record(trace, path, path.time, kept * unit)
             record(trace, path, path.time + 1, level * unit)
         path.time += 1
-        path.factor *= setup.discount_factor
+        path.factor *= setup.steps.discount_factors[row]
         target = after_raising(setup.rescues, level)
         if target > level:
             _raise_capital(setup, path, target - level)

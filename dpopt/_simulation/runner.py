@@ -7,6 +7,7 @@ stream of its own. So the outcome does not depend on how many threads share the 
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import replace
 
 import numpy as np
 from numpy.random import SeedSequence
@@ -29,6 +30,8 @@ _FADED = 1e-8
 _LEAST_BATCHES, _BATCH = 16, 8192
 #: The sizes that are drawn at once. Fewer than the least cost more in calls than in draws.
 _PER_PATH, _LEAST_BUFFER, _BUFFER = 256, 4096, 32_768
+#: More laws than this share the room of so many.
+_FEW_LAWS = 16
 #: The rows of a path that is drawn: more than a figure shows, and 3 for each discrete period.
 _TRACE = 1500
 
@@ -41,7 +44,8 @@ def paths_of(
     horizon: float | None,
     time_step: float | None,
 ) -> Paths:
-    model = problem.model
+    model = problem.model.for_paths()
+    problem = replace(problem, model=model)
     if isinstance(model, Periods):
         horizon = horizon or math.log(_FADED) / math.log(model.discount_factor)
         return DiscretePaths(problem, rules, u, horizon)
@@ -59,6 +63,7 @@ def run(process: Paths, u: Floats, paths: int, seed: SeedSequence) -> Floats:
 
     def outcomes(surplus: float, size: int, stream: SeedSequence) -> Floats:
         buffer = min(max(_PER_PATH * size, _LEAST_BUFFER), _BUFFER)
+        buffer //= 1 + len(process.draws) // _FEW_LAWS
         batch = Batch.empty(size, len(process.draws), buffer, 0)
         _follow(process, batch, surplus, stream, stop, Effort(paths * u.size, process.horizon))
         return batch.outcomes.T.copy()

@@ -60,6 +60,10 @@ class Control(ABC):
         """Other dividends, whose optimum is a good start where there is no better one."""
         return None
 
+    def going_on(self, now: Iterate) -> Floats:
+        """What ranks the options: the gain from waiting, with any dividends that it depends on."""
+        return now.wait_gain / now.lattice.paces if now.lattice.in_periods else now.wait_gain
+
     def policy_of(self, lattice: Lattice, rules: Rules) -> Policy:
         """The policy of rules whose edges are given in levels."""
         levels = np.arange(lattice.n_levels, dtype=float)

@@ -65,14 +65,15 @@ class EachPeriod(Decisions):
         return self.policy_of(lattice, (rules[0].in_units(lattice.step),)).astype(float)
 
     def equations(self, lattice: Lattice, policy: Policy) -> Equations:
-        weight = np.full(lattice.shape, 1 / lattice.pace)
+        kept = (np.arange(lattice.n_levels) - policy).astype(np.int64)
+        weight = np.take_along_axis(np.broadcast_to(1 / lattice.paces, lattice.shape), kept, axis=1)
         return Equations.of(lattice, policy, weight, self.cash(lattice, policy), 0.0)
 
     def defect(self, now: Iterate) -> Floats:
-        return self.added(now, self.greedy(now, 0.0)) + now.wait_gain / now.lattice.pace
+        return self.added(now, self.greedy(now, 0.0)) + self.going_on(now)
 
     def kept(self, now: Iterate) -> Floats:
-        return less_the_surplus(now) + now.wait_gain / now.lattice.pace
+        return less_the_surplus(now) + self.going_on(now)
 
     def rule(self, now: Iterate, phase: int, fine: bool) -> Rule:
         """Bands if they give the policy, with targets if there is a fee; and else a table."""

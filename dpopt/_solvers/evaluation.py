@@ -69,7 +69,7 @@ def _going_on(lattice: Lattice, rules: Rules, moment: Floats) -> Floats:
     """A moment after a payment. Under a cap in discrete time, no other follows for a period."""
     if rules[0].clock is not Clock.EACH_PERIOD:
         return moment
-    return moment + lattice.wait_gain(np.diff(moment, axis=1, prepend=0.0), 0.0) / lattice.pace
+    return moment + lattice.wait_gain(np.diff(moment, axis=1, prepend=0.0), 0.0) / lattice.paces
 
 
 def _payments(equations: Equations, after: list[Floats]) -> Floats:

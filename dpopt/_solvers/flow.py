@@ -46,12 +46,12 @@ class Flow(Control):
     def greedy(self, now: Iterate, noise: float) -> Policy:
         return self.dividends.rate * (self._slack(now) <= noise)
 
+    def going_on(self, now: Iterate) -> Floats:
+        extra = -self._slack(now, blind=False) * self.dividends.rate / now.lattice.grid.ahead
+        return now.wait_gain + extra.clip(0)
+
     def defect(self, now: Iterate) -> Floats:
-        lattice = now.lattice
-        extra = -self._slack(now, blind=False) * self.dividends.rate / lattice.step
-        return lattice.at_floor(
-            (now.wait_gain + extra.clip(0)) / self.pace(lattice), now.increments
-        )
+        return now.lattice.at_floor(self.going_on(now) / self.pace(now.lattice), now.increments)
 
     def rule(self, now: Iterate, phase: int, fine: bool) -> Rule:
         firsts, lasts = runs(now.policy[phase, :-1] == 0)

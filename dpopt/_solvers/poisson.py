@@ -72,7 +72,7 @@ def far_slopes(dividends: Dividends, lattice: Lattice) -> Floats:
     """
     if dividends.rate < np.inf:
         return np.zeros(lattice.phases)
-    outflow = np.diag(dividends.frequency + lattice.discount[:, 0])
+    outflow = np.diag(dividends.frequency + lattice.discount[:, -1])
     outflow = outflow if lattice.switch is None else outflow - lattice.switch
     return np.linalg.solve(outflow, np.full(lattice.phases, dividends.price * dividends.frequency))
 

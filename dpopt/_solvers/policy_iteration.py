@@ -6,8 +6,9 @@ at ruin. In every state, the value V is the best of waiting and of a transfer th
     0 = max( wait_gain(u),  what a dividend adds to V(u),  what raising capital adds to V(u) ).
 
 Below 0, V is the better of a rescue and of minus the penalty. Each `Control` states the second term
-for its clock, and `capital` the third. A policy is valued, every state then takes the action that
-is best under that value, and the two steps repeat until no state changes.
+for its clock, `capital` the third, and `options` the first where the company has a choice. A policy
+is valued, every state then takes the action that is best under that value, and the two steps repeat
+until no state changes.
 """
 
 from dataclasses import replace
@@ -19,7 +20,7 @@ from .._lattice.lattice import Lattice
 from .._rules import Rules
 from .._terms import Terms
 from .._types import EPS, Floats, Mask
-from . import capital, linear
+from . import capital, linear, options
 from .clocks import control_of
 from .control import Control, Iterate, Policy, runs
 
@@ -41,6 +42,7 @@ def solve(lattice: Lattice, terms: Terms, rules: Rules | None = None) -> Iterate
     if rules is None and (guide := control.guide()):
         rough = solve(lattice, replace(terms, dividends=guide))
         rules = rules_of(rough, control_of(guide), fine=False)
+    lattice = options.first_picks(lattice, rules)
     policy, lifts = control.first_policy(lattice, rules), capital.lifts_of(lattice, rules)
     lattice, increments = capital.first_rescues(lattice, rules), None
     lifts = None if lifts is None else lifts.round()
@@ -57,12 +59,15 @@ def solve(lattice: Lattice, terms: Terms, rules: Rules | None = None) -> Iterate
         in_values = _noise(lattice, increments.cumsum(axis=1), correction.cumsum(axis=1))
         compares_slopes = not (lattice.in_periods or control.compares_values)
         noise = _noise(lattice, increments, correction) if compares_slopes else in_values
-        better = control.improve(now, noise)
-        lattice = capital.better_rescues(now, in_values[0])
+        chosen = options.better_options(now, control, noise)
+        better = control.improve(chosen, noise)
+        lattice = capital.better_rescues(chosen, in_values[0])
         # A poor policy makes top-ups look good, and they are slow to go again. So they come last.
         is_settled = _fingerprint(lattice, better, lifts) in seen
         if capital.tops_up(lattice) and (is_settled or lifts is not None):
-            lifts = capital.better_lifts(now, control.equations(now.lattice, better), in_values)
+            lifts = capital.better_lifts(
+                chosen, control.equations(chosen.lattice, better), in_values
+            )
             better = better if lifts is None else better * (lifts == 0)
         if _fingerprint(lattice, better, lifts) in seen:
             return capital.greedy(now, control, noise[0]) if lattice.in_periods else now
@@ -87,15 +92,33 @@ def solve(lattice: Lattice, terms: Terms, rules: Rules | None = None) -> Iterate
 
 def rules_of(now: Iterate, control: Control, fine: bool) -> Rules:
     """What `now` does, in money; if `fine`, with the edges placed inside their cells."""
-    rules = (control.rule(now, phase, fine) for phase in range(now.lattice.phases))
-    if now.lattice.terms.capital is None:
-        return tuple(rules)
-    return tuple(capital.with_raises(rule, now, phase) for phase, rule in enumerate(rules))
+    rules = tuple(control.rule(now, phase, fine) for phase in range(now.lattice.phases))
+    if now.lattice.terms.capital is not None:
+        rules = tuple(capital.with_raises(rule, now, phase) for phase, rule in enumerate(rules))
+    return options.with_courses(rules, now, control)
+
+
+def defect(now: Iterate, control: Control) -> Floats:
+    """What one Bellman step adds to the value, over all that the problem allows."""
+    if now.lattice.menu is None:
+        return capital.defect(now, control)
+    now = options.better_options(capital.with_best_rescues(now, control), control, 0.0)
+    if not control.dividends.at_once:  # The best option does not depend on the payment.
+        return capital.defect(now, control)
+    return np.max([capital.defect(each, control) for each in options.under_each(now, control)], 0)
+
+
+def horizon(lattice: Lattice, control: Control) -> float:
+    """The number of Bellman steps that the discount lets count."""
+    lattices = lattice.menu.options if lattice.menu else [lattice]
+    return max(control.pace(each) / float(each.discount.min()) for each in lattices)
 
 
 def _fingerprint(lattice: Lattice, policy: Policy, lifts: Policy | None) -> int:
     raised = lifts is None or lifts.astype(int).tobytes()
-    return hash((policy.tobytes(), raised, str(lattice.rescues)))  # As numbers, -1 hashes like -2.
+    picks = lattice.menu and lattice.menu.picks.tobytes()
+    rescues = str(lattice.rescues)  # As numbers, -1 hashes like -2.
+    return hash((policy.tobytes(), raised, picks, rescues))
 
 
 def _noise(lattice: Lattice, amounts: Floats, errors: Floats) -> Floats:

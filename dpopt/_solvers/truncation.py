@@ -12,17 +12,18 @@ was missed, and so the error.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._lattice.lattice import MAX_LEVELS, Lattice
+from .._lattice.menus import picked
 from .._lattice.rescues import rescued
 from .._rules import Rules
 from .._terms import Terms
 from .._types import EPS, Floats
-from . import capital, direct, policy_iteration, value_iteration
+from . import direct, options, policy_iteration, value_iteration
 from .clocks import control_of
 from .control import Control, Iterate
 from .linear import MAX_STATES
@@ -77,10 +78,9 @@ class Optimum(Iterate):
     def rules(self, fine: bool = False) -> Rules:
         return policy_iteration.rules_of(self, self.control, fine)
 
-    @property
+    @cached_property
     def horizon(self) -> float:
-        """The number of Bellman steps that the discount lets count."""
-        return self.control.pace(self.lattice) / float(self.lattice.discount.min())
+        return policy_iteration.horizon(self.lattice, self.control)
 
     def rounding(self, magnitude: float, n_levels: int) -> float:
         """The round-off in values: from sums of increments, and from a discount factor itself."""
@@ -89,7 +89,7 @@ class Optimum(Iterate):
     @cached_property
     def defect_bound(self) -> float:
         """The error that the Bellman equation on the grid leaves room for."""
-        defect = float(np.abs(capital.defect(self, self.control)).max())
+        defect = float(np.abs(policy_iteration.defect(self, self.control)).max())
         return defect * self.horizon + self.rounding(self.magnitude, self.lattice.n_levels)
 
     @cached_property
@@ -120,7 +120,9 @@ class Optimum(Iterate):
     @cached_property
     def missed(self) -> float:
         """A bound on the value that lies above the grid; 0 if the grid is proven large enough."""
-        worst = max(float(self.excess.max()), self._worth(self.wait_gain[:, -1]))
+        if self.lattice.menu:
+            return max(each.missed for each in self._under_each)
+        worst = max(float(self.excess.max()), self.forgone_from(-1))
         if (
             self.terms.dividends.fee and self.top == self.lattice.n_levels - 2
         ):  # The top had to pay.
@@ -130,6 +132,8 @@ class Optimum(Iterate):
     @property
     def needed(self) -> float:
         """About the fewest levels that give a proof."""
+        if self.lattice.menu:
+            return max(each.needed for each in self._under_each)
         levels = self.lattice.outlook().levels
         if levels.size > 1 and (self.excess > 0).any():
             return float(levels[self.excess > 0][-1]) * _GROWTH[0]
@@ -143,13 +147,26 @@ class Optimum(Iterate):
         policy = np.hstack([self.policy, self.policy[:, -1:] + farther])
         lifts = None if self.lifts is None else np.pad(self.lifts, ((0, 0), (0, extra)))
         lattice = rescued(lattice, self.lattice.rescues)
+        if self.lattice.menu and lattice.menu:
+            lattice = picked(
+                lattice.menu, np.pad(self.lattice.menu.picks, ((0, 0), (0, extra)), "edge")
+            )
         wait_gain = lattice.wait_gain(increments, lattice.step)
-        forgone = max(self.forgone, self._worth(wait_gain[:, -extra - 1 :]))
-        return Optimum(lattice, policy, increments, wait_gain, self.method, forgone, lifts=lifts)
+        wider = Optimum(lattice, policy, increments, wait_gain, self.method, lifts=lifts)
+        return replace(wider, forgone=max(self.forgone, wider.forgone_from(-extra - 1)))
 
-    def _worth(self, gains: Floats) -> float:
-        """The most that these gains can add up to."""
-        return float(gains.max()) / float(self.lattice.discount.min())
+    def forgone_from(self, level: int) -> float:
+        """The most that the gains from waiting at this level and above can add up to."""
+        if self.lattice.menu:
+            return max(each.forgone_from(level) for each in self._under_each)
+        return float(self.wait_gain[:, level:].max()) / float(self.lattice.discount.min())
+
+    @cached_property
+    def _under_each(self) -> list["Optimum"]:
+        return [
+            replace(self, lattice=each.lattice, wait_gain=each.wait_gain)
+            for each in options.under_each(self, self.control)
+        ]
 
 
 def most_levels(optimum: Optimum) -> int:

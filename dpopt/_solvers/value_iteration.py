@@ -10,7 +10,7 @@ from .._lattice.lattice import Lattice
 from .._numerics.jit import kernel
 from .._terms import Terms
 from .._types import EPS, Floats, Ints
-from . import capital
+from . import capital, options, policy_iteration
 from .clocks import control_of
 from .control import Iterate
 
@@ -30,20 +30,25 @@ def solve(lattice: Lattice, terms: Terms, tol: float) -> Iterate:
     slope, waiting = control.slope(lattice), np.zeros(lattice.shape, np.int64)
     increments = np.full(lattice.shape, slope)
     increments[:, 0] = 0.0
-    horizon = control.pace(lattice) / float(lattice.discount.min())
+    horizon = policy_iteration.horizon(lattice, control)
     target = max(tol / horizon / 2, EPS)
 
     def iterate(lattice: Lattice) -> Iterate:
         now = Iterate(lattice, waiting, increments, lattice.wait_gain(increments, slope))
-        return capital.with_best_rescues(now, control)
+        return options.better_options(capital.with_best_rescues(now, control), control, 0.0)
 
     lattice = capital.first_rescues(lattice, None)
-    if terms.in_use <= _COMPILED and lattice.phases == 1 and lattice.is_listed(_WIDEST):
+    if (
+        terms.in_use <= _COMPILED
+        and lattice.phases == 1
+        and not lattice.menu
+        and lattice.is_listed(_WIDEST)
+    ):
         increments = _compiled_sweeps(lattice, increments, target)
     else:
         for _ in range(_BUDGET * _BATCH // (_PER_STATE * increments.size + _PER_SWEEP)):
             now = iterate(lattice)
-            lattice, defect = now.lattice, capital.defect(now, control)
+            lattice, defect = now.lattice, policy_iteration.defect(now, control)
             increments += np.diff(defect, axis=1, prepend=0.0)
             if terms.dividends.at_once:
                 _pay_at_top(
@@ -53,7 +58,9 @@ def solve(lattice: Lattice, terms: Terms, tol: float) -> Iterate:
             if np.abs(defect).max() <= target * _magnitude(increments, slope):
                 break
     now = iterate(lattice)
-    noise = np.abs(capital.defect(now, control)[:, :-1]).max() * min(2 * horizon, _TIED_SWEEPS)
+    noise = np.abs(policy_iteration.defect(now, control)[:, :-1]).max() * min(
+        2 * horizon, _TIED_SWEEPS
+    )
     return capital.greedy(now, control, noise + _ROUND_OFF * _magnitude(increments, slope))
 
 

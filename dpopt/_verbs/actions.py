@@ -1,14 +1,20 @@
 """What an optimal strategy does in one phase, in amounts and in words."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
+from itertools import groupby, pairwise
 
 import numpy as np
 
+from .._courses import Course, Piece
 from .._report import amount, listing
 from .._rescues import EVERY_DEFICIT, Raise, on_creeping
 from .._rules import ON_LEVEL, Rule
 from .._terms import Clock
 from .._types import Floats
+
+#: The most changes of a parameter that are put in words. They leave out this share of its range.
+_MOST_SWITCHES, _WIGGLE = 10, 1e-3
 
 
 @dataclass(frozen=True)
@@ -20,6 +26,8 @@ class Actions:
     step: float | None
     #: Whether it can jump below 0.
     has_deficits: bool
+    #: The names of the options, if they are a menu.
+    names: tuple[Hashable, ...] | None = None
 
     @property
     def bands(self) -> list[tuple[float, float]]:
@@ -46,6 +54,38 @@ class Actions:
         if self.creeps and (rescue := on_creeping(self.rule.rescues)):
             return np.where(u == 0, np.maximum(raised, rescue.target), raised)
         return raised
+
+    def option(self, u: Floats) -> Floats:
+        """The option that is run after what is due at once, as a course calls it."""
+        rule = self.rule
+        assert rule.course is not None
+        paid = self.dividend(u) if rule.at_once or rule.clock is Clock.EACH_PERIOD else 0.0
+        kept = (u - paid + self.injection(u)).clip(0)
+        return rule.course(kept + ON_LEVEL * (self.step or 0.0))
+
+    def name(self, key: float) -> str:
+        return amount(key, 4) if self.names is None else repr(self.names[int(key)])
+
+    def choices_in_words(self) -> str:
+        course = self.rule.course
+        assert course is not None
+        if len(set(map(self.name, course.options.tolist()))) == 1:
+            return f"always {self.name(course.options[0])}"
+        if self.names is not None or (course.is_steps and course.jumps.size < _MOST_SWITCHES):
+            steps = [
+                f"{self.name(piece.first)} from {amount(piece.low)}" for piece in course.pieces()
+            ]
+            return ", ".join(steps)
+        words = [f"{self.name(course.options[0])} at 0"]
+        for low, high, first, last in _trends(course):
+            if low == high:
+                words.append(f"jumps to {self.name(last)} at {amount(low, 4)}")
+            elif first == last:
+                words.append(f"stays there up to {amount(high, 4)}")
+            else:
+                verb = "rises" if first < last else "falls"
+                words.append(f"{verb} to {self.name(last)} at {amount(high, 4)}")
+        return listing(words, most=_MOST_SWITCHES)
 
     def dividends_in_words(self) -> str:
         rule = self.rule
@@ -85,7 +125,9 @@ class Actions:
             parts += [_rescue_in_words(each) for each in rule.rescues[::-1]]
             if rule.rescues and rule.rescues[0].low > -np.inf:
                 parts.append("any other is ruin")
-        elif rescue and not rule.after_raising(np.zeros(1))[0]:  # Or else a top-up says it.
+        elif (
+            rescue and self.creeps and not rule.after_raising(np.zeros(1))[0]
+        ):  # Or else a top-up says it.
             held = "the surplus is kept from falling below 0"
             parts.append(
                 f"at 0 the surplus is raised to {amount(rescue.target)}" if rescue.target else held
@@ -93,6 +135,22 @@ class Actions:
         for low, high, target in (map(amount, each) for each in rule.top_ups):
             parts.append(f"a surplus in [{low}, {high}) is raised to {target}")
         return "; ".join(parts) or "no capital is raised"
+
+
+def _trends(course: Course) -> list[Piece]:
+    """The jumps of a course, and the runs in which it rises, falls or stays, but for wiggles."""
+    if course.is_steps:  # So many steps read best as a curve.
+        course = Course(course.surplus[::2], course.options[::2])
+    course = course.thinned(np.full(course.options.size, _WIGGLE * np.ptp(course.options)))
+    options = [float(amount(option, 4)) for option in course.options]  # As they are printed.
+    knots = list(zip(course.surplus.tolist(), options, strict=True))
+    pieces = [Piece(low, high, first, last) for (low, first), (high, last) in pairwise(knots)]
+
+    def kind(piece: Piece) -> tuple[bool, float]:
+        return piece.low == piece.high, np.sign(piece.last - piece.first)
+
+    runs = [list(run) for key, run in groupby(pieces, kind) if key != (True, 0)]
+    return [Piece(run[0].low, run[-1].high, run[0].first, run[-1].last) for run in runs]
 
 
 def _rescue_in_words(rescue: Raise) -> str:

@@ -1,5 +1,6 @@
 """A user's strategy as rules that keep to the terms of a problem, and have a finite value in it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +12,8 @@ from .._rescues import Raise, Raises, on_creeping
 from .._rules import ON_LEVEL, Rule, Rules, never_paying
 from .._strategies import rules_of
 from .._terms import Capital, Clock
+from .choices import following
+from .terms import problem_of
 
 
 def rules_for(problem: Problem, strategy: Any) -> Rules:
@@ -25,9 +28,15 @@ def rules_for(problem: Problem, strategy: Any) -> Rules:
     return rules
 
 
-def with_capital_of(problem: Problem, strategy: Any) -> Problem:
-    """For questions in which costs do not count: a plan may raise capital that has no price."""
-    if problem.terms.capital is not None or not raises_capital(strategy):
+def problem_under(
+    model: Any, terms: Mapping[str, Any], strategy: Any, priced: bool = True
+) -> Problem:
+    """The problem that is left once `strategy` has made any choices.
+
+    Unless costs are `priced`, a plan may raise capital that the terms have no price for.
+    """
+    problem = following(problem_of(model, terms), strategy)
+    if priced or problem.terms.capital is not None or not raises_capital(strategy):
         return problem
     free = Capital(0.0, is_optional=True, tops_up=True)
     return replace(problem, terms=replace(problem.terms, capital=free))
@@ -117,7 +126,7 @@ def _require_allowed_capital(problem: Problem, rule: Rule) -> None:
 def require_finite_capital(problem: Problem, rules: Rules) -> None:
     """Refuse rules, with all their raises, under which capital is raised without end."""
     capital, dynamics = problem.terms.capital, problem.model.dynamics
-    if capital is None or dynamics is None:
+    if capital is None or dynamics is None or problem.model.step is not None:
         return
     for phase, rule in enumerate(rules):
         sigma, drift = dynamics.sigma[phase], dynamics.drift[phase]

@@ -16,6 +16,7 @@ from .._models.model import Model
 from .._solvers.clocks import control_of
 from .._solvers.control import Iterate
 from .._types import Floats, NumberOrFunction
+from .choices import require_no_options
 from .terms import problem_of
 
 
@@ -61,6 +62,7 @@ def bellman_iterates(
     """
     problem = problem_of(model, {"penalty": penalty})
     step, control = problem.model.step, control_of(problem.terms.dividends)
+    require_no_options(problem.model)
     if step is None:
         raise ValueError("model must be discrete for a Bellman step; use model.discretize(step)")
     start = checks.array("values", terminal)

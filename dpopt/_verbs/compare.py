@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._models.family import Family
 from .._models.model import Model
+from .._models.options import Options
 from .._models.process import Process
 from .._plans import Plan
 from .._report import Report, amount, listing
 from .._strategies import Barrier, Threshold, rules_of
 from .._types import Floats, Shaped
 from .barrier import (
+    Optima,
     as_levels,
     barrier_criterion,
     barrier_value,
@@ -22,16 +25,20 @@ from .barrier import (
     telling_surplus,
     viability,
 )
+from .choices import following
+from .holding import Holding
 from .solution import Solution
-from .solve import solve
+from .solve import solution_of
 from .terms import problem_of, takes_terms
-from .valuer import Valuer
+from .valuer import METHODS, Valuer
 
 #: With phases, the barriers that are best from so many surpluses are the contenders.
 _VIEWPOINTS = 9
 #: The shortfall is constant above all bands, so it is sought up to this many times their top, at
 #: these shares of that range. They are dense enough to place its peak to the printed digits.
 _PAST, _EVEN, _NEAR_ZERO = 1.05, np.linspace(0, 1, 4000), np.geomspace(1e-4, 1, 1000)
+#: Where a surplus of 0 is ruin, what choosing adds is printed at this share of the top band.
+_LOW = 0.1
 #: Shortfalls that differ by this share of the value are the same.
 _TIE = 1e-9
 
@@ -67,6 +74,7 @@ class Comparison(Report):
     viable: bool
     solution: Solution
     _valuer: Valuer
+    _holding: Holding | None
 
     def shortfall(self, u: Any) -> Shaped:
         """The optimal value at `u`, less that of the best barrier for that `u`."""
@@ -77,6 +85,50 @@ class Comparison(Report):
         values = [barrier_value(self._valuer, level, flat) for level, *_ in self.best_ranges]
         gap = self.solution.value(flat) - np.max(values, axis=0)
         return checks.shaped(gap * (gap > self.error), surplus)
+
+    def gain(self, u: Any) -> Shaped:
+        """For a `Choice`, what choosing adds at `u` to the best option that is held for ever."""
+        surplus, (keys, values) = self._held(u)
+        assert self._holding is not None
+        gain = self.solution.value(surplus.ravel()) - values
+        return checks.shaped(
+            gain * (gain > self.solution.error + self._holding.error(keys)), surplus
+        )
+
+    def best_option(self, u: Any) -> Any:
+        """For a `Choice`, the option that is best from `u` if it must be held for ever."""
+        surplus, (keys, _) = self._held(u)
+        assert self._holding is not None
+        options = self._holding.options
+        names = np.fromiter(
+            map(options.name_of, keys), float if isinstance(options, Family) else object
+        )
+        return checks.shaped(names, surplus)
+
+    def _held(self, u: Any) -> tuple[Floats, tuple[Floats, Floats]]:
+        if self._holding is None:
+            raise ValueError("this model has no options; compare a Choice to have any")
+        surplus = checks.surplus(u, self._holding.options.is_whole)
+        return surplus, self._holding.best(surplus.ravel())
+
+    def _gains_in_words(self) -> list[str]:
+        """From 0, or from a little more if that is ruin; and from the top band."""
+        if self._holding is None:
+            return []
+        model, top, lines = self._valuer.model, self.solution.bands[-1][1], []
+        low = (
+            0 if telling_surplus(model, 0.0) == 0 else model.on_levels(_LOW * (top or model.scale))
+        )
+        for u in dict.fromkeys([low, max(top, low)]):
+            gain, option = self.gain(u), self.best_option(u)
+            held = self.solution.value(u) - gain
+            share = f" ({100 * gain / held:.3g}%)" if held > 0 and gain else ""
+            name = amount(option, 4) if isinstance(self._holding.options, Family) else repr(option)
+            lines.append(
+                f"At u = {amount(u, 4)}, choosing adds {amount(gain, 4)}{share} to the best option "
+                f"held for ever, {name}."
+            )
+        return lines
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the barrier criterion with its local maxima, beside the shortfall.
@@ -136,6 +188,7 @@ class Comparison(Report):
             f"Locally optimal barriers: {listing([amount(b) for b in self.local_optima])}.",
             f"Best barrier: {listing(ranges, most=4)}.",
             viability(self.viable),
+            *self._gains_in_words(),
         ]
         return "\n".join([*lines, str(self.solution)])
 
@@ -154,6 +207,9 @@ def compare(
     `evaluate`. Under `max_rate` a barrier is a threshold with that rate. With phases, a barrier is
     the same in all of them, and the best is chosen among those that are best at nine surpluses.
 
+    For a `Choice`, barriers run the options that the optimum does, and the result also says what
+    choosing is worth: see `Comparison.gain`.
+
     Examples
     --------
     >>> import dpopt as dp
@@ -161,17 +217,24 @@ def compare(
     >>> print(dp.compare(model).verdict)
     No barrier is optimal. The best ones lose up to 0.0475 (0.67% of the value), at u = 2.
     """
-    valuer = Valuer(problem_of(model, terms), method, tol)
-    process, solution = valuer.model, solve(model, tol=tol, **terms)
+    problem = problem_of(model, terms)
+    checks.choice("method", method, METHODS)
+    solution = solution_of(problem, tol=tol)
+    holding = Holding(problem, problem.model, tol) if isinstance(problem.model, Options) else None
+    valuer = Valuer(following(problem, solution.strategy), method, tol)
+    process = valuer.model
     top = max(phase.bands[-1][1] for phase in solution.phases)
     start, price = telling_surplus(process, 0.0), valuer.problem.terms.dividends.price
-    viewpoints = np.unique(process.on_levels(np.linspace(start, max(top, start), _VIEWPOINTS)))
-    optima = find_optima(valuer, viewpoints)
+    if holding and process.step is None and _is_one_barrier(solution):
+        optima = Optima(np.array([top]), np.array([top]))  # Its choices suit no other barrier.
+    else:
+        viewpoints = np.linspace(start, max(top, start), _VIEWPOINTS)
+        optima = find_optima(valuer, np.unique(process.on_levels(viewpoints)))
     levels, barriers = as_levels(process, optima.levels), optima.contenders
 
     def enough(level: float, error: float, viable: bool) -> Comparison:
         ranges = ((level, 0, np.inf),)
-        return Comparison(True, levels, ranges, 0.0, 0, error, viable, solution, valuer)
+        return Comparison(True, levels, ranges, 0.0, 0, error, viable, solution, valuer, holding)
 
     if _is_one_barrier(solution):
         return enough(top, solution.error, bool(solution.value(top) > price * top))
@@ -194,7 +257,9 @@ def compare(
         u, gaps = np.append(u, kinks), np.append(gaps, solution.value(kinks) - either)
     largest = float(gaps.max()) * bool(gaps.max() > error)
     (where,) = as_levels(process, [u[gaps >= gaps.max() - _TIE * np.abs(best).max()].min()])
-    return Comparison(False, levels, ranges, largest, where, error, viable, solution, valuer)
+    return Comparison(
+        False, levels, ranges, largest, where, error, viable, solution, valuer, holding
+    )
 
 
 def _best_ranges(
@@ -223,7 +288,7 @@ def _is_one_barrier(solution: Solution) -> bool:
     """Whether the optimum is a barrier, the same in all phases, that raises no capital early."""
     strategies = [phase.strategy for phase in solution.phases]
     plans = [each for each in strategies if isinstance(each, Plan)]
-    if any(injection.high > 0 for plan in plans for injection in plan.injections):
+    if any(injection.high > 0 for plan in plans for injection in plan.injections or ()):
         return False
     first, *others = [plan.dividends for plan in plans] or strategies
     return isinstance(first, Barrier | Threshold) and all(other == first for other in others)

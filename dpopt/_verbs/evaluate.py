@@ -9,7 +9,7 @@ from .._models.model import Model
 from .._strategies import Strategy
 from .._types import NumberOrFunction, Shaped
 from . import arguments
-from .admissible import with_capital_of
+from .admissible import problem_under
 from .terms import problem_of, takes_terms
 from .valuer import Question, Valuer
 
@@ -50,7 +50,7 @@ def evaluate(
     >>> dp.evaluate(model, dp.Barrier(2), [0, 3]).round(3)
     array([4.886, 8.036])
     """
-    valuer = Valuer(problem_of(model, terms), method, tol)
+    valuer = Valuer(problem_under(model, terms, strategy), method, tol)
     rules = valuer.rules(strategy)
     if rules[0].rate == np.inf:
         valuer.model.require_finite_value(optimal=False)
@@ -83,7 +83,7 @@ def gerber_shiu(
     >>> round(dp.gerber_shiu(model, 2, penalty=1), 4)
     0.3301
     """
-    problem = with_capital_of(problem_of(model, terms | {"penalty": penalty}), strategy)
+    problem = problem_under(model, terms | {"penalty": penalty}, strategy, priced=False)
     rules = Valuer(problem, method, tol).rules(strategy, required=False)
     valuer = Valuer(problem.counting(problem.terms.penalty), method, tol)
     return _answer(valuer, lambda by, at: 0.0 - by.value(rules, at), u, phase)
@@ -113,7 +113,7 @@ def ruin_probability(
     >>> dp.ruin_probability(model, [0, 1])
     array([0.25  , 0.0625])
     """
-    valuer = Valuer(with_capital_of(problem_of(model, terms), strategy), method, tol)
+    valuer = Valuer(problem_under(model, terms, strategy, priced=False), method, tol)
     rules = valuer.rules(strategy, required=False)
     return _answer(valuer, lambda by, at: by.ruin_probability(rules, at), u, phase, pointwise=True)
 

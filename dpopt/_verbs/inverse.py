@@ -14,7 +14,7 @@ from .._models.process import Process
 from .._numerics.search import first_crossing
 from .._strategies import Barrier, Strategy
 from .._types import TINY
-from .admissible import with_capital_of
+from .admissible import problem_under
 from .barrier import as_levels, barrier_value, best_barrier, maxima
 from .evaluate import ruin_probability
 from .terms import problem_of, takes_terms
@@ -52,7 +52,7 @@ def required_surplus(
     >>> round(dp.required_surplus(model, 0.005), 2)
     32.78
     """
-    valuer = Valuer(with_capital_of(problem_of(model, terms), strategy), method, tol)
+    valuer = Valuer(problem_under(model, terms, strategy, priced=False), method, tol)
     wanted = checks.fraction("probability", probability)
     rules = valuer.rules(strategy, required=False)
 

@@ -15,8 +15,8 @@ from .._report import Report, amount, table
 from .._strategies import Strategy
 from .._types import TINY, Floats, Shaped
 from . import arguments
-from .admissible import with_capital_of
-from .terms import problem_of, takes_terms
+from .admissible import problem_under
+from .terms import takes_terms
 from .valuer import Valuer
 
 #: A raw moment has the first relative round-off. A central one is lost if that is its second share.
@@ -115,7 +115,7 @@ def moments(
     >>> round(dp.moments(model, dp.Barrier(1), 1).std, 3)
     1.399
     """
-    valuer = Valuer(with_capital_of(problem_of(model, terms), strategy), method, tol)
+    valuer = Valuer(problem_under(model, terms, strategy, priced=False), method, tol)
     order = checks.count("order", order)
     limits.ORDER.check("order", order, "for the whole distribution use simulate")
     rules = valuer.rules(strategy)

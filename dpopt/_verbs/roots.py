@@ -14,6 +14,7 @@ from .._models.model import Model, process_of
 from .._models.process import Periods, Process
 from .._solvers.renewal import Renewal
 from .._types import TINY, Floats
+from .choices import require_no_options
 from .terms import problem_of
 
 #: Past this degree, or with a last coefficient this small, a polynomial's roots are unreliable.
@@ -41,6 +42,7 @@ def lundberg_roots(model: Model) -> np.ndarray:
     array([ 0.5, -1. ])
     """
     problem = problem_of(model, {})
+    require_no_options(problem.model)
     if isinstance(problem.model, Periods):
         roots = _in_discrete_time(problem.model)
     else:

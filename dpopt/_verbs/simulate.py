@@ -16,7 +16,8 @@ from .._strategies import Strategy
 from .._terms import Capital, Dividends
 from .._types import Floats, Shaped
 from . import arguments
-from .terms import problem_of, takes_terms
+from .admissible import problem_under
+from .terms import takes_terms
 from .valuer import Valuer
 
 #: The result keeps 48 bytes for each path, so this many take about 5 GB.
@@ -145,7 +146,7 @@ def simulate(
     >>> abs(run.mean - 5) < 4 * run.standard_error
     True
     """
-    problem = problem_of(model, terms)
+    problem = problem_under(model, terms, strategy)
     if unknown := problem.terms.in_use - _TAKES:
         raise ValueError(f"simulate does not follow {', '.join(sorted(unknown))}; use evaluate")
     motion, rules = problem.model, Valuer(problem, "auto", None).rules(strategy)

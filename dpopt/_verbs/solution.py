@@ -1,12 +1,13 @@
 """The result of `solve`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
+from .._plans import Injection
 from .._refinement.convergence import Convergence
 from .._report import Report, amount
 from .._strategies import Strategy
@@ -125,6 +126,19 @@ class Solution(Report):
         checks.surplus(np.abs(surplus), self._context.is_whole)
         return self._amounts(self._actions.injection(surplus.ravel()), surplus)
 
+    def choice(self, u: Any) -> Any:
+        """The option of a `Choice` that is run from surplus `u`, after any dividend or injection.
+
+        It is a name or a parameter; for an array of surpluses, an array of them.
+        """
+        if self._actions.rule.course is None:
+            raise ValueError("this model has no options; solve a Choice to have any")
+        surplus, names = checks.surplus(u, self._context.is_whole), self._actions.names
+        keys = self._actions.option(surplus.ravel())
+        if names is not None:
+            keys = np.fromiter(names, object)[keys.astype(np.int64)]
+        return checks.shaped(keys, surplus)
+
     def _amounts(self, amounts: Floats, like: Floats) -> Shaped:
         return checks.shaped(
             checks.whole_amounts(amounts) if self._context.is_whole else amounts, like
@@ -149,7 +163,8 @@ class Solution(Report):
     def plot(self, ax: Any = None) -> Any:
         """Draw the value less the surplus, and the dividend and the capital, over the bands.
 
-        `ax` is a pair of axes, or one for the value alone. Returns what was drawn on.
+        For a `Choice`, a third panel has the option. `ax` has an axes for each panel, or for the
+        first ones only. Returns what was drawn on.
         """
         from .._plots.capital import is_shown
         from .._plots.solution import Phase, plot_solution
@@ -160,15 +175,18 @@ class Solution(Report):
         for each, own in zip(self.phases, self._by_phase, strict=True):
             raising = own.capital_in_words() if shows_capital else None
             capital = (own.rule, own.creeps, own.has_deficits, raising)
-            phases.append(Phase(each.value, each.dividend, own.waiting, *capital))
+            phases.append(Phase(each.value, each.dividend, own.waiting, *capital, own.option))
             edges += [edge for band in each.bands for edge in band]
             edges += [edge for top_up in own.rule.top_ups for edge in top_up]
         surplus = Surplus(edges, context.step, context.is_whole, abs(float(self.value(0))) or 1.0)
-        return plot_solution(phases, context.dividends, surplus, ax)
+        return plot_solution(phases, context.dividends, self._actions.names, surplus, ax)
 
     def __str__(self) -> str:
         context = self._context
         lines = self._in_words("Optimal strategy", Actions.dividends_in_words)
+        if self._actions.rule.course is not None:
+            title = "Parameter" if self._actions.names is None else "Option"
+            lines += self._in_words(title, Actions.choices_in_words)
         if capital := context.capital:
             fee = f" and {amount(capital.fee)} each time" * (capital.fee > 0)
             title = f"Capital, at {amount(capital.price)} per unit{fee}"
@@ -194,8 +212,11 @@ def _plain(value: Any) -> Any:
     """A strategy, or a part of one, in numbers, lists and dictionaries."""
     if isinstance(value, tuple):
         return [_plain(each) for each in value]
-    if not is_dataclass(value):
-        return np.array(value).item()
+    if not issubclass(type(value), Strategy | Injection):
+        value = value.item() if isinstance(value, np.generic) else value
+        return value if isinstance(value, int | float | str | None) else repr(value)
     given = {each.name: getattr(value, each.name) for each in fields(value)}
-    parts = {name: _plain(part) for name, part in given.items() if part is not None}
+    parts = {
+        name: _plain(part) for name, part in given.items() if part is not None and part is not False
+    }
     return {"type": type(value).__name__} | parts

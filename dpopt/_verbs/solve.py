@@ -10,21 +10,24 @@ import numpy as np
 from .. import _checks as checks
 from .. import _optimum as optimum
 from .._errors import warn_inaccurate
+from .._models.family import Family
 from .._models.model import Model
-from .._models.motion import Motion
-from .._plans import plan_of
-from .._refinement import discrete
+from .._models.options import Options
+from .._plans import Plan, plan_of
+from .._problem import Problem
+from .._refinement import discrete, zoom
 from .._refinement.curves import Mixture
 from .._refinement.optimisation import Answer, Optimisation
-from .._refinement.richardson import DEFAULT_TOL
 from .._refinement.unbounded import Unbounded
 from .._rescues import EVERY_DEFICIT
+from .._rules import Rules
 from .._solvers.truncation import METHODS
-from .._strategies import ByPhase, strategy_of
+from .._strategies import ByPhase, Strategy, strategy_of
 from .._terms import Terms
 from .._verification.report import Verification
 from . import arguments
 from .actions import Actions
+from .choices import with_choices
 from .solution import Context, Deferred, Solution
 from .terms import problem_of, takes_terms
 
@@ -54,7 +57,8 @@ def solve(
         "auto" is the direct solver where it applies, and else policy iteration.
     tol : float, optional
         The error wanted, relative to the size of the value up to the top band. 1e-6 by default
-        on a continuous model. A discrete one is solved to round-off.
+        on a continuous model, and 1e-4 on a family whose claims move with its parameter. A
+        discrete model is solved to round-off, and a family of them to 1e-6 or 1e-4.
     step : float, optional
         Solve a continuous model on this one grid, without extrapolation. The solution's `error`
         is then its distance from the continuous optimum.
@@ -85,7 +89,12 @@ def solve(
     array([ 1, 12])
     """
     checks.choice("method", method, METHODS)
-    given = problem_of(model, terms)
+    return solution_of(problem_of(model, terms), method, tol, step, max_surplus)
+
+
+def solution_of(
+    given: Problem, method: str = "auto", tol: Any = None, step: Any = None, max_surplus: Any = None
+) -> Solution:
     highest = None if max_surplus is None else checks.non_negative("max_surplus", max_surplus)
     terms_in_dividends, price = given.terms.per_unit_paid(), given.terms.dividends.price
     problem = Optimisation(
@@ -96,7 +105,7 @@ def solve(
         return _solve_on_one_grid(problem, step, given.terms)
     verification = None
     if problem.model.step is not None:
-        answer = discrete.optimise(problem, problem.model.step)
+        answer = _on_levels(problem, problem.model.step)
     elif method == "value_iteration":
         raise ValueError(
             "method='value_iteration' is too slow for the fine grids of a continuous model; "
@@ -128,12 +137,18 @@ def _require_an_optimum(problem: Optimisation) -> None:
         )
 
 
+def _on_levels(problem: Optimisation, step: float) -> Answer:
+    if isinstance(problem.model, Family):
+        return zoom.optimise(problem, problem.model, step)
+    return discrete.optimise(problem, step)
+
+
 def _solve_on_one_grid(problem: Optimisation, step: float, terms: Terms) -> Solution:
     if problem.model.step is not None:
         raise ValueError("step is for continuous models, and this one is discrete; leave step out")
     step = checks.positive("step", step)
-    on_grid = replace(problem, model=Motion(problem.dynamics, step), tol=None)
-    answer = discrete.optimise(on_grid, step)
+    on_grid = replace(problem, model=problem.model.discretized(step), tol=None)
+    answer = _on_levels(on_grid, step)
     answer.refined.warn()
     error = Deferred(partial(_distance_from_limit, problem, answer, terms.dividends.price))
     converged = answer.refined.complaint is None
@@ -150,7 +165,7 @@ def _solve_on_one_grid(problem: Optimisation, step: float, terms: Terms) -> Solu
 
 
 def _distance_from_limit(problem: Optimisation, answer: Answer, price: float) -> float:
-    limit, _ = optimum.optimise(replace(problem, method="auto", tol=DEFAULT_TOL, max_surplus=None))
+    limit, _ = optimum.optimise(replace(problem, method="auto", tol=None, max_surplus=None))
     edges = np.concatenate([[*r.lows, *r.highs] for r in (*answer.rules, *limit.rules)])
     end = min(_PAST * (edges.max() + problem.model.scale), answer.reach, limit.reach)
     u = np.concatenate([edges, end * _SHARES])
@@ -170,20 +185,38 @@ def _context(
     )
 
 
+def _strategies(problem: Optimisation, rules: Rules) -> list[Strategy]:
+    """The plainest strategy of each phase. It leaves out the rescues that the terms imply."""
+    model, unsaid = problem.model, () if problem.terms.can_fail else EVERY_DEFICIT
+    says_capital = any(rule.rescues != unsaid or rule.top_ups for rule in rules)
+    found = []
+    for rule in rules:
+        strategy = (plan_of if says_capital else strategy_of)(rule, model.is_whole)
+        if isinstance(model, Options) and rule.course is not None:
+            plan = strategy if isinstance(strategy, Plan) else Plan(strategy)
+            strategy = with_choices(plan, model, rule.course)
+        found.append(strategy)
+    return found
+
+
 def _solution(problem: Optimisation, answer: Answer, context: Context, converged: bool) -> Solution:
     """The problem and its answer are in units of what a dividend is worth to the owners."""
     model, refined, price = problem.model, answer.refined, context.dividends.price
     record = refined.convergence
     assert record is not None
-    record = replace(record, error=price * record.error, final_error=price * record.final_error)
-    unsaid = () if problem.terms.can_fail else EVERY_DEFICIT
-    is_plan = any(rule.rescues != unsaid or rule.top_ups for rule in answer.rules)
-    kind = int if model.is_whole else float
-    creeps = model.dynamics.creeps if model.dynamics else (False,)
-    falls = model.dynamics is None or any(not each.upward for each in model.dynamics.shocks)
-    actions = [Actions(*each, model.step, falls) for each in zip(answer.rules, creeps, strict=True)]
+    if price != 1:
+        record = replace(record, error=price * record.error, final_error=price * record.final_error)
+    kind, strategies = int if model.is_whole else float, _strategies(problem, answer.rules)
+    dynamics, names = problem.following(answer.rules).model.dynamics, None
+    if isinstance(model, Options) and not isinstance(model, Family):
+        names = model.names
+    creeps = dynamics.creeps if dynamics else (False,)
+    falls = dynamics is None or any(not each.upward for each in dynamics.shocks)
+    actions = [
+        Actions(*each, model.step, falls, names) for each in zip(answer.rules, creeps, strict=True)
+    ]
     curves, phases = list(refined.curves), []
-    for phase, rule in enumerate(answer.rules):
+    for phase, strategy in enumerate(strategies):
         if answer.reach < math.inf:
             near = curves[phase]
             curves[phase] = Unbounded(
@@ -191,7 +224,7 @@ def _solution(problem: Optimisation, answer: Answer, context: Context, converged
             )
         solution = Solution(
             bands=tuple((kind(low), kind(high)) for low, high in actions[phase].bands),
-            strategy=(plan_of if is_plan else strategy_of)(rule, model.is_whole),
+            strategy=strategy,
             converged=converged,
             convergence=record,
             method=answer.method,

@@ -16,13 +16,15 @@ from .._exact.valuer import ExactValuer
 from .._owners import with_best_rescues
 from .._plans import raises_capital
 from .._problem import Problem
-from .._refinement.richardson import DEFAULT_TOL
+from .._refinement.richardson import DEFAULT_TOL, ROUGH_TOL
 from .._refinement.valuation import GridValuer
 from .._rules import Rules
 from .._types import OFF_GRID, TINY, Floats
 from .admissible import require_finite_capital, rules_for, without_dividends
 from .arguments import tolerance
+from .choices import require_no_options
 
+METHODS = ("auto", "grid", "exact")
 Question = Callable[[ExactValuer | GridValuer, Floats], Floats]
 #: Over less than this share of the scale, the exponentials of a closed form are all but equal.
 _TINY = 1e-9
@@ -38,9 +40,11 @@ class Valuer:
     """Answers questions about one problem by the `method` that the user chose."""
 
     def __init__(self, problem: Problem, method: Any, tol: Any) -> None:
-        checks.choice("method", method, ("auto", "grid", "exact"))
+        checks.choice("method", method, METHODS)
+        require_no_options(problem.model)
         self.problem, self.model = problem, problem.model
-        self.method, self.tol = method, tolerance(tol) or DEFAULT_TOL
+        self.method = method
+        self.tol = tolerance(tol) or (ROUGH_TOL if self.model.needs_mesh else DEFAULT_TOL)
         self.grid = GridValuer(problem, self.tol)
         self.exact: ExactValuer | None = None
         self._twin: ExactValuer | None = None

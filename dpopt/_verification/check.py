@@ -6,12 +6,15 @@ conditions are then tested on that value, at probes that no grid had.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
+from .._courses import Courses
 from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
+from .._lattice.lattice import Lattice
+from .._models.options import Options
 from .._models.promise import last_hump, last_promise
 from .._problem import Problem
 from .._refinement.curves import Curve
@@ -26,6 +29,8 @@ from .capital import of_capital
 from .conditions import Breach, Conditions
 from .decisions import of_decisions
 from .exposure import Exposure
+from .gains import Worth
+from .options import Chooser
 from .residual import Residual
 
 #: How often probes are added around close calls. Each time they come six times closer.
@@ -39,8 +44,6 @@ _HASTE = 8.0
 #: A cap this many times the pace of the surplus pays as good as at once.
 _HUGE_CAP = 1e4
 
-#: Maps surpluses to the value of the strategy, with one row for each phase.
-Worth = Callable[[Floats], Floats]
 #: If the surplus is unbounded, probes go this many times as high as any band or promise of one.
 _ROOM = 1.5
 #: Probes within this share of each other differ by round-off more than by their slope's error.
@@ -58,6 +61,8 @@ class Check:
     earned: Floats
     #: If grids gave that: their curves, and the surplus up to which those hold.
     grids: tuple[Refined, float] | None = None
+    #: If there are options, the courses that are best under what the strategy earns.
+    courses: Courses = ()
 
     @property
     def worst(self) -> Breach | None:
@@ -80,17 +85,27 @@ class Checker:
     def __init__(
         self, problem: Problem, rules: Rules, magnitude: float, reach: float, tol: float
     ) -> None:
-        dynamics, rate = problem.dynamics, problem.terms.dividends.rate
-        self.problem, self.rules, self.magnitude, self.tol = problem, rules, magnitude, tol
-        self.dynamics, self.sketch = dynamics, problem.model.sketch()
+        # With options, any of them may give a reason to wait. The strategy has picked some.
+        self.given, self.problem = problem, problem.following(rules)
+        self.rules, self.magnitude, self.tol = rules, magnitude, tol
+        self.dynamics, possible = self.problem.dynamics, problem.dynamics
+        rate = problem.terms.dividends.rate
         edges = np.union1d(edges_of(rules), [problem.terms.dividends.reserve])
         if problem.terms.dividends.at_once:
-            end, self.far = edges[-1], probes.above(edges[-1], dynamics)
+            end, self.far = edges[-1], probes.above(edges[-1], possible)
         else:
-            promise = max(last_promise(dynamics, rate), last_hump(dynamics, rate, magnitude))
+            promise = max(last_promise(possible, rate), last_hump(possible, rate, magnitude))
             end, self.far = max(reach, _ROOM * promise, _ROOM * edges[-1]), np.empty(0)
-        self.near = probes.up_to(end, edges, dynamics)
+        self.near = probes.up_to(end, edges, *{self.dynamics, possible})
         self.pays_at_once = rules[0].at_once or bool(rules[0].flow and self._is_huge(rate))
+
+    def chooser(self, worth: Worth) -> Chooser:
+        """For a problem with options."""
+        return Chooser(self.given, self.rules, worth, self.near, self.far, self.magnitude, self.tol)
+
+    @cached_property
+    def _sketch(self) -> Lattice:
+        return self.problem.model.sketch()
 
     def _is_huge(self, rate: float) -> bool:
         """Under a huge cap, the slope where it pays is too close to 1 to tell its side."""
@@ -106,10 +121,7 @@ class Checker:
     def by_grids(self, haste: float = 1.0) -> Check:
         earned, reach = GridValuer(self.problem, haste * self.tol).curves(self.rules, self.near)
 
-        def worth(u: Floats) -> Floats:
-            return np.array([curve(np.minimum(u, reach)) for curve in earned.curves])
-
-        found = self._against(worth, _ROUND_OFF)
+        found = self._against(worth_of(earned, reach), _ROUND_OFF)
         seen = [each for each in found.breaches if not self._is_blurred(each, earned)]
         return replace(found, breaches=seen, grids=(earned, reach))
 
@@ -155,8 +167,10 @@ class Checker:
     def _against(self, worth: Worth, round_off: float) -> Check:
         knots, watched = probes.table(self.near), np.append(self.near, self.far)
         u = np.append(knots, self.far)
-        values, residual = worth(u), None
-        if self.pays_at_once or any(rule.top_ups for rule in self.rules):
+        values = worth(u)
+        chooser = self.chooser(worth) if isinstance(self.given.model, Options) else None
+        residual: Residual | None = chooser
+        if not chooser and (self.pays_at_once or any(rule.top_ups for rule in self.rules)):
             lowest = min(r.top_ups[0].low if r.top_ups else r.highs[0] for r in self.rules)
             table = knots, values[:, : knots.size]
             residual = Residual(self.problem, self.rules, *table, watched[watched >= lowest])
@@ -171,7 +185,11 @@ class Checker:
             u, watched = np.append(u, more), np.union1d(watched, more)
             values = np.hstack([values, worth(more)])
         kept = np.append(self.near, self.far[:1])
-        return Check(self.rules, breaches, u.size, kept, values[:, np.searchsorted(u, kept)])
+        check = Check(self.rules, breaches, u.size, kept, values[:, np.searchsorted(u, kept)])
+        if chooser is None:
+            return check
+        courses, found = chooser.better()
+        return replace(check, breaches=breaches + chooser.breaches(found), courses=courses)
 
     def _breaches(
         self, u: Floats, values: Floats, residual: Residual | None, watched: Ints, round_off: float
@@ -190,16 +208,20 @@ class Checker:
         else:
             pays = np.array([_pays(rule, u[watched]) for rule in self.rules])
             watched, pays = watched[pays.any(axis=0)], pays[:, pays.any(axis=0)]
-            gains, doubts = residual(u[watched], values[:, watched])
+            gains, doubts = residual.at_slope(u[watched], 1.0, values[:, watched])
             breaches = [
                 breach
                 for each, own, gain, doubt in zip(phases, pays, gains, doubts, strict=True)
                 for breach in each.of_lumps(u[watched[own]], gain[own], doubt[own])
             ]
         if self.problem.terms.capital is not None:
-            breaches += [b for each in phases for b in of_capital(each, self.sketch, residual)]
+            breaches += [b for each in phases for b in of_capital(each, self._sketch, residual)]
         more = np.concatenate([[], *(doubt for each in phases for doubt in each.doubts)])
         return [breach for breach in breaches if breach.loss > 0], more
+
+
+def worth_of(found: Refined, reach: float) -> Worth:
+    return lambda u: np.array([curve(np.minimum(u, reach)) for curve in found.curves])
 
 
 def _pays(rule: Rule, u: Floats) -> Mask:

@@ -41,19 +41,24 @@ class Exposure:
 
     def motion(self, place: float) -> Motion:
         dynamics, phase, at = self.problem.dynamics, self.phase, np.array([place])
-        pace = dynamics.discount[phase] - dynamics.switch[phase, phase]
+        pace = dynamics.discount_at(at)[phase, 0] - dynamics.switch[phase, phase]
         pace += sum(shocks.rates[phase](at)[0] for shocks in dynamics.shocks)
         return Motion(dynamics.drift[phase](at)[0], dynamics.sigma[phase](at)[0] ** 2 / 2, pace)
 
     def can_hold(self, stretch: Stretch) -> bool:
         """Whether paying from a level on keeps the surplus there, on the scale of `stretch`."""
-        return not self.rule.is_impulse and self._passage(stretch) < stretch.length
+        is_held = not (self.rule.is_impulse or self._sinks(stretch))
+        return is_held and self._passage(stretch) < stretch.length
 
     def dividends(self, stretch: Stretch) -> float:
         """What could be paid in it. A diffusion soon leaves a band by its bottom."""
         if not self.rule.at_once:
             return min(self.rule.rate * self.time(stretch), self.magnitude * self._share(stretch))
+        if gain := self._falls_through(stretch):  # Each pass follows a gain.
+            return self.magnitude * min(stretch.length / gain, 1.0)
         drift, spread, _ = self.motion(stretch.peak)
+        if spread == drift == 0 and not self.problem.dynamics.shocks:  # It is paid only once.
+            return stretch.length
         low = self.rule.lows[self.rule.band(np.array(stretch.peak))]
         if spread == 0 or (low == 0 and self.problem.terms.capital):
             return self.magnitude
@@ -77,6 +82,15 @@ class Exposure:
                 for_ever,
             )
         )
+
+    def _falls_through(self, stretch: Stretch) -> float:
+        """If the surplus only sinks there, and rises by gains alone, their size; or else 0."""
+        gains = [each.law.typical for each in self.problem.dynamics.shocks if each.upward]
+        return min(gains, default=0.0) * self._sinks(stretch)
+
+    def _sinks(self, stretch: Stretch) -> bool:
+        drift, spread, _ = self.motion(stretch.peak)
+        return bool(self.rule.at_once and spread == 0 and drift < 0)
 
     def _share(self, stretch: Stretch) -> float:
         return stretch.length / max(self._passage(stretch), stretch.length)

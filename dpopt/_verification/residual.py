@@ -10,11 +10,13 @@ W at three spacings, and Romberg's method gives it and its error. No lattice is 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._distributions.empirical import Atoms
+from .._distributions.limited import LimitedMeans
 from .._distributions.penalty import Penalty
 from .._distributions.sizes import Sizes
 from .._lattice.deficits import held_penalty, integrals
@@ -24,11 +26,13 @@ from .._numerics.jit import kernel
 from .._problem import Problem
 from .._rescues import account
 from .._rules import Rules
-from .._types import Floats
+from .._types import TINY, Floats, Function
 from . import probes
 
 #: Up to this many atoms, the expected penalty is a plain sum.
 _MOST_ATOMS = 4096
+#: Up to so many surpluses are quicker without a table, if the law has its own.
+_FEW_POINTS = 6
 #: Amounts are tabulated this many times to a doubling.
 _DENSITY = 16
 #: Tables reach so many doublings past the amounts that matter, or to a tail that is this faint.
@@ -46,50 +50,49 @@ class Residual:
     def __init__(
         self, problem: Problem, rules: Rules, knots: Floats, values: Floats, u: Floats
     ) -> None:
-        self.rules = rules
-        self.dynamics, self.terms, self.knots, self.values = (
-            problem.dynamics,
-            problem.terms,
-            knots,
-            values,
-        )
-        self.tables = [_LimitedMeans(law, u) for law in self.dynamics.laws]
+        self.rules, self.dynamics, self.terms = rules, problem.dynamics, problem.terms
+        self.knots, self.values, self._exact_at = knots, values, u
+        self.reach = float(u.max(initial=0.0))
+        self._tables: dict[Sizes, LimitedMeans] = {}
 
-    def __call__(self, u: Floats, values: Floats) -> tuple[Floats, Floats]:
-        """The gain by phase at `u`, where W has these `values`; and how far that may be off."""
-        dynamics = self.dynamics
-        gain = by_phase(dynamics.drift, u) - dynamics.discount[:, None] * values
+    def at_slope(
+        self, u: Floats, slope: float, values: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """The gain by phase at `u`, where W has this `slope`; and how far that may be off.
+
+        Unless `u` are knots, give the `values` there.
+        """
+        dynamics, values = self.dynamics, self._at(u) if values is None else values
+        gain = slope * by_phase(dynamics.drift, u) - dynamics.discount_at(u) * values
         gain += dynamics.generator @ (values - values[0])
         doubt = np.zeros(gain.shape)
-        for shocks, table in zip(dynamics.shocks, self.tables, strict=True):
-            change, error = self._change(shocks, table, u)
+        for shocks in dynamics.shocks:
             rates = by_phase(shocks.rates, u)
-            gain, doubt = gain + rates * change, doubt + rates * error
+            if (own := rates.any(axis=0)).any():
+                change, error = self.change(shocks, u[own])
+                gain[:, own] += rates[:, own] * change
+                doubt[:, own] += rates[:, own] * error
         return gain, doubt
-
-    def at_slope(self, u: Floats, slope: float) -> tuple[Floats, Floats]:
-        """The same at knots `u` where W has another `slope`."""
-        gain, doubt = self(u, self._at(u))
-        return gain + (slope - 1) * by_phase(self.dynamics.drift, u), doubt
 
     def _at(self, u: Any) -> Floats:
         return np.array([np.interp(u, self.knots, row) for row in self.values])
 
-    def _change(self, shocks: Shocks, table: "_LimitedMeans", u: Floats) -> tuple[Floats, Floats]:
-        """What one shock does to the value."""
+    def change(self, shocks: Shocks, u: Floats) -> tuple[Floats, Floats]:
+        """What one shock does to the value, and how far that may be off."""
         law, excess = shocks.law, shocks.landing @ self.values - self.knots
-
-        def integral(stride: int) -> Floats:
-            knots, rest = self.knots[::stride], excess[::stride]
-            if shocks.upward:
-                return table.convolved(-knots[::-1], -rest[::-1], -u)
-            return table.convolved(knots, rest, u)
-
+        if law.is_tabulated and u.size <= _FEW_POINTS:  # A table of its own would take longer.
+            table: Function = law.limited
+            integral = _by_rows(law, self.knots, excess, u, shocks.upward)
+        else:
+            table = self._tables[law] = self._tables.get(law) or _table(law, self._exact_at)
+            integral = partial(_by_table, self._tables[law], self.knots, excess, u, shocks.upward)
         inside, error = _romberg(integral)
         if shocks.upward:
             return law.mean() + inside, error
         deficits = _Deficits(law, u, table(u))
         change = -deficits.limited - inside - excess[0] * law.survival(u)
+        if self.terms.capital is None and self.terms.penalty.constant == 0:
+            return change, error
         for phase in np.flatnonzero(shocks.landing).tolist():
             rescues = self.rules[phase].rescues
             chances, cost, _ = account(rescues, self.terms, deficits)
@@ -121,37 +124,42 @@ class _Deficits:
         return expected
 
 
-class _LimitedMeans:
-    """``E[min(size, y)]``: exact at tabulated amounts, with `u` among them, and cubic between."""
+def _table(law: Sizes, u: Floats) -> LimitedMeans:
+    """One that is exact at `u`."""
+    doublings = np.arange(-_DOUBLINGS, np.log2(max(u.max() / law.typical, 1)) + 1, 1 / _DENSITY)
+    amounts = np.unique(np.concatenate([[0.0], law.typical * 2**doublings, law.atoms, u]))
+    return LimitedMeans(amounts, law.survival, law.quick_areas)
 
-    def __init__(self, law: Sizes, u: Floats) -> None:
-        doublings = np.arange(-_DOUBLINGS, max(np.log2(u.max() / law.typical), 0) + 1, 1 / _DENSITY)
-        amounts = np.concatenate([[0.0], law.typical * 2**doublings, law.atoms, u])
-        self.amounts = np.unique(amounts)
-        lows, highs, widths = self.amounts[:-1], self.amounts[1:], np.diff(self.amounts)
-        most, least = law.survival(lows), law.survival(np.nextafter(highs, 0))
-        average, uneven = most.copy(), most > least
-        average[uneven] = law.areas(lows[uneven], highs[uneven]) / widths[uneven]
-        average = np.clip(average, least, most)
-        #: Hermite's cubic in the distance from the start of each cell, lowest power first.
-        self.cubics = np.column_stack(
-            [
-                np.append(0.0, np.cumsum(average * widths)[:-1]),
-                most,
-                (3 * average - 2 * most - least) / widths,
-                (most + least - 2 * average) / widths / widths,
-            ]
-        )
 
-    def __call__(self, y: Floats) -> Floats:
-        cell = np.searchsorted(self.amounts[:-1], y, side="right") - 1
-        return np.polynomial.polynomial.polyval(y - self.amounts[cell], self.cubics[cell].T, False)
+def _by_table(
+    table: LimitedMeans, knots: Floats, heights: Floats, u: Floats, upward: bool, stride: int
+) -> Floats:
+    knots, heights, result = knots[::stride], heights[::stride], np.zeros(u.size)
+    if upward:
+        knots, heights, u = -knots[::-1], -heights[::-1], -u
+    _convolve(table.amounts, table.cubics, knots, heights, u, result)
+    return result
 
-    def convolved(self, knots: Floats, heights: Floats, u: Floats) -> Floats:
-        """``∫ P(size > u - z) df(z)`` over z ≤ u, where f is straight between the `knots`."""
-        result = np.zeros(u.size)
-        _convolve(self.amounts, self.cubics, knots, heights, u, result)
-        return result
+
+def _by_rows(
+    law: Sizes, knots: Floats, heights: Floats, u: Floats, upward: bool
+) -> Callable[[int], Floats]:
+    """The same integral, from the law's own limited means."""
+    low, high = (u.min(), u.max() + law.reach) if upward else (u.min() - law.reach, u.max())
+    first, last = np.searchsorted(knots[:: probes.PARTS], [low, high]).tolist()
+    reached = slice(max(first - 1, 0) * probes.PARTS, last * probes.PARTS + 1)
+    knots, heights = knots[reached], heights[reached]
+    amounts = ((knots - u[:, None]) * (1 if upward else -1)).clip(0)
+    means = law.limited(amounts)
+
+    def integral(stride: int) -> Floats:
+        widths, rises = (each[stride::stride] - each[:-stride:stride] for each in (knots, heights))
+        tails = np.abs(means[:, stride::stride] - means[:, :-stride:stride]) / widths.clip(TINY)
+        is_narrow = widths < _NARROW * amounts[:, stride::stride]
+        tails[is_narrow] = law.survival(amounts[:, stride::stride][is_narrow])
+        return tails @ rises
+
+    return integral
 
 
 def _romberg(estimate: Callable[[int], Floats]) -> tuple[Floats, Floats]:
@@ -197,6 +205,7 @@ def _convolve(
     u: Floats,
     result: Floats,
 ) -> None:
+    """``∫ P(size > u - z) df(z)`` over z ≤ u, where f is straight between the `knots`."""
     for i in range(u.size):
         highest, before = np.searchsorted(knots, u[i], side="right") - 1, 0.0
         cell = np.searchsorted(amounts[:-1], u[i] - knots[highest], side="right") - 1

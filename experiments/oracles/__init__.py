@@ -9,6 +9,8 @@
 | `valuation` | Multiple shooting | The value of a strategy in continuous time |
 | `exponentials` | Closed forms | Brownian motion, exponential claims or gains |
 | `atoms` | Finite sums | Claims that take a few values |
+| `choices` | Policy iteration over all options | The optimum of a menu in discrete time |
+| `continuous_choices` | Shooting and marching | The same for diffusions and for treaties |
 | `varying` | Closed forms | Coefficients that depend on the surplus |
 
 They expect amounts within a few powers of ten of 1. The campaign changes units only for dpopt.

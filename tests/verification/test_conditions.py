@@ -41,7 +41,7 @@ WRONG = {
     "decisions from too high": (BROWNIAN, dp.Barrier(7.3), {"decision_rate": 1}),
     "decisions, a bottom": (case_a(), dp.Bands([(0, 0), (1.1, 9.7918)]), {"decision_rate": 30}),
     "above the reserve": (BROWNIAN, dp.Barrier(10.2), {"min_surplus": 10}),
-    "no rescue": (BROWNIAN, dp.Plan(dp.Barrier(8.3768)), OPTIONAL),
+    "no rescue": (BROWNIAN, dp.Plan(dp.Barrier(8.3768), injections=[]), OPTIONAL),
     "too shallow a rescue": (poisson(), rescuing(2.9, low=-3), OPTIONAL),
     "too deep a rescue": (poisson(), rescuing(2.9, low=-9), OPTIONAL),
     "too little raised": (BROWNIAN, rescuing(6.634, target=2), WITH_FEE),
