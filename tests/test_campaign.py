@@ -42,7 +42,16 @@ def test_consistency(worker, seed):
     assert result.outcome == "right", result
 
 
-@pytest.mark.parametrize(("family", "seed"), [("atoms", 9028), ("terms_on_any_model", 9012)])
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [
+        ("atoms", 9028),
+        ("terms_on_any_model", 9012),
+        ("choices_of_treaties", 204),
+        ("choices_of_diffusions", 224),
+        ("choices_on_any_model", 0),
+    ],
+)
 def test_cases_that_once_showed_a_fault(worker, family, seed):
     result = worker.run(family, seed)
     assert result.outcome == "right", result

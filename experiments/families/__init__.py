@@ -5,7 +5,7 @@ A family is a function of a `Trial`. It draws a problem, asks an oracle, asks dp
 
 from collections.abc import Callable
 
-from . import closed_forms, combinations, discrete, shot
+from . import choices, closed_forms, combinations, discrete, shot
 from .consistency import consistency
 from .trial import Trial
 
@@ -34,9 +34,13 @@ WITH_ORACLES: dict[str, Family] = {
         discrete.chain_ruin,
         combinations.terms_in_periods,
         combinations.terms_on_one_band,
+        choices.choices_in_periods,
+        choices.choices_of_diffusions,
+        choices.choices_of_treaties,
     )
 }
 FAMILIES: dict[str, Family] = WITH_ORACLES | {
     "consistency": consistency,
     "terms_on_any_model": combinations.terms_on_any_model,
+    "choices_on_any_model": choices.choices_on_any_model,
 }
