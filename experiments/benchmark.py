@@ -1,12 +1,14 @@
-"""Speed beside QuantEcon and mdpsolver, and in FFTs, all measured in one run after warm-up.
+"""Speed beside QuantEcon, mdpsolver and finhjb, and in FFTs, measured in one run after warm-up.
 
-    python experiments/benchmark.py [danish.csv]
+    python experiments/benchmark.py [--only choices] [danish.csv]
 
 One FFT is the time of ``scipy.fft.rfft`` on 2,000,000 doubles. It is timed again for each row,
 because a machine's speed drifts. A time is the best of its repeats.
-Models are built outside the timed call, for the peers as for dpopt.
+Models are built outside the timed call, for the peers as for dpopt. A family is built inside it,
+because a `Choice` keeps the models that its function has made.
 """
 
+import argparse
 import os
 import platform
 import subprocess
@@ -18,13 +20,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import benchmark_choices
 import cells
 import matplotlib.pyplot as plt
 import numba
 import numpy as np
 import peers
-import scipy.fft
 from scipy import stats
+from timing import one_fft, report, seconds
 
 import dpopt as dp
 
@@ -50,16 +53,6 @@ HEAVY = {
 }
 
 
-def seconds(call: Callable[[], Any], most: int = 2000) -> float:
-    """The best time of as many calls as fit in about a second, and of three at least."""
-    first = timeit.timeit(call, number=1)
-    return min(timeit.repeat(call, number=1, repeat=int(np.clip(1 / first, 3, most))))
-
-
-def one_fft() -> float:
-    return seconds(partial(scipy.fft.rfft, np.random.default_rng(0).random(2_000_000)), most=8)
-
-
 def python(*arguments: str, **environment: str) -> None:
     subprocess.run(
         [sys.executable, *arguments], check=True, capture_output=True, env=os.environ | environment
@@ -71,10 +64,6 @@ def megabytes(code: str) -> float:
     program = f"import numpy as np, dpopt as dp; {code}; print(open('/proc/self/status').read())"
     status = subprocess.check_output([sys.executable, "-c", program], text=True)
     return float(status.split("VmHWM:")[1].split()[0]) / 1024
-
-
-def report(work: str, figure: str) -> None:
-    print(f"| {work} | {figure} |", flush=True)
 
 
 def race(
@@ -280,11 +269,18 @@ def error_against_time() -> None:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Time dpopt beside its peers and in FFTs.")
+    parser.add_argument("danish", nargs="?", help="a file of the Danish fire losses")
+    parser.add_argument("--only", choices=["choices"], help="run only these rows")
+    arguments = parser.parse_args()
     print(f"{platform.machine()}, {os.cpu_count()} cores; one FFT takes {one_fft() * 1e3:.0f} ms\n")
     print("| Work | Measured |\n|---|---|")
-    beside_peers()
-    in_ffts(sys.argv[1] if len(sys.argv) > 1 else None)
-    with tempfile.TemporaryDirectory() as scratch:
-        from_the_outside(Path(scratch))
-    simulation()
-    error_against_time()
+    if arguments.only is None:
+        beside_peers()
+        in_ffts(arguments.danish)
+        with tempfile.TemporaryDirectory() as scratch:
+            from_the_outside(Path(scratch))
+        simulation()
+        error_against_time()
+    benchmark_choices.in_ffts(arguments.danish)
+    benchmark_choices.beside_finhjb()
