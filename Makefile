@@ -9,7 +9,7 @@ demo: $(VENV)/installed-base
 	@echo "The plot is in bands.png."
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
