@@ -10,7 +10,7 @@ from oracles.continuous_choices import PITCH, SHOT, Diffusion, Insurer
 from scipy import stats
 
 from .combinations import draw_terms, in_unit
-from .discrete import LEVELS, SETTLED
+from .discrete import LEVELS, SETTLED, settled
 from .translate import around
 from .trial import ROUND_OFF, TOL, Trial, require
 
@@ -85,14 +85,8 @@ def choices_in_periods(trial: Trial) -> None:
     if "penalty" in terms and trial.rng.random() < 0.5:
         shape = trial.pick(["x**2 / 4", "x**0.5", "(x > 2)", "(x % 2)"])
         trial.let(f"terms['penalty'] = lambda x: {terms['penalty']} * {shape}")
-    terms, last = trial.ask("terms"), np.full(1, np.nan)
-    for levels in LEVELS[:-1]:
-        truth = choices.optimum(laws, options, levels, **terms)
-        if np.abs(truth[: last.size] - last).max() <= SETTLED * np.abs(last).max():
-            break
-        last = truth[: levels // 2]
-    else:
-        raise Undecided("the values depend on the number of levels")
+    terms = trial.ask("terms")
+    levels, truth, last = settled(lambda n: choices.optimum(laws, options, n, **terms), LEVELS[:-1])
     method = trial.pick(["auto", "auto", "auto", "value_iteration"])
     trial.let(f"solution = dp.solve(model, method={method!r}, **terms)")
     trial.let(f"u = np.arange({levels})")

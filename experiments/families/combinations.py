@@ -1,14 +1,15 @@
 """Random combinations of all the terms."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 import random_models as rm
-from oracles import Undecided, dense, one_band
+from oracles import dense, one_band
 
 import dpopt as dp
 
-from .discrete import LEVELS, SETTLED
+from .discrete import LEVELS, SETTLED, settled
 from .translate import around
 from .trial import TOL, Trial, require
 
@@ -59,14 +60,10 @@ def terms_in_periods(trial: Trial) -> None:
     if "penalty" in terms and trial.rng.random() < 0.5:
         shape = trial.pick(["x**2 / 4", "x**0.5", "(x > 2)", "(x % 2)"])
         trial.let(f"terms['penalty'] = lambda x: {terms['penalty']} * {shape}")
-    law, terms, last = eval(steps), trial.ask("terms"), np.full(1, np.nan)
-    for levels in LEVELS[:-1]:
-        best = dense.best_policy(law, v, levels, **terms)
-        if np.abs(best.values[: last.size] - last).max() <= SETTLED * np.abs(last).max():
-            break
-        last = best.values[: levels // 2]
-    else:
-        raise Undecided("the values depend on the number of levels")
+    law, terms = eval(steps), trial.ask("terms")
+    best_on = cache(lambda n: dense.best_policy(law, v, n, **terms))
+    levels, _, last = settled(lambda n: best_on(n).values, LEVELS[:-1])
+    best = best_on(levels)
     method = trial.pick(["auto", "auto", "auto", "value_iteration"])
     trial.let(f"solution = dp.solve(model, method={method!r}, **terms)")
     solution, u = trial.ask("solution"), np.arange(levels)

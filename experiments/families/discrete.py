@@ -1,5 +1,7 @@
 """Families in discrete time, whose oracle is dense linear algebra."""
 
+from collections.abc import Callable, Iterable
+
 import numpy as np
 import random_models as rm
 from oracles import Undecided, dense
@@ -11,17 +13,28 @@ LEVELS = (100, 200, 400, 800, 1600)
 SETTLED = 1e-11
 
 
-def _check_solve(trial: Trial, kind: str, steps: str, v: float, terms: str, least: int) -> None:
-    """The oracle doubles its levels, from twice `least`, until the lower half stops changing."""
-    law, given = eval(steps), eval(f"dict({terms})")
+def settled(
+    optimum: Callable[[int], np.ndarray], sizes: Iterable[int]
+) -> tuple[int, np.ndarray, np.ndarray]:
+    """The first of `sizes` at which the lower half of an oracle's values stops changing.
+
+    With it come the values there, and the lower half of those before.
+    """
     last = np.full(1, np.nan)
-    for levels in (n for n in LEVELS if n >= 2 * least):
-        truth = dense.optimum(law, v, levels, **given)
+    for levels in sizes:
+        truth = optimum(levels)
         if np.abs(truth[: last.size] - last).max() <= SETTLED * np.abs(last).max():
-            break
+            return levels, truth, last
         last = truth[: levels // 2]
-    else:
-        raise Undecided("the values depend on the number of levels")
+    raise Undecided("the values depend on the number of levels")
+
+
+def _check_solve(trial: Trial, kind: str, steps: str, v: float, terms: str, least: int) -> None:
+    """The oracle starts from twice `least` levels."""
+    law, given = eval(steps), eval(f"dict({terms})")
+    levels, truth, last = settled(
+        lambda n: dense.optimum(law, v, n, **given), [n for n in LEVELS if n >= 2 * least]
+    )
 
     trial.let(f"model = dp.{kind}({steps}, discount_factor={v})")
     trial.let(f"solution = dp.solve(model, {terms})")
