@@ -17,16 +17,18 @@ from ._errors import AccuracyWarning
 from ._models.brownian import Brownian
 from ._models.chain import SkipFreeChain
 from ._models.choice import Choice
+from ._models.collective import CollectiveRisk
 from ._models.cramer_lundberg import CramerLundberg
 from ._models.dual import Dual
 from ._models.model import Model
 from ._models.regime_switching import RegimeSwitching
+from ._models.result import PeriodResult
 from ._models.sparre_andersen import SparreAndersen
 from ._models.walks import CompoundBinomial, RandomWalk
 from ._plans import Injection, Plan
 from ._refinement.convergence import Convergence
 from ._strategies import Bands, Barrier, ByPhase, Impulse, Schedule, Strategy, Threshold
-from ._treaties import ExcessOfLoss, QuotaShare, Treaty
+from ._treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
 from ._verbs.barrier import BestBarrier, best_barrier
 from ._verbs.bellman import bellman_iterates, bellman_step
 from ._verbs.compare import Comparison, compare
@@ -52,6 +54,7 @@ __all__ = [
     "Brownian",
     "ByPhase",
     "Choice",
+    "CollectiveRisk",
     "Comparison",
     "CompoundBinomial",
     "Convergence",
@@ -64,6 +67,7 @@ __all__ = [
     "MixedErlang",
     "Model",
     "Moments",
+    "PeriodResult",
     "PhaseType",
     "Plan",
     "QuotaShare",
@@ -74,6 +78,7 @@ __all__ = [
     "SkipFreeChain",
     "Solution",
     "SparreAndersen",
+    "StopLoss",
     "Strategy",
     "Threshold",
     "Treaty",

@@ -66,6 +66,13 @@ def discount_factor(value: Any) -> float:
     return factor
 
 
+def interest(value: Any) -> float:
+    rate = number("interest", value)
+    if rate <= -1:
+        raise ValueError(f"interest must be above -1, not {value}; for 2% write 0.02")
+    return rate
+
+
 def count(name: str, value: Any, least: int = 1) -> int:
     """A whole number of at least `least`."""
     result = number(name, value)

@@ -36,6 +36,8 @@ PHASES = Limit(500, "phases or regimes")
 LADDER_WEIGHTS = Limit(10_000_000, "ladder weights")
 #: A discrete law of results becomes one entry of `steps` for each level that it spans.
 RESULT_LEVELS = Limit(2_000_000, "levels that a discrete law of results spans")
+#: Beyond, the spread of a period's total is lost in the round-off of its mean.
+COUNTS = Limit(1e9, "claims in a period")
 #: The rows are all held in memory, at some hundred bytes each.
 SWEEP_ROWS = Limit(10_000_000, "rows in a sweep")
 #: Past these, the dividends are lost in the round-off of what ruin or a rescue costs.

@@ -29,6 +29,7 @@ from ._rules import Rule, Rules
 from ._verification.check import Check, Checker, worth_of
 from ._verification.improve import improved
 from ._verification.report import Verification
+from ._yearly import optimum as yearly
 
 _MOST_MESHES = 2
 #: With options the grids only find the strategy, whose loss is the square of their error. So they
@@ -88,6 +89,8 @@ class _Candidate:
 
 
 def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
+    if problem.model.is_yearly:
+        return yearly.optimise(problem)
     tol, spots = problem.tol or problem.default_tol, meshes.NOWHERE
     is_even = problem.model.is_homogeneous or problem.max_surplus == 0
     answer = _limit(

@@ -1,4 +1,4 @@
-"""Reinsurance of each claim."""
+"""Reinsurance of each claim, or of a period's total."""
 
 import math
 from abc import ABC, abstractmethod
@@ -53,23 +53,7 @@ class Treaty(ABC):
 
 
 @dataclass(frozen=True, repr=False)
-class ExcessOfLoss(Treaty):
-    """Of each claim, the reinsurer pays what exceeds `retention`, up to `limit`.
-
-    Parameters
-    ----------
-    retention, limit : float
-    loading, premium : float
-        Give one. The treaty costs ``1 + loading`` times the expected ceded claims, or `premium`
-        per unit of time.
-
-    Examples
-    --------
-    >>> import dpopt as dp
-    >>> dp.ExcessOfLoss(2, limit=3, loading=0.3).ceded(dp.Empirical([1, 1, 4, 10]))
-    1.25
-    """
-
+class _Layer(Treaty):
     retention: float
     limit: float = math.inf
 
@@ -90,6 +74,42 @@ class ExcessOfLoss(Treaty):
         # One rule over a long layer could miss where its mass lies.
         edges = self.retention + self.limit * np.append(0.0, _DOUBLINGS)
         return float(gross.areas(edges[:-1], edges[1:]).sum())
+
+
+@dataclass(frozen=True, repr=False)
+class ExcessOfLoss(_Layer):
+    """Of each claim, the reinsurer pays what exceeds `retention`, up to `limit`.
+
+    Parameters
+    ----------
+    retention, limit : float
+    loading, premium : float
+        Give one. The treaty costs ``1 + loading`` times the expected ceded claims, or `premium`
+        per unit of time.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> dp.ExcessOfLoss(2, limit=3, loading=0.3).ceded(dp.Empirical([1, 1, 4, 10]))
+    1.25
+    """
+
+
+@dataclass(frozen=True, repr=False)
+class StopLoss(_Layer):
+    """Of a period's total claims, the reinsurer pays what exceeds `retention`, up to `limit`.
+
+    It is for `CollectiveRisk`. Its arguments are as for `ExcessOfLoss`, and its `net` and `ceded`
+    take the law of a total.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> from scipy import stats
+    >>> gross = dp.CollectiveRisk(premium=12, counts=10, claims=stats.expon(), discount_factor=0.95)
+    >>> gross.reinsured(dp.StopLoss(15, premium=1)).result.support()
+    (-4.0, 11.0)
+    """
 
 
 @dataclass(frozen=True, repr=False)
@@ -145,14 +165,24 @@ def net_of(treaty: Treaty, claims: Any, gross: Sizes) -> Law:
 
 def cost_per_claim(treaty: Any, gross: Sizes) -> float:
     """Check the argument `treaty`. What it costs by its loading; 0 if it has a premium instead."""
+    if isinstance(treaty, StopLoss):
+        raise TypeError(
+            "treaty is a StopLoss, which covers a period's total, and this model has no periods; "
+            "use CollectiveRisk, or an ExcessOfLoss"
+        )
     if not isinstance(treaty, Treaty):
-        raise TypeError(f"treaty must be an ExcessOfLoss or a QuotaShare, not {treaty!r:.60}")
-    if treaty.loading is None:
-        return 0.0
-    ceded = treaty.ceded(gross)
+        raise TypeError(
+            f"treaty must be an ExcessOfLoss or a QuotaShare, or for CollectiveRisk a StopLoss, not "
+            f"{treaty!r:.60}"
+        )
+    return 0.0 if treaty.loading is None else loaded(treaty.loading, treaty.ceded(gross))
+
+
+def loaded(loading: float, ceded: float) -> float:
+    """The price of these expected claims."""
     if ceded == math.inf:
         raise ValueError(
             "the ceded claims have an infinite mean, so no loading prices them; give the treaty a "
             "limit, or a premium"
         )
-    return (1 + treaty.loading) * ceded
+    return (1 + loading) * ceded

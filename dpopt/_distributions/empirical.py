@@ -54,6 +54,10 @@ class Atoms(Sizes):
     def atoms(self) -> Floats:
         return self.points[(self.masses > _HEAVY) & (self.points > 0)]
 
+    @property
+    def support(self) -> tuple[float, float]:
+        return float(self.points[0]), float(self.points[-1]) if self.is_listed else math.inf
+
     @cached_property
     def spike(self) -> Spike | None:
         best = int((self.points * self.masses).argmax())

@@ -105,6 +105,10 @@ class _Continuous(Sizes):
         self._bounded = support(name, law)[1] < np.inf
         self._source = Integrated.of(name, law) or law
 
+    @property
+    def support(self) -> tuple[float, float]:
+        return support(self._name, self._law)
+
     @cached_property
     def anchor(self) -> float:
         median = quantile(self._source, 0.5)

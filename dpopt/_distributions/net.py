@@ -51,6 +51,11 @@ class _Share(_Net):
         return self.kept * self.gross.anchor
 
     @property
+    def support(self) -> tuple[float, float]:
+        least, most = self.gross.support
+        return self.kept * least, self.kept * most
+
+    @property
     def rational(self) -> Rational | None:
         found = self.gross.rational
         return found and found._replace(matrix=found.matrix / self.kept)
@@ -108,6 +113,14 @@ class _Outside(_Net):
     @property
     def anchor(self) -> float:
         return min(self.gross.anchor, self.retention or math.inf)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        least, most = (
+            min(y, self.retention) if self._bounded else max(min(y, self.retention), y - self.limit)
+            for y in self.gross.support
+        )
+        return least, most
 
     @cached_property
     def atoms(self) -> Floats:

@@ -94,6 +94,11 @@ class Sizes(ABC):
     def spike(self) -> Spike | None:
         return None
 
+    @property
+    def support(self) -> tuple[float, float]:
+        """Amounts between which every size lies."""
+        return 0.0, np.inf
+
     @cached_property
     def _mean(self) -> float:
         return self.stop_loss(0.0)

@@ -28,7 +28,7 @@ def rounded_changes(results: Any, step: float) -> dict[int, float]:
         amounts, masses = _discrete(results, step)
     else:
         from_scipy.support("results", results)
-        (gains, up), (losses, down) = (_Side(results, sign).rounded(step) for sign in (1, -1))
+        (gains, up), (losses, down) = (Side(results, sign).rounded(step) for sign in (1, -1))
         amounts = np.concatenate([gains, -losses, [0.0]])
         masses = np.concatenate([up, down, [max(1 - up.sum() - down.sum(), 0)]])
     if float(np.abs(amounts).max()) / step == np.inf:
@@ -64,7 +64,7 @@ def _mean_excess(law: Sizes, cut: float, mass: float) -> float:
     return excess / mass if mass > 0 else 0.0
 
 
-class _Side(Sizes):
+class Side(Sizes):
     """The gain, or with `sign` -1 the loss, of a continuous result; 0 where it is the other."""
 
     def __init__(self, law: Any, sign: int) -> None:

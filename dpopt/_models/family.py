@@ -41,7 +41,7 @@ class Family(Options):
         """The same family, whose lattices have another menu."""
         other = copy(self)
         other.keys, other.names, other.options = keys, tuple(keys), tuple(map(self.members, keys))
-        vars(other)["_best_far_up"] = int(np.abs(keys - self.keys[self._best_far_up]).argmin())
+        vars(other)["best_far_up"] = int(np.abs(keys - self.keys[self.best_far_up]).argmin())
         return other
 
     def option(self, key: float) -> Process:
@@ -54,7 +54,7 @@ class Family(Options):
         return Family(self.members.discretized(step))
 
     def following(self, courses: Courses) -> Process:
-        if self.step is not None or all(course.is_steps for course in courses):
+        if self.step is not None or self.is_yearly or all(course.is_steps for course in courses):
             return super().following(courses)
         breaks = np.unique(np.concatenate([course.jumps for course in courses]))
         bends = [np.concatenate(each) for each in zip(*map(self._bends, courses), strict=True)]
@@ -82,7 +82,7 @@ class Family(Options):
     @cached_property
     def smooth(self) -> list[Smooth] | None:
         """Its coefficients, if all its models have the same laws of shocks."""
-        if self.step is not None:
+        if self.step is not None or self.is_yearly:
             return None
         return fitted(self.members.dynamics, self.low, self.high, self.scale)
 

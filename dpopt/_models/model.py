@@ -21,7 +21,8 @@ class Model(ABC):
         """
         raise TypeError(
             f"a treaty needs a model with claims, which {type(self).__name__} has not; use "
-            "CramerLundberg, SparreAndersen or RegimeSwitching, or write the net model yourself"
+            "CollectiveRisk, CramerLundberg, SparreAndersen or RegimeSwitching, or write the net "
+            "model yourself"
         )
 
     @abstractmethod

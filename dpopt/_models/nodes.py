@@ -7,6 +7,7 @@ import numpy as np
 from .._types import EPS, Floats
 from .members import Members
 from .process import Periods, Process
+from .years import Year
 
 #: The fewest nodes, and the most of a range whose ends have a ratio above `_WIDE`. There, and
 #: towards 0, neighbours have about this ratio.
@@ -64,6 +65,8 @@ def apart(nodes: Floats, low: float, high: float, share: float) -> Floats:
 
 def _outline(option: Process) -> Floats:
     """The mean and the variance of its change, at a surplus of 0."""
+    if isinstance(option, Year):
+        return np.array([option.premium - option.table.centre, option.table.spread**2])
     if isinstance(option, Periods):
         changes, masses = option.steps_from(0)
         return np.array([masses @ changes, masses @ changes**2])

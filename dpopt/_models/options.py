@@ -17,6 +17,7 @@ from .coefficients import NONE, Coefficient, Survey
 from .dynamics import Dynamics, Guide, Shocks
 from .followed import Followed, FollowedPeriods
 from .process import Periods, Process
+from .years import FollowedYears, Year
 
 #: Rates of phases, and steps, that differ by this share are the same but for round-off.
 _SAME = 1e-9
@@ -44,6 +45,12 @@ class Options(Process):
     def option(self, key: float) -> Process:
         return self.options[int(key)]
 
+    def year(self, key: float) -> Year:
+        """The `option` of a yearly choice."""
+        found = self.option(key)
+        assert isinstance(found, Year)
+        return found
+
     def name_of(self, key: float) -> Hashable:
         return self.names[int(key)]
 
@@ -51,6 +58,8 @@ class Options(Process):
         keys = np.unique(np.concatenate([course.options for course in courses]))
         if keys.size == 1:
             return self.option(keys[0])
+        if self.is_yearly:
+            return FollowedYears(self.year, courses[0])
         if self.in_periods:
             return FollowedPeriods(self.option, courses[0].on_levels(self.step or 1.0))
         return Followed(self.option, courses, self._guide, self.step)
@@ -68,7 +77,7 @@ class Options(Process):
         return self._with_menu(lambda option: option.lattice_on(mesh, penalty))
 
     def sketch(self) -> Lattice:
-        lattice = self.options[self._best_far_up].sketch()
+        lattice = self.options[self.best_far_up].sketch()
         return replace(lattice, menu=Menu((lattice,), self.keys[:1], np.zeros(lattice.shape, int)))
 
     def discretized(self, step: float) -> Process:
@@ -78,25 +87,30 @@ class Options(Process):
         try:
             super().require_finite_value(optimal)
         except ValueError:
-            for name, option in zip(self.names, self.options, strict=True):
-                try:
-                    option.require_finite_value(optimal)
-                except ValueError as error:
-                    raise ValueError(
-                        f"the option {name!r} makes the value infinite: {error}"
-                    ) from None
+            self._require_finite_options(optimal)
             raise
+        if self.is_yearly:
+            self._require_finite_options(optimal)
+
+    def _require_finite_options(self, optimal: bool) -> None:
+        for name, option in zip(self.names, self.options, strict=True):
+            try:
+                option.require_finite_value(optimal)
+            except ValueError as error:
+                raise ValueError(f"the option {name!r} makes the value infinite: {error}") from None
 
     def _with_menu(self, build: Callable[[Process], Lattice]) -> Lattice:
         lattices = tuple(map(build, self.options))
-        picks = np.full(lattices[0].shape, self._best_far_up)
+        picks = np.full(lattices[0].shape, self.best_far_up)
         return picked(Menu(lattices, self.keys, picks), picks)
 
     @cached_property
-    def _best_far_up(self) -> int:
+    def best_far_up(self) -> int:
         """Where ruin is remote, the least discount is best, and then the highest mean change."""
 
         def rank(option: Process) -> tuple[float, float]:
+            if isinstance(option, Year):
+                return option.discount_factor, option.mean
             if isinstance(option, Periods):
                 return -option.interest, float(np.dot(*option.steps_from(0)))
             assert option.dynamics is not None

@@ -38,6 +38,11 @@ class Process(ABC):
     #: The highest surplus at which it changes from one option to another.
     last_switch = 0.0
 
+    @property
+    def is_yearly(self) -> bool:
+        """Whether time goes in periods while money is continuous. There is then no lattice."""
+        return self.in_periods and self.step is None
+
     @abstractmethod
     def lattice(self, step: float, n_levels: int, penalty: Penalty) -> Lattice: ...
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -21,61 +21,12 @@ from .model import Model
 from .process import Periods
 from .scale import brownian_range
 from .steps import Steps
+from .walk import Walk
+from .result import PeriodResult
+from .yearly import FromResults, year_of
 
-_ONE = np.ones((1, 1))
-_ZERO = np.zeros((1, 1))
-#: A fall counts in the spread up to this many times the rises of one discount horizon.
-_DEEPEST = 10
-#: The least scale in levels. Below it the Brownian range says little of a walk.
-_FEWEST_LEVELS = 16.0
 #: The totals of unbounded claims that `steps` lists. It is only for show.
 _LISTED = 1000
-
-
-class Walk(Periods):
-    """`changes` in levels of `step`, or in integers if that is None, and their `masses`."""
-
-    def __init__(
-        self, changes: Floats, masses: Floats, discount_factor: float, step: float | None = None
-    ) -> None:
-        super().__init__(discount_factor)
-        self.changes, self.masses = changes, masses
-        self.step, self.is_whole = step or 1.0, step is None
-        self.falls = Atoms(np.maximum(-changes, 0) * self.step, masses)
-        #: The law of rises, unless there are none beyond one level.
-        self.rises = None
-        if masses[changes > 1].any():
-            self.rises = Atoms(np.maximum(changes, 0) * self.step, masses)
-
-    def steps_from(self, level: int) -> tuple[Floats, Floats]:
-        return self.changes, self.masses
-
-    @cached_property
-    def scale(self) -> float:
-        highest = self.changes[0]
-        changes = self.changes.clip(-_DEEPEST * max(highest, 1) / self.interest**0.5)
-        mean = float(self.masses @ changes)
-        levels = brownian_range(mean, float(self.masses @ (changes - mean) ** 2), self.interest)
-        return max(min(levels, highest / self.interest), _FEWEST_LEVELS) * self.step
-
-    def lattice(self, step: float, n_levels: int, penalty: Penalty) -> Lattice:
-        check_levels(n_levels)
-        falls = Tail(self.falls, step, n_levels)
-        jumps = [Jumps(_ONE, _ONE[0], falls)]
-        if self.rises is not None:
-            jumps.append(Jumps(_ONE, _ONE[0], Tail(self.rises, step, n_levels), upward=True))
-        free = penalty.constant == 0
-        return Lattice(
-            step,
-            n_levels,
-            up=np.array([[0.0 if self.rises else self.masses @ (self.changes == 1)]]),
-            down=_ZERO,
-            discount=np.array([[self.interest]]),
-            cost=_ZERO if free else expected_penalty(falls, penalty, averaged=False)[None],
-            jumps=tuple(jumps),
-            reward=0.0 if free else largest_reward(falls, penalty),
-            in_periods=True,
-        )
 
 
 @dataclass(frozen=True)
@@ -185,17 +136,53 @@ class RandomWalk(_Walk):
         if self.step is not None:
             vars(self)["step"] = checks.positive("step", self.step)
 
+    @overload
     @classmethod
-    def from_results(cls, results: Any, *, step: float, discount_factor: float) -> "RandomWalk":
+    def from_results(cls, results: Any, *, step: float, discount_factor: float) -> "RandomWalk": ...
+
+    @overload
+    @classmethod
+    def from_results(
+        cls, results: Any, *, step: None = None, discount_factor: float, interest: float = 0.0
+    ) -> FromResults: ...
+
+    @classmethod
+    def from_results(
+        cls,
+        results: Any,
+        *,
+        step: float | None = None,
+        discount_factor: float,
+        interest: float = 0.0,
+    ) -> Model:
         """The model of a company that decides on its dividend once a year.
 
         Parameters
         ----------
-        results : array_like or distribution
-            A sample of yearly results, losses negative, or their SciPy distribution.
-        step : float
-            The grid in money units. A result is split between its two neighbouring multiples
-            of `step`, so that the mean is kept.
+        results : distribution or array_like
+            The SciPy distribution of a year's result, losses negative; or a sample of it; or the
+            `result` of a `CollectiveRisk`.
+        step : float, optional
+            A grid in money units. A result is split between its two neighbouring multiples of
+            `step`, so that the mean is kept. Without it money is continuous, as in
+            `CollectiveRisk`, and each verb refines its own grid.
+        interest : float, default 0
+            What the surplus that is kept earns in a year. It needs continuous money.
+
+        Examples
+        --------
+        >>> import dpopt as dp
+        >>> from scipy import stats
+        >>> model = dp.RandomWalk.from_results(stats.norm(20, 100), discount_factor=0.97)
+        >>> round(dp.solve(model).strategy.level)
+        349
         """
-        steps = rounded_changes(results, checks.positive("step", step))
+        if step is None:
+            return FromResults(results, discount_factor=discount_factor, interest=interest)
+        if checks.number("interest", interest):
+            raise ValueError("a grid cannot follow interest on the surplus; leave step out")
+        if isinstance(results, PeriodResult):
+            steps = year_of(FromResults(results, discount_factor=discount_factor)).on_grid(step)
+        else:
+            steps = rounded_changes(results, checks.positive("step", step))
         return cls(steps, discount_factor=discount_factor, step=step)

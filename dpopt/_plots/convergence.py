@@ -9,11 +9,11 @@ from . import style
 _DEPTH, _LEAST = 1e-3, 1e-300
 
 
-def plot_convergence(step: Floats, error: Floats, final: float, ax: Axes | None) -> Axes:
+def plot_convergence(step: Floats, error: Floats, final: float, is_extrapolated: bool, ax: Axes | None) -> Axes:
     ax = style.single(ax)
     error = error.clip(_DEPTH * final + _LEAST)
     ax.loglog(step, error, "o-", color=style.BLUE, label="one grid alone")
-    if step.size > 1:
+    if step.size > 1 and is_extrapolated:
         ax.loglog(step, error[-1] * step / step[-1] / 2, ":", color=style.GREY, label="first order")
         label = f"extrapolated: {final:.1e}"
         ax.loglog(step[-1], final, "*", ms=12, color=style.ORANGE, label=label)

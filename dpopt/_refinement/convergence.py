@@ -17,18 +17,20 @@ class Convergence(Report):
     Attributes
     ----------
     step, levels : ndarray
-        The step and the size of each grid.
+        The step and the size of each grid. In a yearly model, the mean width of the cells in the
+        bands, and the number of nodes.
     error : ndarray
         The largest distance of each grid's own values from the answer. A discrete model has one
         grid, and this is its error bound.
     final_error : float
-        The error of the answer, which is extrapolated from the grids.
+        The error of the answer, which on a continuous model is extrapolated from the grids.
     """
 
     step: Floats
     levels: Ints
     error: Floats
     final_error: float
+    _is_extrapolated: bool = True
 
     def __len__(self) -> int:
         return self.step.size
@@ -38,7 +40,7 @@ class Convergence(Report):
             (f"{step:.4g}", f"{levels:,}", f"{error:.2e}")
             for step, levels, error in zip(self.step, self.levels, self.error, strict=True)
         ]
-        if len(self) > 1:
+        if len(self) > 1 and self._is_extrapolated:
             rows.append(("extrapolated", "", f"{self.final_error:.2e}"))
         return table(("step", "levels", "error"), rows)
 
@@ -50,4 +52,4 @@ class Convergence(Report):
         """Draw the error against the step."""
         from .._plots.convergence import plot_convergence
 
-        return plot_convergence(self.step, self.error, self.final_error, ax)
+        return plot_convergence(self.step, self.error, self.final_error, self._is_extrapolated, ax)

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.random import SeedSequence
 
 from .._models.process import Periods
+from .._models.years import Years
 from .._numerics.jit import threads
 from .._problem import Problem
 from .._rules import Rules
@@ -21,8 +22,9 @@ from .batch import Batch
 from .continuous import ContinuousPaths
 from .discrete import DiscretePaths
 from .effort import Effort
+from .yearly import YearlyPaths
 
-Paths = ContinuousPaths | DiscretePaths
+Paths = ContinuousPaths | DiscretePaths | YearlyPaths
 
 #: The discount at the default horizon, which leaves out far less than any standard error.
 _FADED = 1e-8
@@ -30,6 +32,8 @@ _FADED = 1e-8
 _LEAST_BATCHES, _BATCH = 16, 8192
 #: The sizes that are drawn at once. Fewer than the least cost more in calls than in draws.
 _PER_PATH, _LEAST_BUFFER, _BUFFER = 256, 4096, 32_768
+#: The most random amounts that are drawn to fill all buffers once.
+_MOST_EFFORT = 2**18
 #: More laws than this share the room of so many.
 _FEW_LAWS = 16
 #: The rows of a path that is drawn: more than a figure shows, and 3 for each discrete period.
@@ -43,9 +47,13 @@ def paths_of(
     start: Floats,
     horizon: float | None,
     time_step: float | None,
+    paths: int,
 ) -> Paths:
     model = problem.model.for_paths()
     problem = replace(problem, model=model)
+    if isinstance(model, Years):
+        factor = max(year.discount_factor for year in model.years)
+        return YearlyPaths(problem, rules, u, horizon or math.log(_FADED) / math.log(factor), paths)
     if isinstance(model, Periods):
         horizon = horizon or math.log(_FADED) / math.log(model.discount_factor)
         return DiscretePaths(problem, rules, u, horizon)
@@ -64,6 +72,8 @@ def run(process: Paths, u: Floats, paths: int, seed: SeedSequence) -> Floats:
     def outcomes(surplus: float, size: int, stream: SeedSequence) -> Floats:
         buffer = min(max(_PER_PATH * size, _LEAST_BUFFER), _BUFFER)
         buffer //= 1 + len(process.draws) // _FEW_LAWS
+        if isinstance(process, YearlyPaths):  # One of its draws can be many claims.
+            buffer = max(min(buffer, int(_MOST_EFFORT / process.effort)), 1)
         batch = Batch.empty(size, len(process.draws), buffer, 0)
         _follow(process, batch, surplus, stream, stop, Effort(paths * u.size, process.horizon))
         return batch.outcomes.T.copy()
@@ -84,7 +94,8 @@ def run(process: Paths, u: Floats, paths: int, seed: SeedSequence) -> Floats:
 
 def trace(process: Paths, u: float, seed: SeedSequence) -> Floats:
     """The start of one more path, as the rows of `Batch.trace`."""
-    batch = Batch.empty(1, len(process.draws), _TRACE, _TRACE)
+    buffer = 1 if isinstance(process, YearlyPaths) else _TRACE
+    batch = Batch.empty(1, len(process.draws), buffer, _TRACE)
     _follow(process, batch, u, seed, threading.Event(), Effort(1, process.horizon))
     return batch.trace[: batch.state["traced"].item()]
 

@@ -28,6 +28,8 @@ class Actions:
     has_deficits: bool
     #: The names of the options, if they are a menu.
     names: tuple[Hashable, ...] | None = None
+    #: In a yearly model, a surplus that misses an edge by no more than this is on it.
+    blur: float = 0.0
 
     @property
     def bands(self) -> list[tuple[float, float]]:
@@ -43,12 +45,18 @@ class Actions:
         """The bands, without the one at 0 if dividends flow there too."""
         return [(low, high) for low, high in self.bands if high > low or not self.rule.flow]
 
+    @property
+    def _nudge(self) -> float:
+        """So that a level is not missed by round-off."""
+        return ON_LEVEL * (self.step or 0.0) + self.blur
+
     def dividend(self, u: Floats) -> Floats:
-        paid = self.rule.dividend(u if self.step is None else self.rule.onto_edges(u))
+        is_exact = self.step is None and not self.blur
+        paid = self.rule.dividend(u if is_exact else self.rule.onto_edges(u))
         return paid * (self.injection(u) == 0)
 
     def injection(self, u: Floats) -> Floats:
-        nudged = u + ON_LEVEL * (self.step or 0.0)  # A level is not missed by round-off.
+        nudged = u + self._nudge
         after = self.rule.after_raising(nudged)
         raised = np.where(after > nudged, after - u, 0.0)
         if self.creeps and (rescue := on_creeping(self.rule.rescues)):
@@ -61,7 +69,7 @@ class Actions:
         assert rule.course is not None
         paid = self.dividend(u) if rule.at_once or rule.clock is Clock.EACH_PERIOD else 0.0
         kept = (u - paid + self.injection(u)).clip(0)
-        return rule.course(kept + ON_LEVEL * (self.step or 0.0))
+        return rule.course(kept + self._nudge)
 
     def name(self, key: float) -> str:
         return amount(key, 4) if self.names is None else repr(self.names[int(key)])

@@ -54,7 +54,12 @@ def _bound(problem: Problem, rule: Rule) -> Rule:
         rescues, top_ups = _on_levels(rule.rescues, step), _on_levels(rule.top_ups, step)
         return replace(rule, clock=clock, rescues=rescues, top_ups=top_ups)
     if rule.table is not None:
-        raise ValueError("a Schedule is a strategy for discrete time; use Bands or Threshold")
+        raise ValueError(
+            "a Schedule is a strategy for discrete time and a surplus on levels; use Bands or "
+            "Threshold"
+        )
+    if problem.model.in_periods:
+        return replace(rule, clock=Clock.AT_ONCE if rule.at_once else Clock.EACH_PERIOD)
     if dividends.clock is Clock.POISSON:
         return replace(rule, clock=Clock.POISSON, frequency=dividends.frequency)
     if rule.flow and rule.is_impulse:

@@ -29,7 +29,7 @@ def require_moderate_costs(problem: Problem) -> None:
             limits.PENALTY.check(
                 "injection_fixed_cost", terms.capital.fee / model.scale, _SAME_UNIT
             )
-    if terms.dividends.fee and (model.step is not None or problem.dynamics.shocks):
+    if terms.dividends.fee and (model.step or model.in_periods or problem.dynamics.shocks):
         limits.FIXED_COST.check("fixed_cost", terms.dividends.fee / model.scale, _SAME_UNIT)
 
 
@@ -64,5 +64,7 @@ def single_surplus(model: Process, u: Any) -> float:
 
 
 def is_skip_free(model: Process) -> bool:
+    if model.is_yearly:
+        return False
     lattice = model.sketch()
     return lattice.is_skip_free and bool(np.all(lattice.up[:, 1:] > 0) and lattice.up.any())

@@ -13,12 +13,14 @@ from .._models.dynamics import Dynamics
 from .._models.model import Model
 from .._models.process import Periods, Process
 from .._models.promise import last_promise
+from .._models.years import Years
 from .._numerics.search import polish, scan
 from .._refinement import barriers, grids
 from .._refinement.optimisation import rough_tops
 from .._report import Report, amount, listing
 from .._strategies import Barrier, Threshold
 from .._types import Floats
+from .._yearly import optimum as yearly
 from . import arguments
 from .terms import problem_of, takes_terms
 from .valuer import Valuer
@@ -258,7 +260,9 @@ def search_range(valuer: Valuer) -> tuple[float, Floats]:
     model = valuer.model
     arguments.require_moderate_costs(valuer.problem)
     tops: Floats = np.empty(0)
-    if isinstance(model, Periods):
+    if isinstance(model, Years):
+        largest = max(y.table.passed_with(np.array([1e-3]))[0] - y.premium for y in model.years)
+    elif isinstance(model, Periods):
         largest = -model.steps_from(0)[0].min() * model.step
     else:
         largest = max((law.outline[0] for law in valuer.problem.dynamics.laws), default=0.0)
@@ -267,7 +271,7 @@ def search_range(valuer: Valuer) -> tuple[float, Floats]:
     except ValueError:  # A threshold has a finite value all the same.
         pass
     else:
-        tops = rough_tops(valuer.problem)
+        tops = (yearly.rough_tops if model.is_yearly else rough_tops)(valuer.problem)
         peaks = drift_peaks(model, np.inf)  # The coarse grid may end below a far band.
         tops = np.append(tops, peaks[peaks > tops.max()][-_MOST_PEAKS:])
     farthest = max(

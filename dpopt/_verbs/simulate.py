@@ -70,6 +70,7 @@ class Simulation(Report):
     _rule: Rule
     _transfers: tuple[Dividends, Capital | None]
     _traces: tuple[Floats, ...]
+    _note: str | None = None
 
     @property
     def mean(self) -> Shaped:
@@ -105,7 +106,7 @@ class Simulation(Report):
                 f"Diffusion is followed in steps of at most {self.time_step:.3g}; the default step "
                 "keeps the bias to about 0.1% of the value or less."
             )
-        return "\n".join(lines)
+        return "\n".join(filter(None, [*lines, self._note]))
 
 
 @takes_terms
@@ -162,7 +163,7 @@ def simulate(
         horizon = checks.positive("horizon", horizon)
     if time_step is not None and motion.step is None:
         time_step = checks.positive("time_step", time_step)
-    process = runner.paths_of(problem, rules, surplus.ravel(), start, horizon, time_step)
+    process = runner.paths_of(problem, rules, surplus.ravel(), start, horizon, time_step, paths)
     root = np.random.SeedSequence(None if seed is None else checks.count("seed", seed, least=0))
     outcomes = runner.run(process, surplus.ravel(), paths, root).reshape(-1, *surplus.shape, paths)
     dividends, costs, times, deficits, factors = outcomes
@@ -180,4 +181,5 @@ def simulate(
         _rule=rules[int(start.argmax())],
         _transfers=(problem.terms.dividends, problem.terms.capital),
         _traces=tuple(runner.trace(process, surplus.item(0), s) for s in root.spawn(_TRACES)),
+        _note=getattr(process, "note", None),
     )

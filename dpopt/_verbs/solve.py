@@ -13,6 +13,7 @@ from .._errors import warn_inaccurate
 from .._models.family import Family
 from .._models.model import Model
 from .._models.options import Options
+from .._models.years import Years
 from .._plans import Plan, plan_of
 from .._problem import Problem
 from .._refinement import discrete, zoom
@@ -106,6 +107,8 @@ def solution_of(
     verification = None
     if problem.model.step is not None:
         answer = _on_levels(problem, problem.model.step)
+    elif method == "direct" and problem.model.is_yearly:
+        raise ValueError("method='direct' is for a surplus that cannot jump up; use method='auto'")
     elif method == "value_iteration":
         raise ValueError(
             "method='value_iteration' is too slow for the fine grids of a continuous model; "
@@ -207,13 +210,15 @@ def _solution(problem: Optimisation, answer: Answer, context: Context, converged
     if price != 1:
         record = replace(record, error=price * record.error, final_error=price * record.final_error)
     kind, strategies = int if model.is_whole else float, _strategies(problem, answer.rules)
-    dynamics, names = problem.following(answer.rules).model.dynamics, None
+    followed, names = problem.following(answer.rules).model, None
+    dynamics = followed.dynamics
+    blur = max(year.blur for year in followed.years) if isinstance(followed, Years) else 0.0
     if isinstance(model, Options) and not isinstance(model, Family):
         names = model.names
     creeps = dynamics.creeps if dynamics else (False,)
     falls = dynamics is None or any(not each.upward for each in dynamics.shocks)
     actions = [
-        Actions(*each, model.step, falls, names) for each in zip(answer.rules, creeps, strict=True)
+        Actions(*each, model.step, falls, names, blur) for each in zip(answer.rules, creeps, strict=True)
     ]
     curves, phases = list(refined.curves), []
     for phase, strategy in enumerate(strategies):

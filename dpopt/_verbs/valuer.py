@@ -13,6 +13,7 @@ from .. import _checks as checks
 from .._errors import warn_inaccurate
 from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
+from .._models.years import Years
 from .._owners import with_best_rescues
 from .._plans import raises_capital
 from .._problem import Problem
@@ -20,12 +21,14 @@ from .._refinement.richardson import DEFAULT_TOL, ROUGH_TOL
 from .._refinement.valuation import GridValuer
 from .._rules import Rules
 from .._types import OFF_GRID, TINY, Floats
+from .._yearly.optimum import default_tol
+from .._yearly.valuer import YearlyValuer
 from .admissible import require_finite_capital, rules_for, without_dividends
 from .arguments import tolerance
 from .choices import require_no_options
 
 METHODS = ("auto", "grid", "exact")
-Question = Callable[[ExactValuer | GridValuer, Floats], Floats]
+Question = Callable[[ExactValuer | GridValuer | YearlyValuer, Floats], Floats]
 #: Over less than this share of the scale, the exponentials of a closed form are all but equal.
 _TINY = 1e-9
 #: The relative round-off of a closed form. It may be so many times the gap between two units.
@@ -44,11 +47,18 @@ class Valuer:
         require_no_options(problem.model)
         self.problem, self.model = problem, problem.model
         self.method = method
-        self.tol = tolerance(tol) or (ROUGH_TOL if self.model.needs_mesh else DEFAULT_TOL)
-        self.grid = GridValuer(problem, self.tol)
+        self.grid: GridValuer | YearlyValuer
+        if isinstance(self.model, Years):
+            self.tol = tolerance(tol) or default_tol(self.model.years)
+            self.grid = YearlyValuer(problem, self.tol)
+        else:
+            self.tol = tolerance(tol) or (ROUGH_TOL if self.model.needs_mesh else DEFAULT_TOL)
+            self.grid = GridValuer(problem, self.tol)
         self.exact: ExactValuer | None = None
         self._twin: ExactValuer | None = None
-        if method != "grid" and self.model.step is None:  # A discrete model's lattice is exact.
+        if self.model.is_yearly:
+            self._give_up(NoClosedFormError("a yearly model has none"))
+        elif method != "grid" and self.model.step is None:  # A discrete model's lattice is exact.
             try:
                 self.exact = ExactValuer(problem)
                 self._twin = ExactValuer(problem, unit=OFF_GRID)
@@ -64,7 +74,8 @@ class Valuer:
     def lowest(self) -> float:
         """The lowest barrier or threshold that the terms allow, and that has a finite value."""
         terms, model = self.problem.terms, self.model
-        is_pinned = not terms.can_fail and terms.dividends.at_once and model.sketch().floor
+        is_pinned = not (terms.can_fail or model.is_yearly) and terms.dividends.at_once
+        is_pinned = is_pinned and bool(model.sketch().floor)
         return max(
             terms.dividends.reserve, (model.step or _LEAST * model.scale) if is_pinned else 0
         )
@@ -77,7 +88,11 @@ class Valuer:
         problem = self.problem
         is_none = strategy is None and not required
         rules = without_dividends(problem) if is_none else rules_for(problem, strategy)
-        if not raises_capital(strategy):
+        if raises_capital(strategy):
+            pass
+        elif isinstance(self.grid, YearlyValuer):
+            rules = self.grid.with_best_rescues(rules)
+        else:
             noise = math.sqrt(self.tol) / _CAUTION
             with self.roughly(noise):
                 rules = with_best_rescues(problem, rules, self._value, self.noise)

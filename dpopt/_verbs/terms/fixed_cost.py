@@ -21,4 +21,9 @@ def fixed_cost(terms: Terms, value: Any, model: Process) -> Terms:
             f"a payment is at most max_rate / decision_rate = {most:g}, and fixed_cost takes it "
             "all; raise max_rate, or lower decision_rate or fixed_cost"
         )
+    if model.is_yearly and fee >= dividends.rate:
+        raise ValueError(
+            f"a payment is at most max_rate={dividends.rate:g}, and fixed_cost takes it all; raise "
+            "max_rate, or lower fixed_cost"
+        )
     return terms.with_dividends(fee=fee)

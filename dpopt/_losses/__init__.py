@@ -1,0 +1,1 @@
+"""The law of what one period loses, as a table: from claims and their number, or from any law."""

@@ -1,0 +1,175 @@
+"""Paths of a yearly model. They are exact: each period's claims are drawn one by one."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from .._courses import Course
+from .._losses.table import Table
+from .._models.years import Years
+from .._numerics.jit import inline_kernel, lean_kernel
+from .._problem import Problem
+from .._rules import Rules
+from .._types import Floats, Ints
+from .batch import TURNS, Batch, Path, after_raising, begin, finish, is_over, record
+from .effort import require_digits
+from .moves import search
+
+#: If all paths could need more claims than this, totals are drawn from their computed law.
+MOST_CLAIMS = 2e9
+#: A parameter that moves with the surplus is followed in steps of this share of its range.
+_STEP = 0.01
+
+
+class _Setup(NamedTuple):
+    lows: Floats
+    highs: Floats
+    targets: Floats
+    cap: float
+    #: Rows of (low, high, target).
+    rescues: Floats
+    top_ups: Floats
+    #: From each of these surpluses on, the option with that number is run.
+    switches: Floats
+    options: Ints
+    #: By option.
+    growths: Floats
+    premiums: Floats
+    discount_factors: Floats
+    #: Amounts that differ by less are the same.
+    blur: float
+    fee: float
+    capital_price: float
+    capital_fee: float
+    horizon: float
+
+
+class YearlyPaths:
+    """The kernel and its arguments, for `paths` paths from each of the surpluses `u`."""
+
+    is_exact = True
+    time_step = None
+
+    def __init__(self, problem: Problem, rules: Rules, u: Floats, horizon: float, paths: int) -> None:
+        model, terms, (rule,) = problem.model, problem.terms, rules
+        assert isinstance(model, Years)
+        course = _in_steps(model.course)
+        keys, options = np.unique(course.options[::2], return_inverse=True)
+        years = [model.option(key) for key in keys.tolist()]
+        require_digits(u, rule.highs, max(year.unit for year in years))
+        efforts = [year.source.effort for year in years]
+        self.horizon, self.note = horizon, None
+        self.draws: list[Callable[[np.random.Generator, int], Floats]]
+        if max(efforts) == 1 or max(efforts) * horizon * paths * u.size <= MOST_CLAIMS:
+            self.draws, self.effort = [year.source.draw for year in years], sum(efforts)
+        else:
+            self.draws, self.effort = [partial(_from_table, year.table) for year in years], 1.0
+            self.note = (
+                f"Claim by claim would take over {MOST_CLAIMS:.0e} draws, so each period's total is "
+                "drawn from its computed law; fewer paths avoid that."
+            )
+        self._setup = _Setup(
+            lows=rule.lows,
+            highs=rule.highs,
+            targets=rule.targets,
+            cap=float(rule.rate),
+            rescues=np.reshape(rule.rescues, (-1, 3)),
+            top_ups=np.reshape(rule.top_ups, (-1, 3)),
+            switches=course.surplus[::2].copy(),
+            options=options,
+            growths=np.array([year.growth for year in years]),
+            premiums=np.array([year.premium for year in years]),
+            discount_factors=np.array([year.discount_factor for year in years]),
+            blur=max(year.blur for year in years),
+            fee=terms.dividends.fee,
+            capital_price=terms.capital.price if terms.capital else 0.0,
+            capital_fee=terms.capital.fee if terms.capital else 0.0,
+            horizon=horizon,
+        )
+
+    def advance(self, batch: Batch, u: float, rng: np.random.Generator) -> None:
+        _advance(self._setup, batch, u)
+
+
+def _in_steps(course: Course) -> Course:
+    if course.is_steps:
+        return Course.of_steps(*np.array([(p.low, p.first) for p in course.pieces()]).T)
+    size, starts = _STEP * np.ptp(course.options), []
+    for low, high, first, last in course.pieces():
+        starts += np.linspace(low, min(high, course.end), int(8 * abs(last - first) / size) + 2)[:-1].tolist()
+    middles = np.append(np.add(starts[1:], starts[:-1]) / 2, course.end)
+    least = course.options.min()
+    return Course.of_steps(starts, least + size * ((course(middles) - least) / size).round())
+
+
+def _from_table(table: Table, rng: np.random.Generator, count: int) -> Floats:
+    return table.passed_with(1 - rng.random(count))
+
+
+@lean_kernel
+def _advance(setup: _Setup, batch: Batch, u: float) -> None:
+    """Follow paths for a while, or until the losses of an option are used up."""
+    path = batch.state[0]
+    pause = path.turns + TURNS
+    while path.turns < pause and path.number < len(batch.outcomes):
+        if not path.is_active:
+            begin(path, u)
+        if not _period(setup, batch, path):
+            return
+        if is_over(batch.trace, path, setup.horizon):
+            finish(batch.outcomes, path, -path.surplus, path.factor)
+
+
+@inline_kernel
+def _period(setup: _Setup, batch: Batch, path: Path) -> bool:
+    """A period has a top-up or a dividend, then its result, and then a deficit may be covered."""
+    surplus = path.surplus
+    kept = _kept(setup, surplus)
+    place = search(setup.switches, 0, setup.switches.size - 1, kept + setup.blur)
+    option = setup.options[place]
+    if batch.used[option] == batch.sizes.shape[1]:
+        return False
+    loss = batch.sizes[option, batch.used[option]]
+    batch.used[option] += 1
+    path.turns += 1
+    record(batch.trace, path, path.time, surplus)
+    if kept > surplus:
+        _raise_capital(setup, path, kept - surplus)
+    elif kept < surplus:
+        path.dividends += path.factor * min(surplus - kept, setup.cap)
+        path.costs += path.factor * setup.fee
+    surplus = setup.growths[option] * kept + setup.premiums[option] - loss
+    surplus = 0.0 if -setup.blur <= surplus < 0 else surplus
+    record(batch.trace, path, path.time, kept)
+    path.time += 1
+    path.factor *= setup.discount_factors[option]
+    record(batch.trace, path, path.time, surplus)
+    target = after_raising(setup.rescues, surplus + setup.blur)
+    if surplus < 0 <= target:
+        _raise_capital(setup, path, target - surplus)
+        surplus = target
+        if path.time >= setup.horizon:  # No next period shows that this was not ruin.
+            record(batch.trace, path, path.time, surplus)
+    path.surplus = surplus
+    return True
+
+
+@inline_kernel
+def _kept(setup: _Setup, surplus: float) -> float:
+    nudged = surplus + setup.blur
+    raised = after_raising(setup.top_ups, nudged)
+    if raised > nudged:
+        return raised
+    band = search(setup.lows, 0, setup.lows.size - 1, nudged)
+    target = setup.targets[band]
+    if nudged <= setup.highs[band] or surplus <= target + setup.blur:
+        return surplus
+    return max(target, surplus - setup.cap)
+
+
+@inline_kernel
+def _raise_capital(setup: _Setup, path: Path, amount: float) -> None:
+    path.costs += path.factor * (setup.capital_price * amount + setup.capital_fee)
+    path.raised += amount

@@ -1,0 +1,1 @@
+"""Discrete time with continuous money: values, optima and ruin, on piecewise polynomials."""

@@ -1,0 +1,117 @@
+"""Quantities of a given strategy in a yearly model."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .._distributions.penalty import Penalty
+from .._errors import InfinitePenaltyError, warn_inaccurate
+from .._models.years import Years
+from .._problem import Problem
+from .._refinement.richardson import missed
+from .._rescues import EVERY_DEFICIT
+from .._rules import Rule, Rules
+from .._types import Floats
+from . import ruin, value
+from .optimum import why_missed
+from .rescues import best_rescues
+from .setting import Setting
+
+#: Central moments are small differences of raw ones, which are therefore sought this much closer.
+_SHARPER = 1e-2
+#: The rounds for the best rescues converge like Newton's method, and need five or so.
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class YearlyValuer:
+    """Each method returns one row, with a column for each surplus."""
+
+    problem: Problem
+    tol: float
+    #: A search for a surplus asks again and again about the same rule.
+    _ruins: dict[tuple[Rule, float], ruin.Ruin] = field(default_factory=dict)
+
+    @property
+    def model(self) -> Years:
+        assert isinstance(self.problem.model, Years)
+        return self.problem.model
+
+    def value(self, rules: Rules, u: Floats) -> Floats:
+        found = value.value(self._setting(rules[0]), self.tol / 2)
+        self._judge(found.error / found.magnitude)
+        return found.curve(u)[None]
+
+    def moments(self, rules: Rules, u: Floats, order: int) -> Floats:
+        """The moments of what follows the lump sum due at `u`, by order, phase and surplus."""
+        (rule,) = rules
+        if rule.at_once:
+            self._require_finite_moment(order)
+        setting = Setting(self.model, self.problem.terms.counting(Penalty()), rule)
+        curves, error = value.moments(setting, order, _SHARPER * self.tol)
+        self._judge(error)
+        return np.array([curve(rule.after_lump(u))[None] for curve in curves])
+
+    def ruin_probability(self, rules: Rules, u: Floats) -> Floats:
+        key = rules[0], self.tol
+        if key not in self._ruins:
+            self._ruins.clear()
+            self._ruins[key] = ruin.ruin(self._setting(rules[0]), self.tol / 2)
+        found = self._ruins[key](u)
+        errors = self._ruins[key].errors(u) / np.maximum(found, ruin.LEAST)
+        self._judge(float(errors.max(initial=0.0)))
+        return found[None]
+
+    def scale_function(self, u: Floats) -> Floats:
+        raise NotImplementedError
+
+    def with_best_rescues(self, rules: Rules) -> Rules:
+        """Policy iteration on the rescues alone."""
+        (rule,), terms = rules, self.problem.terms
+        if terms.capital is None:
+            return rules
+        if not (terms.capital.is_optional or terms.capital.fee):
+            return (rule.with_rescues(EVERY_DEFICIT),)
+        if not terms.can_fail:
+            rule = rule.with_rescues(EVERY_DEFICIT)
+        for _ in range(_MOST_ROUNDS):
+            try:
+                found = value.value(self._setting(rule), self.tol / 4)
+            except InfinitePenaltyError:
+                if rule.rescues:
+                    raise
+                rule = rule.with_rescues(EVERY_DEFICIT)
+                continue
+            slack = max(self.tol * found.magnitude / 4, found.error)
+            slack *= 1 - found.setting.discount_factor
+            rescues, gain = best_rescues(found, slack)
+            rule = replace(rule, rescues=rescues)
+            if gain <= 2 * slack:
+                return (rule,)
+        warn_inaccurate(
+            "the best injections for this strategy did not settle, so its value may be too low; "
+            "state them in a Plan"
+        )
+        return (rule,)
+
+    def _setting(self, rule: Rule) -> Setting:
+        return Setting(self.model, self.problem.terms, rule)
+
+    def _judge(self, error: float) -> None:
+        if not error <= self.tol:
+            warn_inaccurate(why_missed(self.model.years, error, self.tol))
+
+    def _require_finite_moment(self, order: int) -> None:
+        for year in self.model.years:
+            table, unit = year.table, year.unit
+            if table.gains is None:
+                continue
+            losses, masses = table.quadrature
+            near = masses @ ((year.premium - losses).clip(0) / unit) ** order
+            far = table.gains.excess(lambda x, unit=unit: (x / unit) ** order)  # type: ignore[misc]
+            if far == np.inf:
+                raise ValueError(
+                    f"the gains have so heavy a tail that the moment of order {order} is infinite; "
+                    "use a lower order"
+                )
+            self._judge(far / max(near, 1.0))
