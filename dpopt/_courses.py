@@ -91,6 +91,12 @@ class Course:
         return self.surplus[1:][(np.diff(self.surplus) == 0) & (np.diff(self.options) != 0)]
 
     @property
+    def levels(self) -> Floats:
+        """Ascending, the options that are held over a stretch of surpluses."""
+        is_held = (self.slopes == 0) & (np.diff(self.surplus, append=np.inf) > 0)
+        return np.unique(self.options[is_held])
+
+    @property
     def is_steps(self) -> bool:
         return not self.slopes.any()
 

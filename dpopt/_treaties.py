@@ -172,8 +172,8 @@ def cost_per_claim(treaty: Any, gross: Sizes) -> float:
         )
     if not isinstance(treaty, Treaty):
         raise TypeError(
-            f"treaty must be an ExcessOfLoss or a QuotaShare, or for CollectiveRisk a StopLoss, not "
-            f"{treaty!r:.60}"
+            f"treaty must be an ExcessOfLoss or a QuotaShare, or for CollectiveRisk a StopLoss, "
+            f"not {treaty!r:.60}"
         )
     return 0.0 if treaty.loading is None else loaded(treaty.loading, treaty.ceded(gross))
 

@@ -1,6 +1,6 @@
 """The same problems for generic MDP solvers, built here without dpopt."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import scipy.sparse
@@ -61,6 +61,20 @@ def any_dividend(moves: np.ndarray, v: float, step: float) -> DiscreteDP:
     states, kept = (np.append(index[:-1], levels) for index in np.tril_indices(levels))
     rows = scipy.sparse.csr_matrix(with_ruin(moves))[kept]
     return DiscreteDP((states - kept) * step, rows, v, states, kept)
+
+
+def yearly(steps: Mapping[int, float], levels: int, v: float, step: float) -> Solver:
+    """QuantEcon's `solve` for a walk in both directions. What passes the top level is paid out."""
+    ends = np.add.outer(np.arange(levels), list(steps))
+    chances = np.array(list(steps.values())) * (ends >= 0)
+    moves = np.array(
+        [np.bincount(*row, levels) for row in zip(ends.clip(0, levels - 1), chances, strict=True)]
+    )
+    beyond = v * step * (chances * (ends - levels + 1).clip(0)).sum(axis=1)
+    states, kept = (np.append(index, levels) for index in np.tril_indices(levels))
+    rewards = (states - kept) * step + np.append(beyond, 0)[kept]
+    problem = DiscreteDP(rewards, with_ruin(moves)[kept], v, states, kept)
+    return lambda: problem.solve("policy_iteration").v[:-1]
 
 
 def with_mdpsolver(moves: np.ndarray, v: float, step: float, tolerance: float) -> Solver:

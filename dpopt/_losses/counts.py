@@ -63,13 +63,18 @@ def _recognised(law: Any) -> Counts:
             ) from None
     low, high = from_scipy.support("counts", law)
     if not from_scipy.is_discrete(law) or low < 0:
-        raise ValueError("counts must be a discrete distribution on 0, 1, 2, ..., or a Poisson mean")
+        raise ValueError(
+            "counts must be a discrete distribution on 0, 1, 2, ..., or a Poisson mean"
+        )
     family = type(getattr(law, "dist", None)).__name__
-    if low == 0 and family in ("poisson_gen", "nbinom_gen", "binom_gen"):
-        mean, variance = map(float, law.stats("mv"))
+    if low == round(low) and family in ("poisson_gen", "nbinom_gen", "geom_gen", "binom_gen"):
+        with np.errstate(all="ignore"):
+            mean, variance = float(law.mean()) - low, float(law.var())
         if mean == 0 or family == "poisson_gen":
-            return _Panjer(mean)
-        return _Panjer(mean, -high if family == "binom_gen" else mean**2 / (variance - mean))
+            return _Panjer(mean, sure=low)
+        return _Panjer(
+            mean, low - high if family == "binom_gen" else mean**2 / (variance - mean), low
+        )
     atoms = atoms_of("counts", law)
     if not atoms.is_whole:
         raise ValueError("counts must take whole numbers only; check its loc, or its values")
@@ -79,35 +84,42 @@ def _recognised(law: Any) -> Counts:
 
 
 class _Panjer(Counts):
-    """``G(z) = (1 - (z - 1) mean / size) ** -size``: negative binomial, Poisson if the size is
-    infinite, and binomial if it is minus the number of trials."""
+    """`sure` claims, and more with ``G(z) = (1 - (z - 1) mean / size) ** -size``.
 
-    def __init__(self, mean: float, size: float = math.inf) -> None:
-        self.mean, self._size, self.variance = mean, size, mean + mean**2 / size
-        if size < 0 or mean == 0:
-            self.most = -size if mean else 0.0
-            self.least = self.most * (mean == self.most)
+    That is negative binomial; Poisson if the size is infinite; and binomial if it is minus the
+    number of trials.
+    """
+
+    def __init__(self, mean: float, size: float = math.inf, sure: float = 0.0) -> None:
+        self._mean, self._size, self._sure = mean, size, round(sure)
+        self.mean, self.variance = sure + mean, mean + mean**2 / size
+        self.most = sure if mean == 0 else sure - size if size < 0 else math.inf
+        self.least = self.most if self.mean == self.most else sure
 
     def pgf(self, change: Any, tilt: float = 0.0) -> Any:
-        if self._size == math.inf:
-            return np.exp(self.mean * change + tilt)
         with np.errstate(all="ignore"):
-            logarithm = scipy.special.log1p(-self.mean / self._size * change)
-            return np.nan_to_num(np.exp(tilt - self._size * logarithm))
+            exponent = self._mean * change
+            if self._size < math.inf:
+                exponent = -self._size * scipy.special.log1p(-exponent / self._size)
+            if self._sure:
+                exponent += self._sure * scipy.special.log1p(change)
+            return np.nan_to_num(np.exp(exponent + tilt))
 
     def masses(self, count: int) -> Floats:
-        n, size, mean = np.arange(count), self._size, self.mean
-        if size == math.inf:
-            return np.exp(scipy.special.xlogy(n, mean) - mean - scipy.special.gammaln(n + 1))
+        n, size, mean = np.arange(count) - self._sure, self._size, self._mean
         if size < 0:
             return scipy.stats.binom.pmf(n, round(-size), min(mean / -size, 1.0))
-        return scipy.stats.nbinom.pmf(n, size, size / (size + mean))
+        if size < math.inf:
+            return scipy.stats.nbinom.pmf(n, size, size / (size + mean))
+        logarithms = scipy.special.xlogy(n.clip(0), mean) - scipy.special.gammaln(n.clip(0) + 1)
+        return np.exp(logarithms - mean) * (n >= 0)
 
     def draw(self, rng: np.random.Generator, count: int) -> Ints:
-        size, mean = self._size, self.mean
+        size, mean = self._size, self._mean
         if size < 0:
-            return rng.binomial(round(-size), min(mean / -size, 1.0), count)
-        return rng.poisson(mean if size == math.inf else rng.gamma(size, mean / size, count), count)
+            return self._sure + rng.binomial(round(-size), min(mean / -size, 1.0), count)
+        means = mean if size == math.inf else rng.gamma(size, mean / size, count)
+        return self._sure + rng.poisson(means, count)
 
 
 class _Listed(Counts):
@@ -122,19 +134,20 @@ class _Listed(Counts):
         with np.errstate(divide="ignore"):
             found = scipy.special.log1p(np.asarray(change, dtype=complex))
         found.real = found.real.clip(math.log(_LOST) - tilt)
-        counts, masses = atoms.points, atoms.masses
+        is_seen = atoms.points * found.real.max() + tilt > math.log(_LOST)
+        counts, masses = atoms.points[is_seen], atoms.masses[is_seen]
         # Where z^n changes slowly with n, every so many counts can stand for those between.
         stride = math.floor(_SLOWLY / max(np.abs(found).max(), TINY))
-        if stride > 1 and counts.size > _FEW_COUNTS:
-            is_seen = counts * found.real.max() + tilt > math.log(_LOST)
-            masses = shared(counts[is_seen] / stride, masses[is_seen])
+        if counts.size > _FEW_COUNTS and stride > max(counts[-1] / counts.size, 1):
+            masses = shared(counts / stride, masses)
             counts, found = np.arange(masses.size, dtype=float) - BELOW, found * stride
         _sum_powers(counts, masses, np.append(np.abs(masses)[::-1].cumsum()[::-1], 0), tilt, found)
         return found
 
     def masses(self, count: int) -> Floats:
         first = self._atoms.points < count
-        return np.bincount(self._atoms.points[first].astype(int), self._atoms.masses[first], count)
+        counts = self._atoms.points[first].astype(int)
+        return np.bincount(counts, self._atoms.masses[first], count).astype(float)
 
     def draw(self, rng: np.random.Generator, count: int) -> Ints:
         return self._atoms.draw(rng, count).round().astype(np.int64)

@@ -46,7 +46,7 @@ def _of_a_density(law: Any, least: float, most: float) -> Table:
     upper, centre, lower = (-from_scipy.quantile(law, p) for p in (0.2, 0.5, 0.8))
     if not upper > lower:
         raise ValueError(
-            "results has no spread that floats can hold, or a fault in its ppf; check its parameters"
+            "results has no spread that floats can hold, or a faulty ppf; check its parameters"
         )
     limits.MAGNITUDE.check("a typical result", max(upper, -lower), "use a larger money unit")
 
@@ -68,7 +68,9 @@ def _of_a_density(law: Any, least: float, most: float) -> Table:
     if not np.isfinite(place):
         raise ValueError("results must have a finite mean; use a law with lighter tails")
     atoms = Atoms(np.array([place]), np.array([lumped]))
-    table = tabulated(survival, lambda x: np.full(x.shape, _RAREST_LOSS), knots, atoms, (least, most))
+    table = tabulated(
+        survival, lambda x: np.full(x.shape, _RAREST_LOSS), knots, atoms, (least, most)
+    )
     has_tail = 0 < knots[-1] < most and survival(knots[-1:])[0] > 0
     tail = FarTail(Side(law, -1), knots[-1]) if has_tail else None
     return replace(table, tail=tail, gains=far_gains)

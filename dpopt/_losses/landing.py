@@ -5,9 +5,12 @@ from functools import cache
 import numpy as np
 
 from .._numerics.jit import inline_kernel, vector_kernel
-from .._numerics.piecewise import basis
+from .._numerics.piecewise import Piecewise, basis
 from .._types import Floats
 from .table import DEGREE, Table
+
+#: The weights that are held at a time, which bounds the memory.
+_BATCH = 2**22
 
 
 def weights(table: Table, amounts: Floats, knots: Floats, degree: int) -> Floats:
@@ -21,6 +24,15 @@ def weights(table: Table, amounts: Floats, knots: Floats, degree: int) -> Floats
     _add_pieces(*pieces, nodes, shares, amounts, knots, moments)
     _add_atoms(*atoms, amounts, knots, moments)
     return (moments.reshape(-1, degree + 1) @ basis(degree).to_powers.T).reshape(moments.shape)
+
+
+def expected(table: Table, amounts: Floats, function: Piecewise) -> Floats:
+    """``E function(amount - loss)`` for each amount."""
+    found, batch = np.empty(amounts.size), _BATCH // function.values.size + 1
+    for first in range(0, amounts.size, batch):
+        part = weights(table, amounts[first : first + batch], function.knots, function.degree)
+        found[first : first + batch] = part.reshape(len(part), -1) @ function.values.ravel()
+    return found
 
 
 @cache
@@ -88,4 +100,4 @@ def _add_atoms(
 
 @inline_kernel
 def _cell(knots: Floats, x: float) -> int:
-    return max(min(np.searchsorted(knots, x, side="right"), knots.size - 1) - 1, 0)
+    return max(min(int(np.searchsorted(knots, x, side="right")), knots.size - 1) - 1, 0)

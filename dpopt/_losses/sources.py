@@ -68,7 +68,7 @@ class Compound(Source):
 
     @cached_property
     def _guide(self) -> tuple[Floats, Ints]:
-        """The distribution function of the atoms, and where to start looking for each share of it."""
+        """The distribution function of the atoms, and where to start to look for a chance."""
         assert isinstance(self.claims, Atoms)
         below = 1 - self.claims.tails[1:] / self.claims.tails[0]
         size = min(8 * below.size, 2**16)
@@ -92,7 +92,12 @@ class OutsideLayer(Source):
 
 @kernel
 def _add_draws(
-    points: Floats, below: Floats, guide: Ints, counts: Ints, rng: np.random.Generator, totals: Floats
+    points: Floats,
+    below: Floats,
+    guide: Ints,
+    counts: Ints,
+    rng: np.random.Generator,
+    totals: Floats,
 ) -> None:
     for i in range(counts.size):
         for _ in range(counts[i]):

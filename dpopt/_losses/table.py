@@ -1,7 +1,6 @@
 """A law as atoms and a survival function of polynomial pieces, with its own error."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from .._types import EPS, TINY, Floats, Function
 #: The error that is wanted of a probability, relative to the smaller of it and its complement.
 ACCURACY = 1e-9
 DEGREE = 8
-#: Each expectation visits every piece and every atom. Lighter atoms are smoothed, and count as error.
+#: Each expectation visits every piece and atom. Lighter atoms are smoothed, and count as error.
 _MOST_PIECES, _MOST_ATOMS = 400, 4096
 #: With more atoms than the first above this mass, or an error above it, a law is *grainy*.
 _FEW_ATOMS, _GRAIN = 32, 1e-7
@@ -127,7 +126,10 @@ class Table:
         losses, masses = losses[order], masses[order].clip(0)
         centre = losses[np.searchsorted(np.cumsum(masses), 0.5)]
         order = np.argsort(np.abs(losses - centre))
-        distances, masses = np.abs(losses - centre)[order], masses[order] * (losses != centre)[order]
+        distances, masses = (
+            np.abs(losses - centre)[order],
+            masses[order] * (losses != centre)[order],
+        )
         usual = distances[np.searchsorted(np.cumsum(masses), 0.7 * masses.sum())]
         return float(centre), float(usual)
 
@@ -142,9 +144,14 @@ class Table:
         return self._outline[1]
 
     @cached_property
+    def has_many_atoms(self) -> bool:
+        """Whether they may make more jumps in a value than can be followed."""
+        return bool((self.atoms.masses > _GRAIN).sum() > _FEW_ATOMS)
+
+    @cached_property
     def is_grainy(self) -> bool:
-        """Whether it has so many atoms that the jumps of a value cannot all be followed."""
-        return bool((self.atoms.masses > _GRAIN).sum() > _FEW_ATOMS or self.errors.max() > _GRAIN)
+        """Whether it has many atoms, or had to smooth some that matter."""
+        return self.has_many_atoms or bool(self.errors.max() > _GRAIN)
 
     @cached_property
     def breaks(self) -> Hints:

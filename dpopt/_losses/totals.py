@@ -15,7 +15,7 @@ import numpy as np
 from .._distributions.discrete import LongTail
 from .._distributions.empirical import Atoms
 from .._distributions.sizes import Sizes
-from .._types import EPS, TINY, Floats
+from .._types import EPS, TINY, Floats, Mask
 from .counts import Counts
 from .sums import Sums
 from .table import ACCURACY, FarTail, Table, tabulated
@@ -93,7 +93,7 @@ class _Total:
             return found
 
         end = self._end(last)
-        knots = low + width * 2.0 ** np.arange(-3, math.log2(max(end - low, width) / width))
+        knots: Floats = low + width * 2.0 ** np.arange(-3, math.log2(max(end - low, width) / width))
         knots = np.concatenate([[start, last, end], tops, knots, self._sums.shifts.points])
         knots = np.union1d(knots.clip(start, end), [min(start, low)])
         if end == last:
@@ -109,7 +109,7 @@ class _Total:
 
     @cached_property
     def _body(self) -> tuple[float, float, float]:
-        """An amount below which the total never lies, a width that holds most of it, and its middle.
+        """An amount that the total always passes, a width that holds most of it, and its middle.
 
         They come from the claims capped at a size that about one period in 100 passes.
         """
@@ -146,7 +146,9 @@ class _Total:
         if counts.heavy is None or mean == math.inf:
             return by_claim
         by_count, far = FarTail(counts.heavy, math.inf, scale=mean), np.array([1e6 * middle])
-        return max(by_claim._replace(shift=middle), by_count, key=lambda each: each.survival(far)[0])
+        return max(
+            by_claim._replace(shift=middle), by_count, key=lambda each: each.survival(far)[0]
+        )
 
     @property
     def _listed_to(self) -> float:
@@ -247,6 +249,6 @@ class _Total:
         return counts.least * least, counts.most * most
 
 
-def _trimmed(knots: Floats, is_alive: Floats) -> Floats:
+def _trimmed(knots: Floats, is_alive: Mask) -> Floats:
     """Without the cells above the last knot at which there is any mass left."""
     return knots[: max(int(np.flatnonzero(is_alive).max(initial=0)) + 2, 2)]

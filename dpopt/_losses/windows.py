@@ -46,7 +46,9 @@ class Window:
         return interpolated(self.tails, (x - self.start) / self.step)
 
 
-def window(counts: Counts, claims: Sizes, sums: Sums, low: float, step: float, cells: int) -> Window:
+def window(
+    counts: Counts, claims: Sizes, sums: Sums, low: float, step: float, cells: int
+) -> Window:
     """The part of the total that `sums` leaves, on `cells` above `low`. Nothing lies below that."""
     first, size = math.floor(low / step) - _MARGIN, cells + 2 * _MARGIN
     length, top = _LONGER * cells, (first + size) * step

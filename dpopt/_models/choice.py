@@ -1,6 +1,6 @@
 """A company that picks, at each surplus, how it runs its business."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -38,7 +38,7 @@ class Choice(Model):
     array([0.35, 0.7 , 1.  ])
     """
 
-    options: Mapping[Hashable, Model] | Callable[[float], Model]
+    options: Mapping[Any, Model] | Callable[[float], Model]
     _: KW_ONLY
     between: tuple[float, float] | None = None
 

@@ -1,7 +1,7 @@
 """The insurer that closes its books once a period."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +13,6 @@ from .._losses.counts import Counts, as_counts
 from .._losses.layers import in_layer
 from .._losses.sources import Compound, OutsideLayer, Source
 from .._treaties import QuotaShare, StopLoss, Treaty, cost_per_claim, loaded, net_of
-from .model import process_of
 from .yearly import YearlyModel
 from .years import Year
 
@@ -50,11 +49,12 @@ class CollectiveRisk(YearlyModel):
     --------
     >>> import dpopt as dp
     >>> from scipy import stats
-    >>> model = dp.CollectiveRisk(loading=0.1, counts=100, claims=stats.expon(), discount_factor=0.95)
+    >>> claims = stats.expon()
+    >>> model = dp.CollectiveRisk(loading=0.1, counts=100, claims=claims, discount_factor=0.95)
     >>> round(model.result.quantile(1 / 200), 1)
     -29.2
     >>> round(dp.solve(model).strategy.level, 1)
-    38.8
+    41.8
     """
 
     premium: float | None = None
@@ -125,7 +125,9 @@ class CollectiveRisk(YearlyModel):
         if self.loading is None:
             if self.premium is None:
                 raise TypeError("give either premium or loading")
-            premium = (checks.number if self._is_net else checks.non_negative)("premium", self.premium)
+            premium = (checks.number if self._is_net else checks.non_negative)(
+                "premium", self.premium
+            )
             limits.MAGNITUDE.check("premium", abs(premium), "use a larger money unit")
             return premium
         if checks.number("loading", self.loading) < -1:

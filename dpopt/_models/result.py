@@ -79,7 +79,10 @@ class PeriodResult(Report):
         from .._plots.result import Marks, plot_result
 
         low, marked, middle, high = self.quantile([_UNSEEN, 1 / _MARKED, 0.5, 1 - _UNSEEN])
-        low, high = max(low, middle - _PAST * (middle - marked)), min(high, middle + 10 * self._unit)
+        low, high = (
+            max(low, middle - _PAST * (middle - marked)),
+            min(high, middle + 10 * self._unit),
+        )
         losses = self._source.table
         atoms: tuple[Floats, Floats] = self._premium - losses.atoms.points, losses.atoms.masses
         marks = Marks(self.mean(), marked, _MARKED, self._chance_of_a_loss())

@@ -1,26 +1,18 @@
 """The process of a walk on levels."""
 
-from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from .. import _checks as checks
-from .._distributions import from_scipy
-from .._distributions.empirical import Atoms, Empirical
+from .._distributions.empirical import Atoms
 from .._distributions.penalty import Penalty
-from .._distributions.two_sided import rounded_changes
 from .._lattice.jumps import Jumps
 from .._lattice.lattice import Lattice, check_levels
 from .._lattice.ruin import expected_penalty, largest_reward
 from .._lattice.tail import Tail
 from .._types import Floats
-from .model import Model
 from .process import Periods
 from .scale import brownian_range
-from .steps import Steps
 
 _ONE = np.ones((1, 1))
 _ZERO = np.zeros((1, 1))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from functools import cached_property
 from typing import Any, overload
 
 import numpy as np
@@ -10,19 +9,11 @@ import numpy as np
 from .. import _checks as checks
 from .._distributions import from_scipy
 from .._distributions.empirical import Atoms, Empirical
-from .._distributions.penalty import Penalty
 from .._distributions.two_sided import rounded_changes
-from .._lattice.jumps import Jumps
-from .._lattice.lattice import Lattice, check_levels
-from .._lattice.ruin import expected_penalty, largest_reward
-from .._lattice.tail import Tail
-from .._types import Floats
 from .model import Model
-from .process import Periods
-from .scale import brownian_range
+from .result import PeriodResult
 from .steps import Steps
 from .walk import Walk
-from .result import PeriodResult
 from .yearly import FromResults, year_of
 
 #: The totals of unbounded claims that `steps` lists. It is only for show.
@@ -175,7 +166,7 @@ class RandomWalk(_Walk):
         >>> from scipy import stats
         >>> model = dp.RandomWalk.from_results(stats.norm(20, 100), discount_factor=0.97)
         >>> round(dp.solve(model).strategy.level)
-        349
+        350
         """
         if step is None:
             return FromResults(results, discount_factor=discount_factor, interest=interest)

@@ -1,6 +1,6 @@
 """Discrete time with continuous money. A surplus y that is kept becomes
 
-    (1 + interest) y + premium - loss.
+(1 + interest) y + premium - loss.
 """
 
 import math
@@ -25,6 +25,8 @@ from .walk import Walk
 
 #: Amounts that differ by this share of the largest usual one are the same but for round-off.
 _SAME = 1e-12
+#: So many options stand for a parameter that moves with the surplus.
+_SAMPLED = 5
 #: The most levels that `Year.on_grid` lists one by one.
 _MOST_LEVELS = 2_000_000
 
@@ -65,7 +67,7 @@ class Year(Years):
         self.interest_earned, self.growth = interest, 1 + interest
         self.is_homogeneous = interest == 0
 
-    def option(self, key: float) -> "Year":  # type: ignore[override]
+    def option(self, key: float) -> "Year":
         return self
 
     @property
@@ -130,7 +132,9 @@ class Year(Years):
         return {int(level): mass for level, mass in pairs if mass > 0}
 
     def discretized(self, step: float) -> Process:
-        return Walk(*Steps.of("steps", self.on_grid(step), False).arrays(), self.discount_factor, step)
+        return Walk(
+            *Steps.of("steps", self.on_grid(step), False).arrays(), self.discount_factor, step
+        )
 
 
 @dataclass(eq=False)
@@ -143,9 +147,9 @@ class FollowedYears(Years):
 
     @cached_property
     def years(self) -> list[Year]:  # type: ignore[override]
-        keys = np.unique(self.course.options)
+        keys, options = self.course.levels, self.course.options
         if not self.course.is_steps:
-            keys = np.union1d(np.linspace(keys[0], keys[-1], 5), self.course.options[-1:])
+            keys = np.union1d(keys, np.linspace(options.min(), options.max(), _SAMPLED))
         return [self.option(key) for key in keys.tolist()]
 
     @property

@@ -10,7 +10,7 @@ _COUNT, BELOW = 6, 2
 
 
 def shared(places: Floats, masses: Floats) -> Floats:
-    """Masses at -BELOW, ..., 0, 1, ... with the first five moments of these, which lie from 0 up."""
+    """Masses at -BELOW, ..., 0, 1, ... with five moments of these, which lie from 0 up."""
     found = np.zeros(int(places.max(initial=0.0)) + _COUNT)
     _share(places, masses, found)
     return found

@@ -1,7 +1,7 @@
 """Polynomials on the cells of a mesh, and how to fit them to a function by splitting cells.
 
 A polynomial is given by its values at Lobatto's nodes, which include both ends of its cell. It is
-checked halfway between them. Cells share no values, so the function may jump at any knot.
+checked about halfway between them. Cells share no values, so the function may jump at any knot.
 """
 
 from collections.abc import Callable
@@ -19,15 +19,19 @@ from .jit import kernel
 _MOST_PARTS, _MOST_HINTS = 4, 32
 #: A hint explains a cell's error if it is at least these shares of it, and of its strongest rival.
 _EXPLAINS, _RIVALS = 0.03, 0.03
+#: If the hints leave this share of a cell whole, it is halved as well, as they may be wrong.
+_MOSTLY = 0.85
 #: A cell must be so many floats, or so many insets, wide to be cut.
 _ROOM = 64
 _MOST_ROUNDS = 80
+#: Where the checks lie between the nodes. Halfway, they could miss a regular flight of steps.
+_OFF_CENTRE = [0.4142, 0.5303, 0.6180]
 
 
 class Basis(NamedTuple):
     #: On [0, 1]: the nodes at even places, and the checks between them at odd ones.
     places: Floats
-    #: From values at the nodes to the coefficients of the powers of t in [-1, 1], and to the checks.
+    #: From values at the nodes to the coefficients of t in [-1, 1], and to the checks.
     to_powers: Floats
     to_checks: Floats
 
@@ -47,7 +51,7 @@ class Basis(NamedTuple):
 @cache
 def basis(degree: int) -> Basis:
     nodes = np.concatenate([[-1], legendre.Legendre.basis(degree).deriv().roots().real, [1]])
-    checks = (nodes[1:] + nodes[:-1]) / 2
+    checks = nodes[:-1] + np.diff(nodes) * np.resize(_OFF_CENTRE, degree)
     to_powers = np.linalg.inv(polynomial.polyvander(nodes, degree)).T
     places = (np.sort(np.append(nodes, checks)) + 1) / 2
     return Basis(places, to_powers, to_powers @ polynomial.polyvander(checks, degree).T)
@@ -121,17 +125,24 @@ class Hints(NamedTuple):
 NO_HINTS = Hints(np.empty(0), np.empty(0))
 
 
-def _can_split(lows: Floats, highs: Floats, inset: float) -> Mask:
+def can_split(lows: Floats, highs: Floats, inset: float) -> Mask:
+    """A narrower cell is all but one point, so a jump inside it is as good as placed."""
     farthest = np.maximum(np.abs(lows), np.abs(highs))
     return highs - lows > _ROOM * (blur(farthest, inset) + EPS * farthest)
 
 
 def split(
-    knots: Floats, excess: Floats, errors: Floats, degree: int, room: int, hints: Hints, inset: float
+    knots: Floats,
+    excess: Floats,
+    errors: Floats,
+    degree: int,
+    room: int,
+    hints: Hints,
+    inset: float,
 ) -> Floats:
     """New knots in the cells whose `errors` are `excess` times too large: the worst first, and up
-    to about half the `room`. They lie at the hints that explain an error, or else at equal parts."""
-    rough = np.flatnonzero((excess > 1) & _can_split(knots[:-1], knots[1:], inset))
+    to about half the `room`. They lie at the hints that explain an error, or at equal parts."""
+    rough = np.flatnonzero((excess > 1) & can_split(knots[:-1], knots[1:], inset))
     lows, highs = knots[rough], knots[rough + 1]
     firsts = np.searchsorted(hints.places, lows + 4 * blur(lows, inset), side="right")
     ends = np.searchsorted(hints.places, highs - 4 * blur(highs, inset))
@@ -144,7 +155,8 @@ def split(
         if sizes[strongest[0]] >= _EXPLAINS * errors[rough[k]]:
             found.append(places[strongest[shares >= _RIVALS]])
             urgency.append(excess[rough[k]] * shares[shares >= _RIVALS])
-            counts[k] = 1
+            gaps = np.diff(np.sort(np.append(found[-1], [lows[k], highs[k]])))
+            counts[k] = 1 + (gaps.max() > _MOSTLY * gaps.sum())
     shares = np.arange(1, _MOST_PARTS) / counts[:, None]
     found.append((lows[:, None] + (highs - lows)[:, None] * shares)[shares < 1])
     urgency.append(np.repeat(excess[rough], counts.astype(int) - 1))
@@ -166,8 +178,8 @@ def fit(
     ``allowed(points, values)`` gets a row for each new cell, and gives the error that it may have.
     """
     nodes, edges = basis(degree), knots
-    lows, values = np.empty(0), np.empty((0, degree + 1))
-    errors, excess = np.empty(0), np.empty(0)
+    values: Floats = np.empty((0, degree + 1))
+    lows = errors = excess = values[:, 0]
     for _ in range(_MOST_ROUNDS):
         is_new = np.ones(edges.size - 1, dtype=bool)
         is_new[np.searchsorted(edges, lows)] = False

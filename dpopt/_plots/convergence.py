@@ -9,7 +9,9 @@ from . import style
 _DEPTH, _LEAST = 1e-3, 1e-300
 
 
-def plot_convergence(step: Floats, error: Floats, final: float, is_extrapolated: bool, ax: Axes | None) -> Axes:
+def plot_convergence(
+    step: Floats, error: Floats, final: float, is_extrapolated: bool, ax: Axes | None
+) -> Axes:
     ax = style.single(ax)
     error = error.clip(_DEPTH * final + _LEAST)
     ax.loglog(step, error, "o-", color=style.BLUE, label="one grid alone")

@@ -1,17 +1,17 @@
-"""The optimum of a family on one lattice: the limit of menus, ever finer where they are used.
+"""The optimum of a family in discrete time: the limit of menus, ever finer where they are used.
 
 Each round adds, beside every option that is run, the parameters halfway to its neighbours. What the
 menu misses falls by about four in a round, and by two where the best option sits on a kink.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from .._models.family import Family
 from .._types import Floats
-from . import discrete
 from .optimisation import Answer, Optimisation
 from .richardson import DEFAULT_TOL, ROUGH_TOL, missed
 
@@ -20,33 +20,42 @@ _MANY = 48
 #: If few are run, rounds may gain nothing by chance. They go on until the parameters are this share
 #: of `tol` apart, and the gains of the last so many count as if each round had halved them.
 _CLOSE, _REMEMBERED = 1 / 16, 12
+#: A yearly model has no levels to make kinks, so there the root of `tol` is close enough. Each
+#: option that it runs has its own law and a knot in the mesh, so it runs no more than about this.
+_MOST_YEARS = 60
 _MOST_ROUNDS = 40
 #: Values are compared at so many surpluses.
 _POINTS = 512
 
 
-def optimise(problem: Optimisation, family: Family, step: float) -> Answer:
+def optimise(
+    problem: Optimisation, family: Family, solve: Callable[[Optimisation], Answer]
+) -> Answer:
+    """`solve` takes one menu."""
     keys, gains, quick = family.keys, [math.inf], replace(problem, method="auto")
-    answer = discrete.optimise(quick, step)
+    answer = solve(quick)
     for rounds in range(1, _MOST_ROUNDS + 1):
         used = np.unique(
-            np.concatenate([rule.course.options for rule in answer.rules if rule.course])
+            np.concatenate([rule.course.levels for rule in answer.rules if rule.course])
         )
         beside = keys[np.add.outer(np.searchsorted(keys, used), [-1, 1]).clip(0, keys.size - 1)]
         keys = np.unique(
             np.concatenate([family.keys, used, *beside, *(beside + used[:, None]) / 2])
         )
         finer = replace(quick, model=family.with_keys(keys))
-        before, answer = answer, discrete.optimise(finer, step)
+        before, answer = answer, solve(finer)
         gains.append(_gain(before, answer, problem.model.scale))
         tol = problem.tol or (DEFAULT_TOL if used.size < _MANY else ROUGH_TOL)
-        is_telling = used.size >= _MANY or 2.0**-rounds / family.keys.size < _CLOSE * tol
+        close = _CLOSE * (tol**0.5 if family.is_yearly else tol)
+        is_telling = used.size >= _MANY or 2.0**-rounds / family.keys.size < close
         recent = gains[: -(2 if used.size >= _MANY else _REMEMBERED) - 1 : -1]
         left = max(2 * gain / 2**age for age, gain in enumerate(recent))
         if is_telling and left + answer.refined.error <= tol * answer.refined.scale:
             break
+        if family.is_yearly and used.size > _MOST_YEARS:
+            break
     if problem.method not in ("auto", answer.method):  # Only the last menu is worth a slower one.
-        answer = discrete.optimise(replace(finer, method=problem.method), step)
+        answer = solve(replace(finer, method=problem.method))
     refined, error = answer.refined, left + answer.refined.error
     complaint = None if error <= tol * refined.scale else missed(error / refined.scale, tol)
     assert refined.convergence is not None

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._courses import Course
+from .._losses.sources import OutsideLayer, Source
 from .._losses.table import Table
 from .._models.years import Years
 from .._numerics.jit import inline_kernel, lean_kernel
@@ -19,8 +20,9 @@ from .moves import search
 
 #: If all paths could need more claims than this, totals are drawn from their computed law.
 MOST_CLAIMS = 2e9
-#: A parameter that moves with the surplus is followed in steps of this share of its range.
-_STEP = 0.01
+#: A parameter that moves with the surplus is followed in so many steps: if each has claims of its
+#: own, and if all share them.
+_STEPS, _SHARED_STEPS = 100, 2000
 
 
 class _Setup(NamedTuple):
@@ -34,7 +36,10 @@ class _Setup(NamedTuple):
     #: From each of these surpluses on, the option with that number is run.
     switches: Floats
     options: Ints
-    #: By option.
+    #: By option: the number of its losses, a row with the retention and the limit of its stop loss,
+    #: and the rest of its year.
+    sources: Ints
+    layers: Floats
     growths: Floats
     premiums: Floats
     discount_factors: Floats
@@ -52,24 +57,30 @@ class YearlyPaths:
     is_exact = True
     time_step = None
 
-    def __init__(self, problem: Problem, rules: Rules, u: Floats, horizon: float, paths: int) -> None:
+    def __init__(
+        self, problem: Problem, rules: Rules, u: Floats, horizon: float, paths: int
+    ) -> None:
         model, terms, (rule,) = problem.model, problem.terms, rules
         assert isinstance(model, Years)
-        course = _in_steps(model.course)
+        course = _in_steps(model)
         keys, options = np.unique(course.options[::2], return_inverse=True)
         years = [model.option(key) for key in keys.tolist()]
-        require_digits(u, rule.highs, max(year.unit for year in years))
-        efforts = [year.source.effort for year in years]
-        self.horizon, self.note = horizon, None
+        require_digits(u, rule.highs, max(year.unit for year in model.years))
+        layers = [_layer(year.source) for year in years]
+        sources = list(dict.fromkeys(source for source, *_ in layers))
+        efforts = [source.effort for source in sources]
+        self.horizon, self.notes = horizon, list[str]()
         self.draws: list[Callable[[np.random.Generator, int], Floats]]
         if max(efforts) == 1 or max(efforts) * horizon * paths * u.size <= MOST_CLAIMS:
-            self.draws, self.effort = [year.source.draw for year in years], sum(efforts)
+            self.draws, self.effort = [source.draw for source in sources], sum(efforts)
         else:
-            self.draws, self.effort = [partial(_from_table, year.table) for year in years], 1.0
-            self.note = (
-                f"Claim by claim would take over {MOST_CLAIMS:.0e} draws, so each period's total is "
-                "drawn from its computed law; fewer paths avoid that."
+            self.draws, self.effort = [partial(_from_table, each.table) for each in sources], 1.0
+            self.notes.append(
+                f"Claim by claim would take over {MOST_CLAIMS:.0e} draws, so each period's total "
+                "is drawn from its computed law; fewer paths avoid that."
             )
+        if not model.course.is_steps:
+            self.notes.append(f"The parameter of the plan is followed in {keys.size:,} steps.")
         self._setup = _Setup(
             lows=rule.lows,
             highs=rule.highs,
@@ -79,10 +90,12 @@ class YearlyPaths:
             top_ups=np.reshape(rule.top_ups, (-1, 3)),
             switches=course.surplus[::2].copy(),
             options=options,
+            sources=np.array([sources.index(source) for source, *_ in layers]),
+            layers=np.array([layer for _, *layer in layers]),
             growths=np.array([year.growth for year in years]),
             premiums=np.array([year.premium for year in years]),
             discount_factors=np.array([year.discount_factor for year in years]),
-            blur=max(year.blur for year in years),
+            blur=max(year.blur for year in model.years),
             fee=terms.dividends.fee,
             capital_price=terms.capital.price if terms.capital else 0.0,
             capital_fee=terms.capital.fee if terms.capital else 0.0,
@@ -93,15 +106,24 @@ class YearlyPaths:
         _advance(self._setup, batch, u)
 
 
-def _in_steps(course: Course) -> Course:
-    if course.is_steps:
-        return Course.of_steps(*np.array([(p.low, p.first) for p in course.pieces()]).T)
-    size, starts = _STEP * np.ptp(course.options), []
-    for low, high, first, last in course.pieces():
-        starts += np.linspace(low, min(high, course.end), int(8 * abs(last - first) / size) + 2)[:-1].tolist()
-    middles = np.append(np.add(starts[1:], starts[:-1]) / 2, course.end)
-    least = course.options.min()
-    return Course.of_steps(starts, least + size * ((course(middles) - least) / size).round())
+def _layer(source: Source) -> tuple[Source, float, float]:
+    """Stop losses on the same claims share their draws."""
+    if isinstance(source, OutsideLayer):
+        return source.gross, source.retention, source.limit
+    return source, np.inf, 0.0
+
+
+def _in_steps(model: Years) -> Course:
+    """A step has the parameter of its lowest surplus, which a higher one can bear as well."""
+    course = model.course
+    starts = np.unique(course.surplus)
+    if not course.is_steps:
+        is_shared = len({_layer(year.source)[0] for year in model.years}) == 1
+        moved = np.append(0.0, np.abs(np.diff(course.options)).cumsum())
+        count = _SHARED_STEPS if is_shared else _STEPS
+        starts = np.interp(np.linspace(0, moved[-1], count + 1), moved, course.surplus)
+        starts = np.union1d(starts, [0.0, *course.jumps])
+    return Course.of_steps(starts, course(starts))
 
 
 def _from_table(table: Table, rng: np.random.Generator, count: int) -> Floats:
@@ -129,10 +151,16 @@ def _period(setup: _Setup, batch: Batch, path: Path) -> bool:
     kept = _kept(setup, surplus)
     place = search(setup.switches, 0, setup.switches.size - 1, kept + setup.blur)
     option = setup.options[place]
-    if batch.used[option] == batch.sizes.shape[1]:
+    source, retention, limit = (
+        setup.sources[option],
+        setup.layers[option, 0],
+        setup.layers[option, 1],
+    )
+    if batch.used[source] == batch.sizes.shape[1]:
         return False
-    loss = batch.sizes[option, batch.used[option]]
-    batch.used[option] += 1
+    loss = batch.sizes[source, batch.used[source]]
+    loss = min(loss, retention) + max(loss - retention - limit, 0.0)
+    batch.used[source] += 1
     path.turns += 1
     record(batch.trace, path, path.time, surplus)
     if kept > surplus:

@@ -15,6 +15,8 @@ from .._types import Floats
 
 #: The most changes of a parameter that are put in words. They leave out this share of its range.
 _MOST_SWITCHES, _WIGGLE = 10, 1e-3
+#: A jump by less than this share of the range is told as part of the slope around it.
+_SLIGHT = 0.02
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,10 @@ def _trends(course: Course) -> list[Piece]:
     """The jumps of a course, and the runs in which it rises, falls or stays, but for wiggles."""
     if course.is_steps:  # So many steps read best as a curve.
         course = Course(course.surplus[::2], course.options[::2])
+    else:
+        is_slight = np.abs(np.diff(course.options)) < _SLIGHT * np.ptp(course.options)
+        is_kept = np.append(~is_slight | (np.diff(course.surplus) > 0), True)
+        course = Course(course.surplus[is_kept], course.options[is_kept])
     course = course.thinned(np.full(course.options.size, _WIGGLE * np.ptp(course.options)))
     options = [float(amount(option, 4)) for option in course.options]  # As they are printed.
     knots = list(zip(course.surplus.tolist(), options, strict=True))

@@ -21,6 +21,7 @@ from .._report import Report, amount, listing
 from .._strategies import Barrier, Threshold
 from .._types import Floats
 from .._yearly import optimum as yearly
+from .._yearly.valuer import YearlyValuer
 from . import arguments
 from .terms import problem_of, takes_terms
 from .valuer import Valuer
@@ -165,7 +166,9 @@ def maxima(function: Any, upper: float, valuer: Valuer, landmarks: Any = ()) -> 
     """The local maxima of a function of the level that `valuer` computes."""
     step = valuer.model.step
     count = _QUICK if valuer.exact or step else _SLOW
-    cliffs = _cliffs(valuer.model, upper)
+    cliffs = _cliffs(valuer, upper)
+    if valuer.model.is_yearly and cliffs.size:  # The tops of its optimum are likely on cliffs too.
+        cliffs = np.append(cliffs, landmarks := np.asarray(landmarks)[-_MOST_PEAKS:])
     with valuer.roughly():
         each = np.vectorize(cache(function), [float])
         points, _, found = scan(
@@ -188,8 +191,12 @@ def _varying_dynamics(model: Process) -> Dynamics | None:
     return None if model.step is not None or model.is_homogeneous else model.dynamics
 
 
-def _cliffs(model: Process, upper: float) -> Floats:
-    """Both sides of the first jumps of the coefficients, and under them a few atoms."""
+def _cliffs(valuer: Valuer, upper: float) -> Floats:
+    """Both sides of the first jumps of the coefficients, and under them a few atoms. In a yearly
+    model, the levels from which the atoms of its result lead right to 0."""
+    if isinstance(valuer.grid, YearlyValuer):
+        return valuer.grid.cliffs(upper)
+    model = valuer.model
     dynamics = _varying_dynamics(model)
     if dynamics is None:
         return np.empty(0)

@@ -24,6 +24,8 @@ from .valuer import Valuer
 SAME_PROBABILITY = 1e-12
 #: A lattice gives a discounted probability to about the first. Near the second it underflows.
 _LATTICE_ERROR, _UNDERFLOW = 1e-14, 1e-290
+#: A yearly model gives the surplus for no smaller probability of ruin to more than a few digits.
+_RAREST = 1e-8
 #: From this many times the scale, the surplus is above any barrier that may be best.
 _FAR_ABOVE = 1e3
 #: A value has stopped rising if doubling the barrier moves it by less than this times its noise.
@@ -72,6 +74,11 @@ def required_surplus(
             )
         return float(np.log(wanted * (1 + SAME_PROBABILITY) / max(ruin, TINY)))
 
+    if valuer.model.is_yearly and wanted < _RAREST:
+        warn_inaccurate(
+            f"probability={wanted:g} is near the round-off in the law of a period's result, so the "
+            f"surplus is rough; ask for {_RAREST:g} or more"
+        )
     return _first_level(margin, valuer.model)
 
 

@@ -12,6 +12,7 @@ from .._lattice.lattice import check_levels
 from .._models.dynamics import Dynamics, by_phase
 from .._models.model import Model, process_of
 from .._models.process import Periods, Process
+from .._models.years import Year
 from .._solvers.renewal import Renewal
 from .._types import TINY, Floats
 from .choices import require_no_options
@@ -25,6 +26,8 @@ _MOST_WEIGHTS, _LEAST_WEIGHT = 10_000, 1e-16
 _CUT_OFF = 1e-15
 #: The relative accuracy of a root, near the best that Brent's method takes.
 _ROOT_TOL = 1e-14
+#: The most that the gains past a table may add to the equation.
+_SLIGHT = 1e-6
 
 
 def lundberg_roots(model: Model) -> np.ndarray:
@@ -33,7 +36,8 @@ def lundberg_roots(model: Model) -> np.ndarray:
     In discrete time they are the r with ``v * E[r ** step] = 1``. In continuous time they are the
     s for which ``exp(s * u)`` solves the model's equation for the value. If sizes have no rational
     transform, or steps are unbounded or span over 1,000 levels, the result holds just the root
-    that always exists: the one above 1, the positive one, or in the dual model the negative one.
+    that always exists: the one above 1, the positive one, or in the dual model the negative one. A
+    yearly model gives the positive s with ``v * E[exp(s * result)] = 1``.
 
     Examples
     --------
@@ -45,6 +49,8 @@ def lundberg_roots(model: Model) -> np.ndarray:
     require_no_options(problem.model)
     if isinstance(problem.model, Periods):
         roots = _in_discrete_time(problem.model)
+    elif isinstance(problem.model, Year):
+        roots = np.array([_of_a_year(problem.model)])
     else:
         dynamics = problem.dynamics
         try:
@@ -111,6 +117,29 @@ def _in_discrete_time(model: Periods) -> np.ndarray:
     coefficients = np.bincount((high - changes).astype(int), masses, high - low + 1)
     coefficients[high] -= 1 / model.discount_factor
     return np.roots(np.trim_zeros(coefficients))
+
+
+def _of_a_year(year: Year) -> float:
+    """The positive s with ``v E[exp(s result)] = 1``."""
+    table, best = year.table, year.premium - year.table.low
+    if not year.is_homogeneous:
+        raise ValueError("model earns interest on its surplus, so it has no Lundberg equation")
+    if best <= 0:
+        raise ValueError("model cannot rise, so Lundberg's equation has no positive root")
+    losses, masses = table.quadrature
+    is_real = np.abs(masses) > 0
+    results, masses = year.premium - losses[is_real], masses[is_real]
+
+    def exponent(s: float) -> float:
+        return scipy.special.logsumexp(s * results, b=masses) + np.log(year.discount_factor)
+
+    high = 1 / best
+    while exponent(high) < 0:
+        high *= 2
+    root = float(scipy.optimize.brentq(exponent, 0, high, xtol=TINY, rtol=_ROOT_TOL))
+    if table.gains is not None and table.gains.excess(lambda x: np.exp(root * x)) > _SLIGHT:
+        raise ValueError("model has gains with a heavy tail, so Lundberg's equation has no root")
+    return root
 
 
 def _principal_root(dynamics: Dynamics, guess: float) -> float:

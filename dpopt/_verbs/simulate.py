@@ -12,6 +12,7 @@ from .._models.model import Model
 from .._report import Report, amount
 from .._rules import Rule
 from .._simulation import runner
+from .._simulation.yearly import YearlyPaths
 from .._strategies import Strategy
 from .._terms import Capital, Dividends
 from .._types import Floats, Shaped
@@ -70,7 +71,7 @@ class Simulation(Report):
     _rule: Rule
     _transfers: tuple[Dividends, Capital | None]
     _traces: tuple[Floats, ...]
-    _note: str | None = None
+    _notes: tuple[str, ...] = ()
 
     @property
     def mean(self) -> Shaped:
@@ -106,7 +107,7 @@ class Simulation(Report):
                 f"Diffusion is followed in steps of at most {self.time_step:.3g}; the default step "
                 "keeps the bias to about 0.1% of the value or less."
             )
-        return "\n".join(filter(None, [*lines, self._note]))
+        return "\n".join([*lines, *self._notes])
 
 
 @takes_terms
@@ -181,5 +182,5 @@ def simulate(
         _rule=rules[int(start.argmax())],
         _transfers=(problem.terms.dividends, problem.terms.capital),
         _traces=tuple(runner.trace(process, surplus.item(0), s) for s in root.spawn(_TRACES)),
-        _note=getattr(process, "note", None),
+        _notes=tuple(process.notes) if isinstance(process, YearlyPaths) else (),
     )

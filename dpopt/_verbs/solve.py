@@ -58,8 +58,9 @@ def solve(
         "auto" is the direct solver where it applies, and else policy iteration.
     tol : float, optional
         The error wanted, relative to the size of the value up to the top band. 1e-6 by default
-        on a continuous model, and 1e-4 on a family whose claims move with its parameter. A
-        discrete model is solved to round-off, and a family of them to 1e-6 or 1e-4.
+        on a continuous or a yearly model, 1e-4 on a family whose claims move with its parameter,
+        and 1e-3 on a yearly result with many atoms. A model on levels is solved to round-off, and
+        a family of them to 1e-6 or 1e-4.
     step : float, optional
         Solve a continuous model on this one grid, without extrapolation. The solution's `error`
         is then its distance from the continuous optimum.
@@ -142,7 +143,7 @@ def _require_an_optimum(problem: Optimisation) -> None:
 
 def _on_levels(problem: Optimisation, step: float) -> Answer:
     if isinstance(problem.model, Family):
-        return zoom.optimise(problem, problem.model, step)
+        return zoom.optimise(problem, problem.model, partial(discrete.optimise, step=step))
     return discrete.optimise(problem, step)
 
 
@@ -218,7 +219,8 @@ def _solution(problem: Optimisation, answer: Answer, context: Context, converged
     creeps = dynamics.creeps if dynamics else (False,)
     falls = dynamics is None or any(not each.upward for each in dynamics.shocks)
     actions = [
-        Actions(*each, model.step, falls, names, blur) for each in zip(answer.rules, creeps, strict=True)
+        Actions(*each, model.step, falls, names, blur)
+        for each in zip(answer.rules, creeps, strict=True)
     ]
     curves, phases = list(refined.curves), []
     for phase, strategy in enumerate(strategies):

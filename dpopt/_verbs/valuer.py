@@ -13,7 +13,6 @@ from .. import _checks as checks
 from .._errors import warn_inaccurate
 from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
-from .._models.years import Years
 from .._owners import with_best_rescues
 from .._plans import raises_capital
 from .._problem import Problem
@@ -21,7 +20,6 @@ from .._refinement.richardson import DEFAULT_TOL, ROUGH_TOL
 from .._refinement.valuation import GridValuer
 from .._rules import Rules
 from .._types import OFF_GRID, TINY, Floats
-from .._yearly.optimum import default_tol
 from .._yearly.valuer import YearlyValuer
 from .admissible import require_finite_capital, rules_for, without_dividends
 from .arguments import tolerance
@@ -48,12 +46,12 @@ class Valuer:
         self.problem, self.model = problem, problem.model
         self.method = method
         self.grid: GridValuer | YearlyValuer
-        if isinstance(self.model, Years):
-            self.tol = tolerance(tol) or default_tol(self.model.years)
-            self.grid = YearlyValuer(problem, self.tol)
+        if self.model.is_yearly:
+            self.grid = YearlyValuer.of(problem, tolerance(tol))
         else:
-            self.tol = tolerance(tol) or (ROUGH_TOL if self.model.needs_mesh else DEFAULT_TOL)
-            self.grid = GridValuer(problem, self.tol)
+            default = ROUGH_TOL if self.model.needs_mesh else DEFAULT_TOL
+            self.grid = GridValuer(problem, tolerance(tol) or default)
+        self.tol = self.grid.tol
         self.exact: ExactValuer | None = None
         self._twin: ExactValuer | None = None
         if self.model.is_yearly:

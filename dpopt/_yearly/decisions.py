@@ -9,14 +9,14 @@ actions are compared at many surpluses, and at ever more of them around each cha
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Protocol, TypeVar
 
 import numpy as np
 
 from .._courses import Course
 from .._numerics.jit import kernel
-from .._numerics.piecewise import Piecewise, blur, distinct, inserted
+from .._numerics.piecewise import Piecewise, blur, inserted
 from .._numerics.search import peaks
 from .._rescues import Raise
 from .._rules import Rule
@@ -43,20 +43,25 @@ _Found = TypeVar("_Found", bound=_Changing)
 
 @dataclass(frozen=True)
 class Worth:
-    """W under each option, and the `keys` by which a course calls them."""
+    """W under each option, between the surpluses from which it can be run; and its course."""
 
     curves: Sequence[Piecewise]
-    keys: Floats
+    courses: Sequence[Course]
     inset: float
 
     def __call__(self, kept: Floats) -> Floats:
         """A row for each option."""
-        return np.array([each(kept + blur(kept, self.inset)) for each in self.curves])
+        kept = kept + blur(kept, self.inset)
+        found = np.array([each(kept) for each in self.curves])
+        for row, each, course in zip(found, self.curves, self.courses, strict=True):
+            if not course.is_steps:
+                row[(kept < each.knots[0]) | (kept > each.knots[-1])] = -np.inf
+        return found
 
 
 @dataclass(frozen=True)
 class Decisions:
-    """The best actions at the ascending surpluses `u`. One that gains under `slack` is not taken."""
+    """The best actions at the ascending surpluses `u`. None is taken for under `slack`."""
 
     worth: Worth
     terms: Terms
@@ -92,10 +97,6 @@ class Decisions:
     def best(self) -> Floats:
         """T V, with no slack."""
         return self._values(0.0)[0].max(axis=0)
-
-    @property
-    def pays_at_the_end(self) -> bool:
-        return self._chosen[0][-1] in (_PAY, _PAY_THE_CAP)
 
     @cached_property
     def _by_option(self) -> Floats:
@@ -143,7 +144,9 @@ class Decisions:
         aims = tidy(self.u[targets[firsts]], inset, 1).tolist()
         bands: list[list[float]] = []  # low, high and target; the last two are NaN while it is open
         top_ups = []
-        for action, aim, (start, end) in zip(actions[firsts], aims, pairwise([*starts, np.inf]), strict=True):
+        for action, aim, (start, end) in zip(
+            actions[firsts], aims, pairwise([*starts, np.inf]), strict=True
+        ):
             is_open = bool(bands) and np.isnan(bands[-1][1])
             if action in (_WAIT, _RAISE):
                 bands += [[start, np.nan, np.nan]] * (not is_open)
@@ -160,13 +163,17 @@ class Decisions:
                 start = float(np.nextafter(bands[-1][0], np.inf))
             is_barrier = not dividends.fee and action == _PAY and aim >= bands[-1][0]
             bands[-1][1:] = aim if is_barrier else max(np.nextafter(start, 0), aim), aim
+        if np.isnan(bands[-1][1]):  # No payment gains as much as the slack.
+            bands[-1][1:] = [float(self.u[-1])] * 2
         lows, highs, aims = np.array(bands).T
         rule = Rule(lows, highs, aims, dividends.clock, dividends.rate, top_ups=tuple(top_ups))
         if not has_options:
             return rule
         switches = np.flatnonzero(np.diff(self._options, prepend=-1))
-        places = tidy(self.u[switches], inset, -1).clip(0)
-        return rule.with_course(Course.of_steps(places, self.worth.keys[self._options[switches]]))
+        spans = pairwise([*tidy(self.u[switches], inset, -1).clip(0).tolist(), np.inf])
+        courses = (self.worth.courses[option] for option in self._options[switches])
+        pieces = (course.pieces(*span) for course, span in zip(courses, spans, strict=True))
+        return rule.with_course(Course.of_pieces([*chain(*pieces)]))
 
 
 def _gap(u: Floats, at: float) -> float:

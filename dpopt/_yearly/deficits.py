@@ -24,7 +24,7 @@ _TOWARDS_A_POLE = 3.0 ** -np.arange(2, 13)
 
 
 def knots_below_zero(years: Sequence[Year], penalty: Penalty, inset: float) -> Floats:
-    """Ascending from the deepest deficit that any of these years can leave, with the penalty's steps."""
+    """Ascending from the deepest deficit that any year can leave, with the penalty's steps."""
     deepest, unit = _deepest(years), max(year.unit for year in years)
     depth = max(deepest.table.high - deepest.premium, 0.0) * (1 + 1e-9) + unit
     is_constant = penalty.constant is not None

@@ -18,12 +18,13 @@ import scipy
 from .._losses import landing
 from .._losses.table import Table
 from .._numerics.jit import kernel
-from .._numerics.piecewise import Piecewise, basis
+from .._numerics.piecewise import Piecewise, basis, can_split
 from .._types import EPS, Floats, Ints, Mask
 from .setting import Setting
 
-#: Between its checks a residual may be this many times as large, and on average the second.
-_BETWEEN, _ON_AVERAGE = 2.0, 1.5
+#: Beside a break, a residual may be this many times as large as at the checks; and on average the
+#: second.
+_BETWEEN, _ON_AVERAGE = 5.0, 2.0
 #: The relative round-off of an expectation.
 _ROUND_OFF = 4 * EPS
 
@@ -50,13 +51,12 @@ class Solved:
 
 
 class Equation:
-    """A *state* is a surplus that is kept at some node or check. Those of the nodes are unknowns."""
+    """A *state* is a surplus that is kept at a node or a check. Those of nodes are unknowns."""
 
     def __init__(self, setting: Setting, knots: Floats) -> None:
         self.setting, self.knots, self.basis = setting, knots, basis(setting.degree)
         self.points = self.basis.points(knots[:-1], knots[1:], setting.inset)
-        found = setting.transfers(self.points.ravel())
-        self.paid, self.cash, kept, self.is_ruin = (each.reshape(self.points.shape) for each in found)
+        self.paid, self.cash, kept, self.is_ruin = setting.transfers(self.points)
         self.states, places = np.unique(kept[~self.is_ruin], return_inverse=True)
         #: The state of each point. Ruin has -1, which is a spare last entry that is worth nothing.
         self.state = np.full(kept.shape, -1)
@@ -93,6 +93,7 @@ class Equation:
         values = cash + found[self.state]
         sizes = np.abs(values).max(axis=1)
         misfits = (self.basis.misfits(values) - 8 * _ROUND_OFF * sizes[:, None]).clip(0)
+        misfits *= can_split(self.knots[:-1], self.knots[1:], self.setting.inset)[:, None]
         mean, chances = _ON_AVERAGE * misfits.mean(axis=1), np.abs(self.masses)
         spread = np.abs(worths(factors * (chances @ mean)))
         blurred = 4 * self.setting.inset * np.ptp(values, axis=1) / np.diff(self.knots)
@@ -111,8 +112,12 @@ class Equation:
 
     def visits(self, solved: Solved, starts: Floats) -> Floats:
         """The discounted number of landings in each cell, from points with the weights `starts`."""
-        given = np.bincount(self.state[:, ::2].ravel() + 1, starts[:, ::2].ravel(), self.states.size + 1)
-        own = scipy.linalg.lapack.dgetrs(*solved.factorisation, given[1:][self.unknowns], trans=1)[0]
+        given = np.bincount(
+            self.state[:, ::2].ravel() + 1, starts[:, ::2].ravel(), self.states.size + 1
+        )
+        own = scipy.linalg.lapack.dgetrs(*solved.factorisation, given[1:][self.unknowns], trans=1)[
+            0
+        ]
         return np.abs((own * solved.factors[self.unknowns]) @ self.masses[self.unknowns])
 
     def _of_the_law(self, values: Floats) -> Floats:

@@ -1,8 +1,9 @@
 """Where a value breaks.
 
 V jumps at 0. If a result has an atom, W then jumps at the surplus from which that result lands on
-0, and so does V if it waits there; and so on, ever more faintly. Kinks pass on in the same way.
-Halving would take dozens of cells to close in on each, so their places are worked out.
+0, and so does V if it waits there; and so on, ever more faintly. The kinks at the edges of a rule
+pass on in the same way. Halving would take dozens of cells to close in on each break, so their
+places are worked out. They are only hints: the residual decides whether a cell is split.
 """
 
 import numpy as np
@@ -13,9 +14,11 @@ from .._types import Floats, Mask
 from .setting import Setting
 
 #: The most pairs of a break and an atom at a time, and the most hints and generations in all.
-_MOST_PAIRS, _MOST_HINTS, _MOST_GENERATIONS = 50_000, 20_000, 400
+_MOST_PAIRS, _MOST_HINTS, _MOST_GENERATIONS = 50_000, 100_000, 400
 #: A jump of the density turns a jump into a kink, which counts as this share of one.
 _KINK = 0.1
+#: A search tries so many cliffs, down to this share of the one at 0, and so many blurs above each.
+_MOST_CLIFFS, _FAINT, _HAIR = 32, 1e-7, 0.01
 
 
 def breaks_of(curve: Piecewise, unit: float, least: float) -> Hints:
@@ -23,54 +26,11 @@ def breaks_of(curve: Piecewise, unit: float, least: float) -> Hints:
     return Hints(curve.knots[1:-1][sizes > least], sizes[sizes > least])
 
 
-def one_period_before(breaks: Hints, year: Year, least: float) -> Hints:
-    """Where W breaks, by more than `least`, in no order."""
-    atoms = Hints(year.table.atoms.points, year.table.atoms.masses)
-    kinks = Hints(year.table.breaks.places, _KINK * year.table.breaks.sizes)
-    return _joined([_paired(breaks, each, year, least) for each in (atoms, kinks)])
-
-
-def foreseen(setting: Setting, curve: Piecewise, least: float) -> Hints:
-    """All breaks that those of `curve` lead to under the rule of `setting`."""
-    years, rule, inset = setting.years, setting.rule, setting.inset
-    if not years.course.is_steps:
-        return NO_HINTS
-    keys = np.unique(years.course.options).tolist()
-    found, new = [NO_HINTS], breaks_of(curve, setting.unit, least)
-    seen = _rounded(new.places, inset)
-    for generation in range(_MOST_GENERATIONS):
-        if new.places.size == 0 or seen.size > _MOST_HINTS:
-            break
-        parts = []
-        for key in keys:
-            year = years.option(key)
-            if generation:
-                kept = _paired(new, Hints(year.table.atoms.points, year.table.atoms.masses), year, least)
-            else:
-                kept = one_period_before(new, year, least)
-            kept = _where(kept, years.course(kept.places + inset) == key)
-            for paid in (0.0, rule.rate)[: 1 + (0 < rule.rate < np.inf)]:
-                u = kept.places + paid
-                is_own = setting.transfers(u + blur(u, inset)).paid == paid
-                parts.append(_where(Hints(u, kept.sizes), is_own & (u < curve.knots[-1])))
-        new = ordered(_joined(parts), inset)
-        new = _where(new, ~np.isin(_rounded(new.places, inset), seen))
-        seen = np.append(seen, _rounded(new.places, inset))
-        found.append(new)
-    return ordered(_joined(found), inset)
-
-
-def ordered(hints: Hints, inset: float) -> Hints:
-    """Ascending. Those that are the same but for round-off add up."""
-    order = np.argsort(hints.places)
-    places = hints.places[order]
-    is_first = np.diff(places, prepend=-np.inf) > blur(places, inset) / 4
-    sizes = np.bincount(np.cumsum(is_first) - 1, hints.sizes[order]).astype(float)
-    return Hints(places[is_first], sizes)
-
-
-def _paired(breaks: Hints, losses: Hints, year: Year, least: float) -> Hints:
-    """The surpluses from 0 up from which one of the `losses` lands on one of the `breaks`."""
+def one_period_before(breaks: Hints, year: Year, least: float, kinks: bool = True) -> Hints:
+    """The surpluses above 0 at which W breaks by more than `least`, in no order."""
+    losses, bends = Hints(year.table.atoms.points, year.table.atoms.masses), year.table.breaks
+    if kinks:
+        losses = _joined([losses, Hints(bends.places, _KINK * bends.sizes)])
     order = np.argsort(-losses.sizes)
     while True:
         counts = np.searchsorted(-losses.sizes[order], -least / breaks.sizes)
@@ -84,8 +44,45 @@ def _paired(breaks: Hints, losses: Hints, year: Year, least: float) -> Hints:
     return _where(Hints(kept, sizes), kept > 0)
 
 
-def _rounded(places: Floats, inset: float) -> Floats:
-    return (places / (4 * inset)).round()
+def foreseen(setting: Setting, curve: Piecewise, least: float) -> Hints:
+    """The breaks that come from those of `curve` at the edges of the rule, and below 0."""
+    breaks = breaks_of(curve, setting.unit, least)
+    nearest = np.abs(breaks.places[:, None] - setting.edges).min(axis=1)
+    is_source = (breaks.places < 0) | (nearest <= 4 * blur(breaks.places, setting.inset))
+    return _passed_on(setting, _where(breaks, is_source), float(curve.knots[-1]), least, True)
+
+
+def cliffs(setting: Setting, end: float) -> Floats:
+    """The surpluses below `end` at which the value of waiting jumps most."""
+    found = _passed_on(setting, Hints(np.zeros(1), np.ones(1)), end, _FAINT, False)
+    return np.sort(found.places[np.argsort(-found.sizes)[:_MOST_CLIFFS]] + _HAIR * setting.inset)
+
+
+def ordered(hints: Hints, inset: float) -> Hints:
+    """Ascending. Those that are the same but for round-off add up."""
+    order = np.argsort(hints.places)
+    places = hints.places[order]
+    is_first = np.diff(places, prepend=-np.inf) > blur(places, inset) / 4
+    sizes = np.bincount(np.cumsum(is_first) - 1, hints.sizes[order]).astype(float)
+    return Hints(places[is_first], sizes)
+
+
+def _passed_on(setting: Setting, new: Hints, end: float, least: float, kinks: bool) -> Hints:
+    years, rate, inset = setting.years, setting.rule.rate, setting.inset
+    keys = years.course.levels.tolist()
+    found, count = [NO_HINTS], 0
+    while new.places.size and count < _MOST_HINTS and len(found) <= _MOST_GENERATIONS:
+        parts = [NO_HINTS]
+        for key in keys:
+            kept = one_period_before(new, years.option(key), least, kinks)
+            kept = _where(kept, years.course.held(kept.places + inset) == key)
+            for paid in [0.0, rate] if 0 < rate < np.inf else [0.0]:
+                u = kept.places + paid
+                is_own = setting.transfers(u + blur(u, inset)).paid == paid
+                parts.append(_where(Hints(u, kept.sizes), is_own & (u < end)))
+        found.append(new := ordered(_joined(parts), inset))
+        count += new.places.size
+    return ordered(_joined(found), inset)
 
 
 def _where(hints: Hints, is_kept: Mask) -> Hints:

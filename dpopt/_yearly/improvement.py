@@ -1,22 +1,25 @@
 """One Bellman step on the value V of a rule: a better rule, and what any other can gain.
 
-If ``T V - V <= g`` at every surplus, no strategy earns more than ``V + g / (1 - v)``. The step takes
-a rule and its value, and knows nothing of how they were found, so it is also the verification.
+If ``T V - V <= g`` at every surplus, no strategy earns more than ``V + g / (1 - v)``. The step
+takes a rule and its value, and knows nothing of how they were found, so it is the verification too.
 """
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
+from .._courses import Course
 from .._losses import landing
-from .._models.years import Year
-from .._numerics.piecewise import Piecewise, basis, blur, distinct, fit, inserted
+from .._models.years import Year, Years
+from .._numerics.piecewise import NO_HINTS, Piecewise, basis, blur, can_split, fit, inserted
 from .._rules import Rule
 from .._types import EPS, Floats
 from .decisions import Decisions, Worth
 from .deficits import far_deficits
 from .hints import breaks_of, one_period_before, ordered
 from .rescues import best_rescues
+from .ridges import Ridges
 from .value import Valued
 
 #: The most nodes on which W is fitted.
@@ -25,8 +28,6 @@ _MOST_NODES = 4000
 _LEEWAY = 0.02
 #: The first cells widen by this factor.
 _WIDER = 3.0
-#: The weights that are held at a time, which bounds the memory.
-_BATCH = 2**22
 
 
 @dataclass(frozen=True)
@@ -42,24 +43,40 @@ class Step:
     points: int
 
 
-def improve(valued: Valued, options: dict[float, Year], slack: float, most_kept: float) -> Step:
+def improve(
+    valued: Valued,
+    options: dict[float, Year],
+    ridges: Ridges | None,
+    slack: float,
+    most_kept: float,
+) -> Step:
     """Among `options`, by their keys. Actions that gain less than `slack` are not taken."""
-    setting = valued.setting
-    end = _end(valued, list(options.values()))
-    fits = [_worth(valued, year, end, slack) for year in options.values()]
+    setting, years = valued.setting, list(options.values())
+    end = _end(valued, years)
+    value = valued.curve.up_to(
+        max(float(y.before_loss(np.array(end))) - y.table.low for y in years)
+    )
+    fits = [_worth(valued, value, year, (0.0, end), slack) for year in years]
+    courses = [Course(np.zeros(1), np.array([key])) for key in options]
+    for ridge in ridges.under(value, end, slack) if ridges else ():
+        fits.append(_worth(valued, value, ridge.years, (ridge.low, ridge.high), slack))
+        courses.append(ridge.years.course)
     unseen = max(each for _, each in fits)
-    worth = Worth([each for each, _ in fits], np.array(list(options)), setting.inset)
+    worth = Worth([each for each, _ in fits], courses, setting.inset)
     slack = max(slack, unseen)
     found = Decisions.of(worth, setting.terms, slack, most_kept)
     u = found.u
-    now = setting.transfers(u + blur(u, setting.inset))
-    run = np.searchsorted(worth.keys, setting.years.course(now.kept))
+    # Where W is known for the rule's own option, both sides of the gain have the same error.
+    now, keys = setting.transfers(u + blur(u, setting.inset)), np.array(list(options))
+    key = setting.years.course(now.kept)
+    run = np.searchsorted(keys, key).clip(max=keys.size - 1)
     own = now.cash + replace(worth, inset=0.0)(now.kept)[run, np.arange(u.size)]
+    own = np.where(keys[run] == key, own, valued.curve(u))
     own += 8 * EPS * np.abs(own) + 4 * blur(u, setting.inset)
     gains, forgone = found.best - own, 0.0
     if most_kept < np.inf:
         forgone = max(float((replace(found, most_kept=np.inf).best - own).max()), 0.0)
-    rescues, rescuing = best_rescues(valued, slack)
+    rescues, rescuing = best_rescues(valued, slack, list(options.values()))
     rule = found.rule(setting.given.course is not None).with_rescues(rescues)
     gain, place = max((float(gains.max()), float(u[gains.argmax()])), (rescuing, 0.0))
     return Step(rule, gain, place, unseen, forgone, u.size)
@@ -86,20 +103,22 @@ def _end(valued: Valued, years: list[Year]) -> float:
     return max(ends) + 2 * fee / price + setting.unit
 
 
-def _worth(valued: Valued, year: Year, end: float, slack: float) -> tuple[Piecewise, float]:
+def _worth(
+    valued: Valued, value: Piecewise, years: Years, span: tuple[float, float], slack: float
+) -> tuple[Piecewise, float]:
     """W under one option, and the most by which it may be off where that matters."""
     setting, inset, dividends = valued.setting, valued.setting.inset, valued.setting.terms.dividends
-    value = valued.curve.up_to(float(year.before_loss(np.array(end))) - year.table.low)
-    known = far_deficits(year, setting.terms, setting.rule.rescues)
+    known = cache(lambda year: far_deficits(year, setting.terms, setting.rule.rescues))
 
     def worth(kept: Floats) -> Floats:
-        parts = np.array_split(year.before_loss(kept), kept.size * value.values.size // _BATCH + 1)
-        weights = (landing.weights(year.table, each, value.knots, value.degree) for each in parts)
-        found = [each.reshape(len(each), -1) @ value.values.ravel() for each in weights]
-        return year.discount_factor * (np.concatenate(found) + known)
+        found = np.empty(kept.size)
+        for year, rows in years.by_option(kept):
+            expected = landing.expected(year.table, year.before_loss(kept[rows]), value)
+            found[rows] = year.discount_factor * (expected + known(year))
+        return found
 
     def leeway(kept: Floats, worths: Floats) -> Floats:
-        """From the distance to what the rule makes of that surplus, or of one that can pay down to it."""
+        """From how far W is from V there, or at the surplus that pays the cap to get there."""
         least = valued.curve(kept)
         if not dividends.at_once:
             net = dividends.price * dividends.rate - dividends.fee
@@ -111,10 +130,16 @@ def _worth(valued: Valued, year: Year, end: float, slack: float) -> tuple[Piecew
         return slack + leeway(kept, worths) + 16 * EPS * np.abs(worths).max(axis=1)
 
     rule, first = setting.rule, setting.unit / 2
-    graded = first * _WIDER ** np.arange(np.log(max(end / first, 1)) / np.log(_WIDER))
-    knots = inserted(np.array([0.0, end]), np.append(graded, [rule.reach, 1.5 * rule.reach]), inset)
-    hints = ordered(one_period_before(breaks_of(value, setting.unit, slack), year, slack / 4), inset)
-    found, errors = fit(worth, knots, value.degree, allowed, _MOST_NODES // (value.degree + 1), hints, inset)
+    graded = first * _WIDER ** np.arange(np.log(max(span[1] / first, 1)) / np.log(_WIDER))
+    knots = inserted(np.array(span), np.append(graded, [rule.reach, 1.5 * rule.reach]), inset)
+    hints = NO_HINTS
+    if isinstance(years, Year):
+        breaks = breaks_of(value, setting.unit, slack)
+        hints = ordered(one_period_before(breaks, years, slack / 4), inset)
+    found, errors = fit(
+        worth, knots, value.degree, allowed, _MOST_NODES // (value.degree + 1), hints, inset
+    )
     points = basis(value.degree).points(found.knots[:-1], found.knots[1:], inset)[:, ::2]
     left = errors - (allowed(points, found.values) - slack)
+    left *= can_split(found.knots[:-1], found.knots[1:], inset)
     return found, max(float(left.max()), 0.0)

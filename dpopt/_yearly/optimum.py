@@ -22,6 +22,7 @@ from .._terms import Dividends
 from .._types import Floats
 from .._verification.report import Verification
 from .improvement import Step, improve
+from .ridges import Ridges
 from .setting import Setting
 from .value import Valued, value
 
@@ -51,26 +52,29 @@ def why_missed(years: list[Year], reached: float, tol: float) -> str:
     )
 
 
-def optimise(problem: Optimisation, start: Rule | None = None) -> tuple[Answer, Verification]:
+def optimise(
+    problem: Optimisation, start: Rule | None = None, ridges: Ridges | None = None
+) -> tuple[Answer, Verification]:
     options = options_of(problem)
     years = list(options.values())
     tol = problem.tol or default_tol(years)
     horizon = 1 / (1 - max(year.discount_factor for year in years))
     most_kept = np.inf if problem.max_surplus is None else problem.max_surplus
     wanted = problem.tol or DEFAULT_TOL
-    aim = max(_ROUGHLY, _VALUE_SHARE * wanted)
+    aim = max(_ROUGHLY * (start is None), _VALUE_SHARE * wanted)
     valued, best, setbacks, has_passed = _first(problem, start, aim, years), None, 0, False
     for _ in range(_MOST_STEPS):
         slack = _SLACK_SHARE / _VALUE_SHARE * aim * valued.magnitude / horizon
-        step = improve(valued, options, slack, most_kept)
+        step = improve(valued, options, ridges, slack, most_kept)
         error = valued.error + horizon * (step.gain + step.unseen)
-        is_last = aim <= _VALUE_SHARE * wanted or step.unseen > slack
+        is_full = step.unseen > slack or valued.error > 2 * aim * valued.magnitude
+        is_last = aim <= _VALUE_SHARE * wanted or is_full
         passes = error <= wanted * valued.magnitude
         setbacks = 0 if best is None or error < _HELPS * best[0] else setbacks + is_last
         if best is None or error < best[0] or passes:
             best = error, valued, step
         # The value is flat around the best edges, so they take one step more than it does.
-        is_sharp = has_passed or (passes and step.gain <= _SHARP * slack)
+        is_sharp = has_passed or (passes and (start is not None or step.gain <= _SHARP * slack))
         is_stuck = is_last and not passes and step.gain <= 2 * max(slack, step.unseen)
         if is_sharp or is_stuck or setbacks > _MOST_SETBACKS:
             break
@@ -112,7 +116,10 @@ def _first(problem: Optimisation, rule: Rule | None, tol: float, years: list[Yea
     if rule is not None:
         return value(setting_of(problem, rule), tol, years)
     model, dividends = problem.model, problem.terms.dividends
-    level = min(max(model.scale, dividends.reserve), np.inf if problem.max_surplus is None else problem.max_surplus)
+    level = min(
+        max(model.scale, dividends.reserve),
+        np.inf if problem.max_surplus is None else problem.max_surplus,
+    )
     rule = Rule.of([0], [level], clock=dividends.clock, rate=dividends.rate)
     if isinstance(model, Options):
         rule = replace(rule, course=Course.of_steps([0], [model.keys[model.best_far_up]]))
@@ -133,7 +140,11 @@ def _verdict(
     is_cut = error > allowed and step.forgone > 2 * (step.gain + step.unseen)
     complaint = None
     if not error <= allowed:
-        complaint = problem.cut_short(error) if is_cut else why_missed(valued.setting.years.years, error / valued.magnitude, tol)
+        complaint = (
+            problem.cut_short(error)
+            if is_cut
+            else why_missed(valued.setting.years.years, error / valued.magnitude, tol)
+        )
     refined = Refined([valued.curve], error, valued.magnitude, complaint, _record(valued, error))
     answer = Answer(refined, (valued.setting.given,), "policy_iteration", is_cut=is_cut)
     place = step.place if step.gain > 0 else None

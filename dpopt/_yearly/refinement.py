@@ -14,9 +14,9 @@ from .setting import Setting
 
 #: The most nodes that refinement goes on to, and the most that a first mesh may have. The matrix is
 #: dense, and takes a tenth of a second to solve at the first.
-MOST_NODES, _MOST_FIRST_NODES = 2000, 8000
+MOST_NODES, _MOST_FIRST_NODES = 2400, 8000
 _MOST_ROUNDS = 60
-#: The shares of the tolerance for the residual of a cell itself, and for all that spreads from others.
+#: The shares of the tolerance for the residual of a cell, and for all that spreads from others.
 _OWN_SHARE, _SPREAD_SHARE = 0.5, 0.25
 
 #: Maps the points of a mesh and a quantity's values there to what its error is relative to.

@@ -16,8 +16,9 @@ from .refinement import refine
 from .setting import Setting
 from .value import Curve
 
-#: Below this, a probability is wanted to the tolerance times this. The law has its own round-off.
-LEAST = 1e-4
+#: A probability is refined relative to itself down to the first. Below the second, the round-off
+#: of the law may show, and it is only promised to the tolerance times that.
+_REFINED, LEAST = 1e-7, 1e-3
 #: The mesh ends at so many e-folds of a Brownian motion's ruin, and at most at so many spreads.
 _E_FOLDS, _FARTHEST = 64, 1e9
 #: A mean result within this share of the spread of 0 cannot be told from it.
@@ -53,14 +54,16 @@ def ruin(setting: Setting, tol: float) -> Ruin:
         return [equation.solve(1.0 * equation.is_ruin, factors, known)]
 
     def gauge(points: Floats, values: Floats) -> Floats:
-        return np.maximum(values, LEAST)
+        return np.maximum(values, _REFINED)
 
     found = refine(setting, setting.knots(end, []), quantities, gauge, tol)
     (curve,), (solved,) = found.curves, found.solved
     # The formula at the end is the first term of a series in itself.
     errors = np.repeat(solved.errors.max(axis=1, keepdims=True), 2, axis=1) + at_the_end**2
     errors = np.nan_to_num(errors, nan=1.0).clip(max=1.0)
-    return Ruin(Curve(curve, setting.inset), Curve(Piecewise(curve.knots, errors), setting.inset), setting)
+    return Ruin(
+        Curve(curve, setting.inset), Curve(Piecewise(curve.knots, errors), setting.inset), setting
+    )
 
 
 def _drift(setting: Setting) -> float:
@@ -85,7 +88,9 @@ def _end(setting: Setting, escapes: bool) -> float:
         reach += 2 * (deepest + rule.rate) / year.interest_earned
     elif escapes:
         losses, masses = year.table.quadrature
-        variance = masses @ (losses - year.table.centre).clip(-1e3 * year.unit, 1e3 * year.unit) ** 2
+        variance = (
+            masses @ (losses - year.table.centre).clip(-1e3 * year.unit, 1e3 * year.unit) ** 2
+        )
         reach += _E_FOLDS * variance / _drift(setting)
     if year.table.tail is not None and year.table.high > _FARTHEST * year.unit:
         reach = min(reach, deepest / 4)
@@ -109,7 +114,11 @@ def _fails_at_once(equation: Equation) -> Mask:
     is_ruin = equation.is_ruin.any(axis=1)
     found = (equation.masses[:, is_ruin] != 0).any(axis=1)
     rescues = equation.setting.rule.rescues
-    gaps = zip([-np.inf, *(each.high for each in rescues)], [*(each.low for each in rescues), 0.0], strict=True)
+    gaps = zip(
+        [-np.inf, *(each.high for each in rescues)],
+        [*(each.low for each in rescues), 0.0],
+        strict=True,
+    )
     for low, high in gaps:
         for year, rows in equation.options:
             amounts, table = year.before_loss(equation.states[rows]), year.table

@@ -22,6 +22,18 @@ _FEW_ATOMS, _HEAVY = 3, 1e-7
 _WIDER, _WIDER_ON_A_LINE = 3.0, 8.0
 #: A surplus that lands right on the top of a band pays no fee. That point is so many blurs wide.
 _POINT = 100
+_TAKES = {
+    "penalty.amount",
+    "dividends.price",
+    "dividends.fee",
+    "dividends.clock.EACH_PERIOD",
+    "dividends.rate",
+    "dividends.reserve",
+    "capital.price",
+    "capital.fee",
+    "capital.is_optional",
+    "capital.tops_up",
+}
 
 
 class Transfers(NamedTuple):
@@ -40,6 +52,10 @@ class Setting:
     years: Years
     terms: Terms
     given: Rule
+
+    def __post_init__(self) -> None:
+        if unknown := self.terms.in_use - _TAKES:
+            raise ValueError(f"a yearly model does not take {', '.join(sorted(unknown))}")
 
     @cached_property
     def inset(self) -> float:
@@ -67,6 +83,15 @@ class Setting:
         width = _POINT * blur(rule.highs, self.inset) * (rule.targets >= rule.highs)
         return replace(rule, highs=rule.highs + width)
 
+    @cached_property
+    def edges(self) -> Floats:
+        """The surpluses at which the action may change, 0 among them."""
+        rule, switches = self.rule, self.years.course.jumps
+        raises = np.reshape(rule.rescues + rule.top_ups, (-1, 3))[:, :2].ravel()
+        capped = np.concatenate([rule.targets, switches]) + rule.rate
+        edges = np.concatenate([rule.lows, rule.highs, raises, switches, capped])
+        return edges[np.isfinite(edges)]
+
     def transfers(self, x: Floats) -> Transfers:
         """A target is kept a hair above itself, so that round-off cannot put it below a jump."""
         rule, dividends, capital = self.rule, self.terms.dividends, self.terms.capital
@@ -82,23 +107,21 @@ class Setting:
         return Transfers(paid, cash, kept + is_target * blur(kept, self.inset), is_ruin)
 
     def knots(self, end: float, also: list[Year]) -> Floats:
-        """A first mesh, for surpluses that are kept up to `end`. It has the deficits of `also` too."""
-        rule, years = self.rule, self.years.years
-        switches = self.years.course.jumps
-        raises = np.reshape(rule.rescues + rule.top_ups, (-1, 3))
-        shifted = np.concatenate([rule.targets, switches]) + rule.rate
+        """A first mesh, for surpluses kept up to `end`. It has the deficits of `also` too."""
+        rule, years, edges = self.rule, self.years.years, self.edges
         # Interest holds a surplus above the level at which it pays for the worst result.
-        held = [(y.table.most - y.premium) / y.interest_earned for y in years if y.interest_earned]
-        edges = np.concatenate([rule.lows, rule.highs, raises[:, :2].ravel(), switches, shifted])
+        safe = [(y.table.most - y.premium) / y.interest_earned for y in years if y.interest_earned]
         top = end
         if rule.at_once:
             top = max(float(year.before_loss(np.array(end))) - year.table.low for year in years)
             top = max(top, end) + self.unit
         below = knots_below_zero([*years, *also], self.terms.penalty, self.inset)
-        knots = distinct(np.append(edges[(below[0] < edges) & (edges < top)], [below[0], top]), self.inset)
+        knots = distinct(
+            np.append(edges[(below[0] < edges) & (edges < top)], [below[0], top]), self.inset
+        )
         inner = self.unit / 2 * _powers(_WIDER, 2 * end / self.unit)
         outer = end + 8 * self.unit * _powers(_WIDER_ON_A_LINE, (top - end) / self.unit / 16)
-        held = np.add.outer(held, [0.0, 0.0 if rule.at_once else rule.rate]).ravel()
+        held = np.add.outer(safe, [0.0, 0.0 if rule.at_once else rule.rate]).ravel()
         more = np.concatenate([below, inner, outer, held[(held > 0) & (held < end)]])
         return inserted(knots, more, self.inset)
 

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from .._distributions.penalty import finite_penalty
 from .._models.years import Year
 from .._numerics.piecewise import Piecewise, basis, blur
 from .._types import TINY, Floats
@@ -65,7 +64,9 @@ def value(setting: Setting, tol: float, also: Sequence[Year] = ()) -> Valued:
     def quantities(equation: Equation) -> list[Solved]:
         cash, known = equation.cash.copy(), np.empty(equation.states.size)
         fails = equation.is_ruin.any(axis=1)
-        cash[fails] = -penalties([*setting.years.years, *also], terms.penalty, equation.points[fails])
+        cash[fails] = -penalties(
+            [*setting.years.years, *also], terms.penalty, equation.points[fails]
+        )
         for year, rows in equation.options:
             known[rows] = year.discount_factor * far_deficits(year, terms, rule.rescues)
         return [equation.solve(cash, equation.discounts, known)]
@@ -98,7 +99,9 @@ def moments(setting: Setting, order: int, tol: float) -> tuple[list[Curve], floa
         for n in range(1, order + 1):
             cash = equation.paid**n
             for j, lower in enumerate(found, 1):
-                cash = cash + math.comb(n, j) * equation.paid ** (n - j) * lower.worths[equation.state]
+                cash = (
+                    cash + math.comb(n, j) * equation.paid ** (n - j) * lower.worths[equation.state]
+                )
             found.append(equation.solve(cash, equation.discounts**n))
         return found
 
@@ -107,7 +110,9 @@ def moments(setting: Setting, order: int, tol: float) -> tuple[list[Curve], floa
 
     # In units of the dividends themselves, a high moment stays within the floats for longest.
     with np.errstate(over="ignore", invalid="ignore"):
-        found: Refinement = refine(setting, setting.knots(_end(setting, tol), []), quantities, gauge, tol)
+        found: Refinement = refine(
+            setting, setting.knots(_end(setting, tol), []), quantities, gauge, tol
+        )
     return [Curve(each, setting.inset) for each in found.curves], found.error
 
 
@@ -119,7 +124,7 @@ def _largest(setting: Setting, points: Floats, values: Floats) -> float:
 
 
 def _end(setting: Setting, tol: float) -> float:
-    """The highest surplus that is kept; or one from which on the bands and ruin are out of sight."""
+    """The highest surplus that is kept; or one from which the bands and ruin are out of sight."""
     rule, year = setting.rule, setting.years.far_up
     if rule.at_once:
         return rule.reach

@@ -1,6 +1,7 @@
 """Quantities of a given strategy in a yearly model."""
 
 from dataclasses import dataclass, field, replace
+from typing import NoReturn
 
 import numpy as np
 
@@ -8,12 +9,12 @@ from .._distributions.penalty import Penalty
 from .._errors import InfinitePenaltyError, warn_inaccurate
 from .._models.years import Years
 from .._problem import Problem
-from .._refinement.richardson import missed
+from .._refinement.richardson import DEFAULT_TOL, ROUGH_TOL
 from .._rescues import EVERY_DEFICIT
-from .._rules import Rule, Rules
+from .._rules import Rule, Rules, never_paying
 from .._types import Floats
-from . import ruin, value
-from .optimum import why_missed
+from . import hints, ruin, value
+from .optimum import default_tol, why_missed
 from .rescues import best_rescues
 from .setting import Setting
 
@@ -28,9 +29,20 @@ class YearlyValuer:
     """Each method returns one row, with a column for each surplus."""
 
     problem: Problem
+    #: The error that is sought, and one that is accepted without a warning.
     tol: float
+    accepted: float = 0.0
     #: A search for a surplus asks again and again about the same rule.
     _ruins: dict[tuple[Rule, float], ruin.Ruin] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, problem: Problem, tol: float | None) -> "YearlyValuer":
+        assert isinstance(problem.model, Years)
+        if tol is not None:
+            return cls(problem, tol)
+        years = problem.model.years
+        is_costly = any(year.table.has_many_atoms for year in years)
+        return cls(problem, ROUGH_TOL if is_costly else DEFAULT_TOL, default_tol(years))
 
     @property
     def model(self) -> Years:
@@ -62,8 +74,8 @@ class YearlyValuer:
         self._judge(float(errors.max(initial=0.0)))
         return found[None]
 
-    def scale_function(self, u: Floats) -> Floats:
-        raise NotImplementedError
+    def scale_function(self, u: Floats) -> NoReturn:
+        raise ValueError("a yearly surplus can jump up, so it has no scale function")
 
     def with_best_rescues(self, rules: Rules) -> Rules:
         """Policy iteration on the rescues alone."""
@@ -82,11 +94,10 @@ class YearlyValuer:
                     raise
                 rule = rule.with_rescues(EVERY_DEFICIT)
                 continue
-            slack = max(self.tol * found.magnitude / 4, found.error)
-            slack *= 1 - found.setting.discount_factor
+            slack = (1 - found.setting.discount_factor) * self.tol * found.magnitude / 4
             rescues, gain = best_rescues(found, slack)
             rule = replace(rule, rescues=rescues)
-            if gain <= 2 * slack:
+            if gain <= 2 * max(slack, found.error):  # What is then left is about its square.
                 return (rule,)
         warn_inaccurate(
             "the best injections for this strategy did not settle, so its value may be too low; "
@@ -94,12 +105,16 @@ class YearlyValuer:
         )
         return (rule,)
 
+    def cliffs(self, end: float) -> Floats:
+        """The barriers below `end` at which the value jumps most."""
+        return hints.cliffs(self._setting(never_paying(in_periods=True)), end)
+
     def _setting(self, rule: Rule) -> Setting:
         return Setting(self.model, self.problem.terms, rule)
 
     def _judge(self, error: float) -> None:
-        if not error <= self.tol:
-            warn_inaccurate(why_missed(self.model.years, error, self.tol))
+        if not error <= (tol := max(self.tol, self.accepted)):
+            warn_inaccurate(why_missed(self.model.years, error, tol))
 
     def _require_finite_moment(self, order: int) -> None:
         for year in self.model.years:

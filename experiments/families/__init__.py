@@ -5,7 +5,7 @@ A family is a function of a `Trial`. It draws a problem, asks an oracle, asks dp
 
 from collections.abc import Callable
 
-from . import choices, closed_forms, combinations, discrete, shot
+from . import choices, closed_forms, combinations, discrete, shot, yearly
 from .consistency import consistency
 from .trial import Trial
 
@@ -37,6 +37,8 @@ WITH_ORACLES: dict[str, Family] = {
         choices.choices_in_periods,
         choices.choices_of_diffusions,
         choices.choices_of_treaties,
+        yearly.years_of_whole_claims,
+        yearly.years_of_gamma_claims,
     )
 }
 FAMILIES: dict[str, Family] = WITH_ORACLES | {

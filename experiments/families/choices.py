@@ -24,7 +24,7 @@ def _menu(options: list[str]) -> str:
     return f"dp.Choice({{{', '.join(named)}}})"
 
 
-def _check(
+def check_optimum(
     trial: Trial, u: np.ndarray, truth: np.ndarray, doubt: float, size: float, tol: float
 ) -> float:
     """The value is within its error of the `truth`, and that error is small. Returns the slack."""
@@ -42,7 +42,7 @@ def _check_continuous(
 ) -> None:
     trial.let("solution = dp.solve(model, **terms)")
     size = np.abs(truth).max()
-    slack = _check(trial, u, truth, doubt, size, tol)
+    slack = check_optimum(trial, u, truth, doubt, size, tol)
     earned = trial.ask("dp.evaluate(model, solution.strategy, u, **terms)")
     trial.compare("what the strategy earns", u, earned, truth, slack + tol * size)
 
@@ -100,7 +100,7 @@ def choices_in_periods(trial: Trial) -> None:
     earned = choices.value_of(laws, np.array([*map(weights, run)]), kept, rescue, **terms)
     u, size = np.arange(last.size), max(np.abs(last).max(), 1.0)
     doubt, tol = (FINE_MENU_LOSS, FAMILY_TOL) if is_family else (SETTLED, TOL)
-    slack = _check(trial, u, truth[u], doubt, size, tol)
+    slack = check_optimum(trial, u, truth[u], doubt, size, tol)
     trial.compare("what the strategy earns", u, earned[u], solution.value(u), slack)
     found = trial.ask("dp.evaluate(model, solution.strategy, u, **terms)")
     trial.compare("evaluate", u, found, earned[u], 100 * SETTLED * size)
