@@ -32,6 +32,8 @@ _MARGIN = 96
 _PER_OCTAVE, _OCTAVES = 128, 16
 #: It follows the grid for so many levels, and halves a cell that holds more than this probability.
 _MOST_LEVELS, _CROWDED = 2**20, 1 / 64
+#: A claim that is this unlikely does not show among any number of them.
+_NEVER = 1e-26
 
 
 @dataclass(frozen=True)
@@ -109,7 +111,8 @@ def _quadrature(claims: Sizes, step: float, top: float) -> tuple[Floats, Floats,
     if isinstance(claims, Atoms):
         inside = claims.points <= top
         return claims.points[inside], claims.masses[inside], beyond
-    knots = _knots(claims, step, min(top, claims.reach))
+    ends = np.minimum(claims.reach * 2.0 ** np.arange(64), top)
+    knots = _knots(claims, step, ends[np.argmax((claims.survival(ends) < _NEVER) | (ends == top))])
     finer = np.sort(np.append(knots, knots[:-1] + np.diff(knots) / 2))
     means = claims.mean_tails(finer)
     fine = -np.diff(np.concatenate([[1.0], means, [beyond]]))

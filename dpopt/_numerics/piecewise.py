@@ -71,9 +71,12 @@ def distinct(knots: Floats, inset: float) -> Floats:
 def inserted(knots: Floats, more: Floats, inset: float) -> Floats:
     """`knots`, which all stay, and those of `more` that lie clear of them and between them."""
     more = distinct(more, inset)
-    above = np.searchsorted(knots, more).clip(1, knots.size - 1)
-    room = np.minimum(more - knots[above - 1], knots[above] - more)
-    return np.sort(np.append(knots, more[room > 4 * blur(more, inset)]))
+    return np.sort(np.append(knots, more[clear_of(knots, more, inset)]))
+
+
+def clear_of(knots: Floats, x: Floats, inset: float) -> Mask:
+    above = np.searchsorted(knots, x).clip(1, knots.size - 1)
+    return np.minimum(x - knots[above - 1], knots[above] - x) > 4 * blur(x, inset)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +105,15 @@ class Piecewise:
 
     def cell(self, x: Floats) -> Ints:
         return (np.searchsorted(self.knots, x, side="right") - 1).clip(0, self.knots.size - 2)
+
+    def summits(self, slope: float) -> Floats:
+        """About where the function, less a line of this slope, peaks inside a cell."""
+        t, orders = np.linspace(-1, 1, 4 * self.degree), np.arange(1, self.degree + 1)
+        halves = np.diff(self.knots)[:, None] / 2
+        rises = (self.powers[:, 1:] * orders) @ t ** (orders[:, None] - 1) - slope * halves
+        cells, k = np.nonzero((rises[:, :-1] > 0) & (rises[:, 1:] <= 0))
+        shares = rises[cells, k] / (rises[cells, k] - rises[cells, k + 1])
+        return self.knots[cells] + halves[cells, 0] * (1 + t[k] + shares * (t[1] - t[0]))
 
     def breaks(self, length: float) -> Floats:
         """At each inner knot, the jump, plus what its kink and its bend add over this `length`."""

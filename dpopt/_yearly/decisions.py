@@ -27,6 +27,8 @@ from .._types import EPS, Floats, Ints
 _PAY, _PAY_THE_CAP, _WAIT, _RAISE = range(4)
 #: Each cell is first read at so many places. Each closer look cuts a gap into so many parts.
 _PER_CELL, _PARTS, _LOOKS = 12, 32, 4
+#: The cells of several options cut each other, and each part is then read at no fewer places.
+_LEAST_PER_CELL = 4
 #: The lower side of a jump is read so many blurs before it.
 _BEFORE = 6
 #: An edge this share of a blur from a short decimal is on it. Any other is moved by as much.
@@ -77,9 +79,12 @@ class Decisions:
         exact = np.unique(np.minimum([0.0, dividends.reserve, most_kept], knots.max()))
         knots = inserted(np.union1d(exact, [knots.max()]), knots, inset)
         knots = inserted(knots, knots + dividends.rate, inset) if not dividends.at_once else knots
-        per_cell = max(_PER_CELL // len(worth.curves), 2)
+        per_cell = max(_PER_CELL // len(worth.curves), _LEAST_PER_CELL)
         inside = knots[:-1, None] + np.diff(knots)[:, None] * np.arange(1, per_cell) / per_cell
-        u = inserted(knots, np.append(inside, knots - _BEFORE * blur(knots, inset)), inset)
+        prices = [dividends.price, *([terms.capital.price] if terms.capital else [])]
+        summits = [each.summits(price) for each in worth.curves for price in prices]
+        before = knots - _BEFORE * blur(knots, inset)
+        u = inserted(knots, np.concatenate([inside.ravel(), before, *summits]), inset)
         return closely(lambda at: cls(worth, terms, at, slack, most_kept), u, inset)
 
     @property
@@ -91,7 +96,7 @@ class Decisions:
         switches = np.diff(self._options) != 0
         if self.terms.dividends.at_once:
             switches &= (actions[1:] == _WAIT) | (actions[:-1] == _WAIT)
-        return np.concatenate([np.flatnonzero(differs | switches), used[used > 0] - 1, used])
+        return np.append(np.flatnonzero(differs | switches), around(used))
 
     @cached_property
     def best(self) -> Floats:
@@ -114,7 +119,7 @@ class Decisions:
         values, targets = np.full((4, u.size), -np.inf), np.full((4, u.size), -1)
         values[_WAIT], first = waiting, np.searchsorted(u, dividends.reserve)
         net = waiting - dividends.price * u
-        tops = first + peaks(net[first:], slack)
+        tops = first + _tops(net[first:], slack)
         _best_within(u, net, tops, dividends.rate, slack, values[_PAY], targets[_PAY])
         values[_PAY] += dividends.price * u - dividends.fee
         if not dividends.at_once:
@@ -123,7 +128,7 @@ class Decisions:
             values[_PAY_THE_CAP, can] = kept + dividends.price * dividends.rate - dividends.fee
         if capital is not None and capital.tops_up:
             net = waiting - capital.price * u
-            tops = u.size - 1 - peaks(net, slack)[::-1]
+            tops = u.size - 1 - _tops(net, slack)[::-1]
             found, places = np.full(u.size, -np.inf), np.full(u.size, -1)
             _best_within(-u[::-1], net[::-1].copy(), tops, np.inf, slack, found, places)
             values[_RAISE] = found[::-1] + capital.price * u - capital.fee
@@ -174,6 +179,17 @@ class Decisions:
         courses = (self.worth.courses[option] for option in self._options[switches])
         pieces = (course.pieces(*span) for course, span in zip(courses, spans, strict=True))
         return rule.with_course(Course.of_pieces([*chain(*pieces)]))
+
+
+def _tops(values: Floats, slack: float) -> Ints:
+    """The peaks that stand out by more than `slack`, each at the very end of its rise."""
+    ends = np.flatnonzero(np.append(values[1:] <= values[:-1], True))
+    return ends[np.searchsorted(ends, peaks(values, slack))]
+
+
+def around(places: Ints) -> Ints:
+    """The gaps in which a peak at each of these may lie. The nearest may be the hair at a knot."""
+    return np.add.outer(places, np.arange(-2, 2)).clip(0).ravel()
 
 
 def _gap(u: Floats, at: float) -> float:

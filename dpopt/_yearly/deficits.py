@@ -33,21 +33,28 @@ def knots_below_zero(years: Sequence[Year], penalty: Penalty, inset: float) -> F
     deficits = first * ratio ** np.arange(math.log(max(depth / first, 1.0), ratio))
     if not is_constant:
         law = _deficit(deepest)
-        steps = penalty.steps(law)
-        shift = _BEFORE * blur(steps, inset)
-        before, at, past = (penalty.probe(steps + k * shift) for k in (-1, 0, 1))
-        steps = steps - shift * (np.abs(at - past) < np.abs(at - before))
+        steps = _steps(law, penalty, inset)[1]
         around = np.concatenate([-_TOWARDS_A_POLE, [0.0], _TOWARDS_A_POLE]) * unit
         poles = np.add.outer([pole.at for pole in penalty.poles(law)], around).ravel()
         deficits = np.concatenate([deficits, steps, poles])
     return np.sort(-np.append(deficits[(deficits > 0) & (deficits < depth)], depth))
 
 
-def penalties(years: Sequence[Year], penalty: Penalty, points: Floats) -> Floats:
+def _steps(law: Sizes, penalty: Penalty, inset: float) -> tuple[Floats, Floats]:
+    """The deficits at which the penalty jumps, and where their knots lie."""
+    steps = penalty.steps(law)
+    shift = _BEFORE * blur(steps, inset)
+    before, at, past = (penalty.probe(steps + k * shift) for k in (-1, 0, 1))
+    return steps, steps - shift * (np.abs(at - past) < np.abs(at - before))
+
+
+def penalties(years: Sequence[Year], penalty: Penalty, points: Floats, inset: float) -> Floats:
     """At the points of cells below 0, a row for each. A cell that ends on a pole gets its mean."""
     found = np.array(penalty.unchecked(-points))
     if penalty.constant is None:
         law, lows, highs = _deficit(_deepest(years)), -points[:, -1], -points[:, 0]
+        for step, knot in zip(*_steps(law, penalty, inset), strict=True):
+            found[(knot < -points) & (-points < step)] = penalty.probe(np.array([step]))[0]
         for pole in penalty.poles(law):
             margin = (highs - lows) / 8
             for cell in np.flatnonzero((lows - margin <= pole.at) & (pole.at <= highs + margin)):

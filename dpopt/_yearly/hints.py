@@ -45,11 +45,17 @@ def one_period_before(breaks: Hints, year: Year, least: float, kinks: bool = Tru
 
 
 def foreseen(setting: Setting, curve: Piecewise, least: float) -> Hints:
-    """The breaks that come from those of `curve` at the edges of the rule, and below 0."""
-    breaks = breaks_of(curve, setting.unit, least)
-    nearest = np.abs(breaks.places[:, None] - setting.edges).min(axis=1)
-    is_source = (breaks.places < 0) | (nearest <= 4 * blur(breaks.places, setting.inset))
-    return _passed_on(setting, _where(breaks, is_source), float(curve.knots[-1]), least, True)
+    """The breaks that come from those of `curve`.
+
+    Its jumps are real, but a kink away from the edges of the rule may be only the error of its cells.
+    """
+    places = curve.knots[1:-1]
+    nearest = np.abs(places[:, None] - setting.edges).min(axis=1)
+    is_edge = (places < 0) | (nearest <= 4 * blur(places, setting.inset))
+    sizes = np.where(is_edge, curve.breaks(setting.unit), curve.breaks(0.0))
+    return _passed_on(
+        setting, _where(Hints(places, sizes), sizes > least), curve.knots[-1], least, True
+    )
 
 
 def cliffs(setting: Setting, end: float) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._errors import GridTooLargeError
-from .._numerics.piecewise import Piecewise, inserted, split
+from .._numerics.piecewise import Piecewise, clear_of, inserted, split
 from .._types import TINY, Floats
 from .equation import Equation, Solved
 from .hints import foreseen
@@ -16,6 +16,8 @@ from .setting import Setting
 #: dense, and takes a tenth of a second to solve at the first.
 MOST_NODES, _MOST_FIRST_NODES = 2400, 8000
 _MOST_ROUNDS = 60
+#: Under a law of atoms alone, a break gets a knot if it is this share of the tolerance.
+_FAINT = 1e-2
 #: The shares of the tolerance for the residual of a cell, and for all that spreads from others.
 _OWN_SHARE, _SPREAD_SHARE = 0.5, 0.25
 
@@ -85,5 +87,15 @@ def _cuts(equation: Equation, solved: Solved, allowed: Floats, room: int) -> Flo
     if room <= 0 or not (excess > 1).any():
         return np.empty(0)
     least = max(float((solved.largest / excess.clip(1))[excess > 1].min()) / 4, TINY)
-    hints = foreseen(setting, equation.curve(solved), least)
+    curve = equation.curve(solved)
+    if not setting.has_density:
+        # A cell may miss nothing until the break that leads to its own has a knot, so none waits.
+        least = min(least, _FAINT * float(allowed.min()))
+    hints = foreseen(setting, curve, least)
+    if not setting.has_density:
+        shares = hints.sizes / allowed.min(axis=1)[curve.cell(hints.places)]
+        strongest = np.argsort(-shares)[: np.count_nonzero(shares > _FAINT)]
+        sure = hints.places[strongest[clear_of(knots, hints.places[strongest], setting.inset)]]
+        if sure.size:
+            return sure[: max(room // 2, 1)]
     return split(knots, excess, solved.largest, setting.degree, room, hints, setting.inset)

@@ -14,7 +14,7 @@ from .._models.years import Year
 from .._numerics.piecewise import basis, blur
 from .._rescues import EVERY_DEFICIT, Raise, Raises
 from .._types import Floats, Ints
-from .decisions import closely, steady_best, tidy
+from .decisions import around, closely, steady_best, tidy
 from .value import Valued
 
 #: Deficits are looked at down to so many times the one that costs as much as the company is worth.
@@ -29,7 +29,7 @@ class _Targets:
 
     @property
     def changes(self) -> Ints:
-        return (self.net.argmax() + np.arange(-1, 1)).clip(0)
+        return around(self.net.argmax(keepdims=True))
 
 
 @dataclass(frozen=True)

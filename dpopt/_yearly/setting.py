@@ -52,6 +52,8 @@ class Setting:
     years: Years
     terms: Terms
     given: Rule
+    #: The highest power of the dividends that is asked for.
+    order: int = 1
 
     def __post_init__(self) -> None:
         if unknown := self.terms.in_use - _TAKES:
@@ -67,7 +69,14 @@ class Setting:
         return max(year.unit for year in self.years.years)
 
     @cached_property
+    def has_density(self) -> bool:
+        """Without one, a value is a line between its breaks."""
+        return any(year.table.smooth.values.any() for year in self.years.years)
+
+    @cached_property
     def degree(self) -> int:
+        if not self.has_density and self.terms.penalty.constant is not None:
+            return min(self.order, _SMOOTH)
         atoms = max((year.table.atoms.masses > _HEAVY).sum() for year in self.years.years)
         return _SMOOTH if atoms <= _FEW_ATOMS else _BROKEN
 

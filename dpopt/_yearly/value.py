@@ -21,6 +21,8 @@ _HORIZONS = 25
 _RARE, _FARTHEST = 1e-3, 1e12
 #: A value counts as at least these shares of a usual dividend, and of the cost of a usual deficit.
 _OF_A_DIVIDEND, _OF_A_DEFICIT = 1e-2, 1e-5
+#: A usual deficit is at most so many usual results.
+_USUAL = 3
 #: Past the mesh, cells widen by this factor.
 _WIDER = 8.0
 
@@ -65,15 +67,15 @@ def value(setting: Setting, tol: float, also: Sequence[Year] = ()) -> Valued:
         cash, known = equation.cash.copy(), np.empty(equation.states.size)
         fails = equation.is_ruin.any(axis=1)
         cash[fails] = -penalties(
-            [*setting.years.years, *also], terms.penalty, equation.points[fails]
+            [*setting.years.years, *also], terms.penalty, equation.points[fails], setting.inset
         )
         for year, rows in equation.options:
             known[rows] = year.discount_factor * far_deficits(year, terms, rule.rescues)
         return [equation.solve(cash, equation.discounts, known)]
 
     def gauge(points: Floats, values: Floats) -> Floats:
-        usual = (-setting.unit <= points) & (points < 0)
-        least = _OF_A_DEFICIT * np.median(np.abs(values[usual]))
+        usual = (-_USUAL * setting.unit <= points) & (points < 0)
+        least = _OF_A_DEFICIT * np.abs(values[usual]).max()
         least = max(least, _OF_A_DIVIDEND * terms.dividends.price * setting.unit, TINY)
         return np.full(points.shape, max(_largest(setting, points, values), least))
 

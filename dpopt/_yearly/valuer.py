@@ -59,7 +59,7 @@ class YearlyValuer:
         (rule,) = rules
         if rule.at_once:
             self._require_finite_moment(order)
-        setting = Setting(self.model, self.problem.terms.counting(Penalty()), rule)
+        setting = Setting(self.model, self.problem.terms.counting(Penalty()), rule, order)
         curves, error = value.moments(setting, order, _SHARPER * self.tol)
         self._judge(error)
         return np.array([curve(rule.after_lump(u))[None] for curve in curves])
