@@ -47,7 +47,7 @@ def one_period_before(breaks: Hints, year: Year, least: float, kinks: bool = Tru
 def foreseen(setting: Setting, curve: Piecewise, least: float) -> Hints:
     """The breaks that come from those of `curve`.
 
-    Its jumps are real, but a kink away from the edges of the rule may be only the error of its cells.
+    Its jumps are real, but a kink away from the rule's edges may be only the error of its cells.
     """
     places = curve.knots[1:-1]
     nearest = np.abs(places[:, None] - setting.edges).min(axis=1)

@@ -29,7 +29,7 @@ class _Targets:
 
     @property
     def changes(self) -> Ints:
-        return around(self.net.argmax(keepdims=True))
+        return around(np.array([self.net.argmax()]))
 
 
 @dataclass(frozen=True)

@@ -71,11 +71,11 @@ def against_value_iteration(best, years, step, top, worst, premium, **terms):
 
 def test_rare_claims_make_two_bands():
     best = dp.solve(
-        insurer(premium=0.75, counts=0.35, claims=stats.gamma(2), discount_factor=0.9965)
+        insurer(premium=0.25, counts=0.11, claims=stats.gamma(2), discount_factor=0.997)
     )
     assert len(best.bands) == 2
-    years = [yearly.gamma_year(stats.poisson(0.35), 2, 0.75, 0.9965, 0.0)]
-    against_value_iteration(best, years, 1 / 64, 12, -45, 0.75)
+    years = [yearly.gamma_year(stats.poisson(0.11), 2, 0.25, 0.997, 0.0)]
+    against_value_iteration(best, years, 1 / 64, 7, -35, 0.25)
 
 
 def test_a_stop_loss_makes_bands_that_end_on_its_jumps():
@@ -87,11 +87,12 @@ def test_a_stop_loss_makes_bands_that_end_on_its_jumps():
 
 
 def test_under_a_cap_the_target_can_lie_outside_the_bands():
-    steps, terms = {3: 0.5, 1: 0.2, -4: 0.3}, {"max_rate": 2, "fixed_cost": 0.3, "penalty": 2}
-    model = dp.RandomWalk.from_results([3] * 5 + [1] * 2 + [-4] * 3, discount_factor=0.9)
+    steps, terms = {3: 0.5, 1: 0.2, -4: 0.3}, {"max_rate": 2, "fixed_cost": 0.3, "penalty": 8}
+    model = dp.RandomWalk.from_results([3] * 5 + [1] * 2 + [-4] * 3, discount_factor=0.8)
     best, u = dp.solve(model, **terms), np.arange(40)
+    assert any(all(not low <= t <= high for low, high in best.bands) for t in best.strategy.targets)
     assert (
-        np.abs(best.value(u) - dense.optimum(steps, 0.9, 400, **terms)[u]).max()
+        np.abs(best.value(u) - dense.optimum(steps, 0.8, 400, **terms)[u]).max()
         <= best.error
         < 1e-4
     )
