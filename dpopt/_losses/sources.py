@@ -26,6 +26,10 @@ class Source(ABC):
     #: The mean number of random amounts in one draw.
     effort: float = 1.0
 
+    @property
+    def mean(self) -> float:
+        return self.table.mean
+
     @abstractmethod
     def draw(self, rng: np.random.Generator, count: int) -> Floats: ...
 
@@ -52,6 +56,10 @@ class Compound(Source):
     @cached_property
     def table(self) -> Table:  # type: ignore[override]
         return total_of(self.counts, self.claims)
+
+    @property
+    def mean(self) -> float:
+        return self.counts.mean and self.counts.mean * self.claims.mean()
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         counts, totals, claims = self.counts.draw(rng, count), np.zeros(count), self.claims

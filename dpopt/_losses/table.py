@@ -20,6 +20,9 @@ _MOST_PIECES, _MOST_ATOMS = 400, 4096
 _FEW_ATOMS, _GRAIN = 32, 1e-7
 #: A piece this much narrower than the spread was split to close in on a break of the density.
 _CLOSING_IN = 1e-3
+#: The spread holds the first share of the losses. It is at least `_OF_THE_MEAN` times their mean
+#: distance from the centre, capped where it holds the second.
+_USUAL_AND_RARE, _OF_THE_MEAN = np.array([0.7, 0.99]), 0.1
 
 
 class FarTail(NamedTuple):
@@ -130,8 +133,10 @@ class Table:
             np.abs(losses - centre)[order],
             masses[order] * (losses != centre)[order],
         )
-        usual = distances[np.searchsorted(np.cumsum(masses), 0.7 * masses.sum())]
-        return float(centre), float(usual)
+        usual, rare = distances[np.searchsorted(np.cumsum(masses), masses.sum() * _USUAL_AND_RARE)]
+        # A density with a steep pole has most of its losses all but on the centre.
+        mean = masses @ np.minimum(distances, rare) / max(masses.sum(), TINY)
+        return float(centre), float(max(usual, _OF_THE_MEAN * mean))
 
     @property
     def centre(self) -> float:

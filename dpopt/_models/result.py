@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks as checks
+from .._errors import warn_inaccurate
 from .._losses.sources import Source
+from .._losses.table import Table
 from .._report import Report, amount, table
 from .._types import Floats, Shaped
 
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
 _PERIODS, _MARKED = (10, 50, 200, 1000), 200
 #: Smaller probabilities are lost in the round-off of the law, which is about 1e-13.
 _RAREST = 1e-10
+#: A larger error of a probability gets a warning.
+_ROUGH = 1e-3
 #: The figure leaves out this probability at each end, and reaches so many times the marked loss.
 _UNSEEN, _PAST = 5e-4, 1.6
 
@@ -33,11 +37,11 @@ class PeriodResult(Report):
 
     def mean(self) -> float:
         """The expected result; minus infinity if the losses have no mean."""
-        return self._premium - self._source.table.mean
+        return self._premium - self._source.mean
 
     def std(self) -> float:
         """The standard deviation, which may be infinite."""
-        losses = self._source.table
+        losses = self._losses
         if not math.isfinite(losses.mean):
             return math.inf
         unit = losses.spread or 1.0
@@ -48,7 +52,7 @@ class PeriodResult(Report):
         given = checks.array("x", x)
         losses = self._premium - given.ravel()
         blur = 4 * np.spacing(np.maximum(np.abs(losses), abs(self._premium)))
-        return checks.shaped(self._source.table.survival(losses - blur), given)
+        return checks.shaped(self._losses.survival(losses - blur), given)
 
     def sf(self, x: Any) -> Shaped:
         """The probability of a result above `x`."""
@@ -66,7 +70,7 @@ class PeriodResult(Report):
                 "200 write 1 / 200"
             )
         # Sums of probabilities have round-off, and must not step over an atom for it.
-        losses = self._source.table.passed_with(given.ravel() * (1 - 1e-12))
+        losses = self._losses.passed_with(given.ravel() * (1 - 1e-12))
         return checks.shaped(self._premium - losses, given)
 
     def support(self) -> tuple[float, float]:
@@ -83,17 +87,28 @@ class PeriodResult(Report):
             max(low, middle - _PAST * (middle - marked)),
             min(high, middle + 10 * self._unit),
         )
-        losses = self._source.table
+        losses = self._losses
         atoms: tuple[Floats, Floats] = self._premium - losses.atoms.points, losses.atoms.masses
         marks = Marks(self.mean(), marked, _MARKED, self._chance_of_a_loss())
         return plot_result(self.cdf, (low, high), atoms, marks, ax)
 
     @property
+    def _losses(self) -> Table:
+        losses = self._source.table
+        if losses.errors.max() > _ROUGH:
+            warn_inaccurate(
+                "the law of this result has more peaks than can be followed, so a probability may "
+                f"be off by {losses.errors.max():.1g}; give claims that are all but equal as one "
+                "amount"
+            )
+        return losses
+
+    @property
     def _unit(self) -> float:
-        return self._source.table.spread
+        return self._losses.spread
 
     def _chance_of_a_loss(self) -> float:
-        return float(self._source.table.survival(np.array([self._premium]))[0])
+        return float(self._losses.survival(np.array([self._premium]))[0])
 
     def __str__(self) -> str:
         worst = self.quantile(1 / np.array(_PERIODS))

@@ -48,7 +48,7 @@ def plot_result(
     for place, mass in zip(places, masses, strict=True):
         ax.plot([place, place], [0, height], "-o", color=style.PURPLE, markevery=[1])
         side = "right" if place > (low + high) / 2 else "left"
-        words = f"exactly {amount(place, 4)}: {mass:.1%}"
+        words = f"exactly {amount(place, 4)}: {mass:.1%} (not to scale)"
         ax.annotate(words, (place, height), (0, 7), textcoords="offset points", ha=side)
     if edges[0] <= marks.mean <= edges[-1]:
         ax.axvline(marks.mean, color=style.GREY, ls="--", label=f"mean: {amount(marks.mean, 4)}")

@@ -102,9 +102,9 @@ def ruin_probability(
 ) -> Shaped:
     """The probability of ruin ever, under `strategy` or without dividends.
 
-    `tol` is relative to each probability down to 1e-16. Lump sums keep the surplus bounded, so
-    under them ruin is as a rule certain. The other arguments are those of `evaluate`; a `Plan`
-    needs no `injection_cost` here.
+    `tol` is relative to each probability down to 1e-16, and in a yearly model to 1e-3. Lump sums
+    keep the surplus bounded, so under them ruin is as a rule certain. The other arguments are those
+    of `evaluate`; a `Plan` needs no `injection_cost` here.
 
     Examples
     --------

@@ -47,8 +47,8 @@ def default_tol(years: list[Year]) -> float:
 def why_missed(years: list[Year], reached: float, tol: float) -> str:
     is_grainy = any(year.table.is_grainy for year in years)
     return missed(reached, tol) + is_grainy * (
-        ". The result of a period has so many atoms that the value jumps in more places than can "
-        "be followed; a continuous law in place of the sample avoids that"
+        ". The result of a period has more atoms or sharp peaks than can be followed; a smooth "
+        "law of claims, in place of a sample or a narrow law, avoids that"
     )
 
 

@@ -11,7 +11,7 @@ from .._numerics.piecewise import Piecewise, basis, blur
 from .._types import TINY, Floats
 from .deficits import far_deficits, penalties
 from .equation import Equation, Solved
-from .refinement import Refinement, refine
+from .refinement import refine
 from .setting import Setting
 
 #: After so many discount horizons, what happens no longer shows in a value.
@@ -112,9 +112,7 @@ def moments(setting: Setting, order: int, tol: float) -> tuple[list[Curve], floa
 
     # In units of the dividends themselves, a high moment stays within the floats for longest.
     with np.errstate(over="ignore", invalid="ignore"):
-        found: Refinement = refine(
-            setting, setting.knots(_end(setting, tol), []), quantities, gauge, tol
-        )
+        found = refine(setting, setting.knots(_end(setting, tol), []), quantities, gauge, tol)
     return [Curve(each, setting.inset) for each in found.curves], found.error
 
 

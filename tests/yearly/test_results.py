@@ -227,3 +227,20 @@ BAD = {
 def test_refusals(message):
     with pytest.raises((ValueError, TypeError), match=message):
         BAD[message]()
+
+
+def test_claims_that_are_all_but_equal_keep_their_mean_and_warn_of_their_peaks():
+    result = insurer(counts=50, claims=stats.uniform(1, 0.001)).result
+    assert result.mean() == pytest.approx(0.2 * 50 * 1.0005, rel=1e-12)
+    with pytest.warns(dp.AccuracyWarning, match="more peaks than can be followed"):
+        result.cdf(0)
+
+
+def test_a_steep_pole_at_0_does_not_shrink_the_mesh():
+    counts, shape, v = stats.poisson(0.1), 0.03, 0.95
+    model = insurer(counts=counts, claims=stats.gamma(shape), discount_factor=v)
+    # Under a barrier at 0, each period that is survived pays its result.
+    n, premium = np.arange(1, 20), model.premium
+    alive = counts.pmf(0) + counts.pmf(n) @ stats.gamma.cdf(premium, n * shape)
+    paid = premium * alive - counts.pmf(n) @ (n * shape * stats.gamma.cdf(premium, n * shape + 1))
+    assert dp.evaluate(model, dp.Barrier(0), 0) == pytest.approx(v * paid / (1 - v * alive), 1e-6)
