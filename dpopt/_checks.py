@@ -86,8 +86,8 @@ def choice(name: str, value: Any, options: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
 
 
-def array(name: str, values: Any, ndim: int | None = None) -> Floats:
-    """A new array of finite numbers."""
+def array(name: str, values: Any, ndim: int | None = None, allows_infinity: bool = False) -> Floats:
+    """A new array of numbers."""
     try:
         if np.asarray(values).dtype.kind not in "iufO":
             raise TypeError
@@ -99,7 +99,7 @@ def array(name: str, values: Any, ndim: int | None = None) -> Floats:
     if ndim is not None and (result.ndim != ndim or result.size == 0):
         kind = "sequence of numbers" if ndim == 1 else "matrix"
         raise ValueError(f"{name} must be a non-empty {kind}, but has shape {result.shape}")
-    if not np.isfinite(result).all():
+    if not (np.isfinite(result) | (np.isinf(result) & allows_infinity)).all():
         raise ValueError(f"{name} holds NaN or an infinite value; remove or replace it")
     return result
 

@@ -30,6 +30,7 @@ from ._verification.check import Check, Checker, worth_of
 from ._verification.improve import improved
 from ._verification.report import Verification
 from ._yearly import family as yearly_family
+from ._yearly import idle_cap
 from ._yearly import optimum as yearly
 
 _MOST_MESHES = 2
@@ -91,9 +92,8 @@ class _Candidate:
 
 def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
     if problem.model.is_yearly:
-        if isinstance(problem.model, Family):
-            return yearly_family.optimise(problem, problem.model)
-        return yearly.optimise(problem)
+        is_family = isinstance(problem.model, Family)
+        return idle_cap.optimise(problem, yearly_family.optimise if is_family else yearly.optimise)
     tol, spots = problem.tol or problem.default_tol, meshes.NOWHERE
     is_even = problem.model.is_homogeneous or problem.max_surplus == 0
     answer = _limit(

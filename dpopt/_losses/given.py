@@ -66,7 +66,7 @@ def _of_a_density(law: Any, least: float, most: float) -> Table:
         far_gains = FarTail(Side(law, 1), -knots[0])
         place -= far_gains.excess(lambda x: x) / lumped
     if not np.isfinite(place):
-        raise ValueError("results must have a finite mean; use a law with lighter tails")
+        raise ValueError("the gains of results must have a finite mean; use a lighter upper tail")
     atoms = Atoms(np.array([place]), np.array([lumped]))
     table = tabulated(
         survival, lambda x: np.full(x.shape, _RAREST_LOSS), knots, atoms, (least, most)

@@ -27,7 +27,8 @@ def in_layer(table: Table, retention: float, limit: float) -> float:
     knots = np.unique(knots.clip(retention, retention + limit))
     inside = _RULE.integrate(table.smooth, knots[:-1], knots[1:]).sum()
     atoms = table.atoms.masses @ ceded(table.atoms.points)
-    return float(below + inside + atoms) + table.beyond(ceded)
+    takes_all = limit == math.inf and retention <= table.high  # A family asks this very often.
+    return float(below + inside + atoms) + (table.far_mean if takes_all else table.beyond(ceded))
 
 
 def outside_layer(table: Table, retention: float, limit: float) -> Table:

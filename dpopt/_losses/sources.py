@@ -41,6 +41,11 @@ class Given(Source):
     results: Any
     table: Table
 
+    @property
+    def mean(self) -> float:
+        is_law = from_scipy.is_distribution(self.results)
+        return self.table.mean if is_law else -float(np.mean(self.results))
+
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         if from_scipy.is_distribution(self.results):
             return -from_scipy.draw(self.results, rng, count)

@@ -119,6 +119,11 @@ class Table:
         return 0.0 if self.tail is None else self.tail.excess(function)
 
     @cached_property
+    def far_mean(self) -> float:
+        """What the far losses add to the mean."""
+        return self.beyond(lambda x: x)
+
+    @cached_property
     def mean(self) -> float:
         return self.centre + self.expected(lambda x: x - self.centre)
 
@@ -136,7 +141,7 @@ class Table:
         usual, rare = distances[np.searchsorted(np.cumsum(masses), masses.sum() * _USUAL_AND_RARE)]
         # A density with a steep pole has most of its losses all but on the centre.
         mean = masses @ np.minimum(distances, rare) / max(masses.sum(), TINY)
-        return float(centre), float(max(usual, _OF_THE_MEAN * mean))
+        return float(centre), float(max(usual, _OF_THE_MEAN * mean)) * bool(masses.any())
 
     @property
     def centre(self) -> float:

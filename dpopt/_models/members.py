@@ -13,6 +13,7 @@ from .dynamics import Dynamics
 from .motion import Motion
 from .options import require_comparable
 from .process import Process
+from .years import Year
 
 #: The first model at these shares of the range inside an end stands for that end.
 _INSIDE = 1e-14, 1e-12, 1e-9
@@ -78,6 +79,9 @@ class Members:
 
     def _cleaned(self, process: Process) -> Process:
         """Without the drift, diffusion or claims that have all but vanished, if only at 0."""
+        if isinstance(process, Year) and isinstance(self.middle, Year):
+            is_sure = 0 < process.table.spread < _VANISHED * self.middle.table.spread
+            return process.without_risk() if is_sure else process
         own, usual = process.dynamics, self.middle.dynamics
         if own is None or usual is None or own.phases != usual.phases:
             return process

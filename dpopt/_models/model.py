@@ -20,7 +20,7 @@ class Model(ABC):
         Treaties stack, each on what those before it leave. The net premium may be negative.
         """
         raise TypeError(
-            f"a treaty needs a model with claims, which {type(self).__name__} has not; use "
+            "a treaty needs a model with claims, which this one has not; use "
             "CollectiveRisk, CramerLundberg, SparreAndersen or RegimeSwitching, or write the net "
             "model yourself"
         )

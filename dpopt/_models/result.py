@@ -19,8 +19,10 @@ if TYPE_CHECKING:
 _PERIODS, _MARKED = (10, 50, 200, 1000), 200
 #: Smaller probabilities are lost in the round-off of the law, which is about 1e-13.
 _RAREST = 1e-10
-#: A larger error of a probability gets a warning.
-_ROUGH = 1e-3
+#: Stands for an infinite result.
+_FARTHEST = 1e300
+#: A larger error of a probability gets a warning. A sample's own error is far larger.
+_ROUGH, _ROUGH_WITH_ATOMS = 1e-5, 1e-3
 #: The figure leaves out this probability at each end, and reaches so many times the marked loss.
 _UNSEEN, _PAST = 5e-4, 1.6
 
@@ -49,7 +51,7 @@ class PeriodResult(Report):
 
     def cdf(self, x: Any) -> Shaped:
         """The probability of a result of `x` or less."""
-        given = checks.array("x", x)
+        given = checks.array("x", x, allows_infinity=True).clip(-_FARTHEST, _FARTHEST)
         losses = self._premium - given.ravel()
         blur = 4 * np.spacing(np.maximum(np.abs(losses), abs(self._premium)))
         return checks.shaped(self._losses.survival(losses - blur), given)
@@ -95,11 +97,11 @@ class PeriodResult(Report):
     @property
     def _losses(self) -> Table:
         losses = self._source.table
-        if losses.errors.max() > _ROUGH:
+        if losses.errors.max() > (_ROUGH_WITH_ATOMS if losses.has_many_atoms else _ROUGH):
             warn_inaccurate(
-                "the law of this result has more peaks than can be followed, so a probability may "
+                "the law of this result has more detail than can be followed, so a probability may "
                 f"be off by {losses.errors.max():.1g}; give claims that are all but equal as one "
-                "amount"
+                "amount, and count very many claims in batches"
             )
         return losses
 

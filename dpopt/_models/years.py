@@ -15,7 +15,8 @@ from .. import _checks as checks
 from .._courses import Course
 from .._distributions.penalty import Penalty
 from .._losses import landing
-from .._losses.sources import Source
+from .._losses.given import losses_of
+from .._losses.sources import Given, Source
 from .._losses.table import Table
 from .._types import Floats, Ints
 from .process import Process
@@ -111,6 +112,12 @@ class Year(Years):
                 "never worse and no optimum exists; keep it below 1 / discount_factor - 1 = "
                 f"{1 / self.discount_factor - 1:.6g}, or give a max_rate"
             )
+
+    def without_risk(self) -> "Year":
+        """The year that always has the usual loss."""
+        result = np.array([-self.table.centre])
+        source = Given(result, losses_of(result))
+        return Year(source, self.premium, self.discount_factor, self.interest_earned)
 
     def on_grid(self, step: float) -> dict[int, float]:
         """The results, shared between the multiples of `step` so that their mean is kept."""

@@ -77,7 +77,7 @@ def far_deficits(year: Year, terms: Terms, rescues: Raises) -> float:
         return 0.0
     if rescues and rescues[0].low == -np.inf:
         assert terms.capital is not None
-        cost = terms.capital.price and terms.capital.price * table.beyond(lambda loss: loss)
+        cost = terms.capital.price and terms.capital.price * table.far_mean
         if not np.isfinite(cost):
             raise ValueError(
                 "injection_cost needs claims with a finite mean if every deficit is covered; cap "

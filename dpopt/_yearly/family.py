@@ -15,7 +15,9 @@ from .ridges import Ridges
 _MENU_SHARE = 0.3
 
 
-def optimise(problem: Optimisation, family: Family) -> tuple[Answer, Verification]:
+def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
+    family = problem.model
+    assert isinstance(family, Family)
     years, ridges = list(optimum.options_of(problem).values()), Ridges.of(family)
     tol = problem.tol or max(ROUGH_TOL, optimum.default_tol(years))
     rules: list[Rule | None] = [None]

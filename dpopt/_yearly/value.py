@@ -8,6 +8,7 @@ import numpy as np
 
 from .._models.years import Year
 from .._numerics.piecewise import Piecewise, basis, blur
+from .._rules import Rule
 from .._types import TINY, Floats
 from .deficits import far_deficits, penalties
 from .equation import Equation, Solved
@@ -23,6 +24,8 @@ _RARE, _FARTHEST = 1e-3, 1e12
 _OF_A_DIVIDEND, _OF_A_DEFICIT = 1e-2, 1e-5
 #: A usual deficit is at most so many usual results.
 _USUAL = 3
+#: A value with a larger relative error is lost. A penalty that grows by the second is the cause.
+_LOST, _STEEP = 1e-2, 1e8
 #: Past the mesh, cells widen by this factor.
 _WIDER = 8.0
 
@@ -83,11 +86,22 @@ def value(setting: Setting, tol: float, also: Sequence[Year] = ()) -> Valued:
     (near,), points = found.curves, found.equation.points
     magnitude = float(gauge(points, found.solved[0].values)[0, 0])
     error = found.error * magnitude
+    if not found.error < _LOST and terms.penalty.constant is None:
+        _require_a_mild_penalty(setting, near)
     if not rule.at_once:  # Past the mesh, the value goes on towards that of paying for ever.
         each = terms.dividends.price * rule.rate - terms.dividends.fee * (rule.rate > 0)
         error += abs(near.values[-1, -1] - each / (1 - setting.years.far_up.discount_factor))
     curve = Curve(near, setting.inset, terms.dividends.price * rule.at_once)
     return Valued(setting, curve, error, magnitude, found.history)
+
+
+def _require_a_mild_penalty(setting: Setting, value: Piecewise) -> None:
+    usual = np.abs(value(-_USUAL * setting.unit * np.linspace(0.1, 1, 10))).max() + setting.unit
+    if np.abs(value.values[value.knots[1:] <= 0]).max() > _STEEP * usual:
+        raise ValueError(
+            "penalty grows so fast that its mean rests on losses too rare to be computed, or is "
+            "infinite; cap it, as in numpy.minimum(amount, limit)"
+        )
 
 
 def moments(setting: Setting, order: int, tol: float) -> tuple[list[Curve], float]:
@@ -114,6 +128,11 @@ def moments(setting: Setting, order: int, tol: float) -> tuple[list[Curve], floa
     with np.errstate(over="ignore", invalid="ignore"):
         found = refine(setting, setting.knots(_end(setting, tol), []), quantities, gauge, tol)
     return [Curve(each, setting.inset) for each in found.curves], found.error
+
+
+def never_binds(years: Sequence[Year], rule: Rule, cap: float) -> bool:
+    """Whether no period that starts within the reach of `rule` can leave more than `cap`."""
+    return all(year.before_loss(np.array(rule.reach)) - year.table.low <= cap for year in years)
 
 
 def _largest(setting: Setting, points: Floats, values: Floats) -> float:

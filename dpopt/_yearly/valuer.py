@@ -8,20 +8,25 @@ import numpy as np
 from .._distributions.penalty import Penalty
 from .._errors import InfinitePenaltyError, warn_inaccurate
 from .._models.years import Years
+from .._numerics.binomial import shifted, with_order_zero
 from .._problem import Problem
 from .._refinement.richardson import DEFAULT_TOL, ROUGH_TOL
 from .._rescues import EVERY_DEFICIT
 from .._rules import Rule, Rules, never_paying
+from .._terms import Clock
 from .._types import Floats
 from . import hints, ruin, value
 from .optimum import default_tol, why_missed
 from .rescues import best_rescues
 from .setting import Setting
+from .value import never_binds
 
 #: Central moments are small differences of raw ones, which are therefore sought this much closer.
 _SHARPER = 1e-2
 #: The rounds for the best rescues converge like Newton's method, and need five or so.
 _MOST_ROUNDS = 30
+#: Under a cap, `tol` is relative to the value far up, but to at most so many times those asked for.
+_FAR_LARGER = 100
 
 
 @dataclass(frozen=True)
@@ -50,15 +55,21 @@ class YearlyValuer:
         return self.problem.model
 
     def value(self, rules: Rules, u: Floats) -> Floats:
-        found = value.value(self._setting(rules[0]), self.tol / 2)
-        self._judge(found.error / found.magnitude)
-        return found.curve(u)[None]
+        rule = self._plainest(rules[0], u)
+        found = value.value(self._setting(rule), self.tol / 2)
+        values = found.curve(np.append(u, [0.0, rule.top]))
+        size = max(float(np.abs(values).max()), found.setting.unit)
+        self._judge(found.error / min(found.magnitude, _FAR_LARGER * size))
+        return values[None, :-2]
 
     def moments(self, rules: Rules, u: Floats, order: int) -> Floats:
         """The moments of what follows the lump sum due at `u`, by order, phase and surplus."""
         (rule,) = rules
         if rule.at_once:
             self._require_finite_moment(order)
+        if not rule.at_once and (plain := self._plainest(rule, u)).at_once:
+            rest = with_order_zero(self.moments((plain,), u, order))
+            return shifted(rest, (u - plain.after_lump(u))[None])[1:]
         setting = Setting(self.model, self.problem.terms.counting(Penalty()), rule, order)
         curves, error = value.moments(setting, order, _SHARPER * self.tol)
         self._judge(error)
@@ -108,6 +119,11 @@ class YearlyValuer:
     def cliffs(self, end: float) -> Floats:
         """The barriers below `end` at which the value jumps most."""
         return hints.cliffs(self._setting(never_paying(in_periods=True)), end)
+
+    def _plainest(self, rule: Rule, u: Floats) -> Rule:
+        """`rule` without its cap, if that never binds from `u`. Values far up then do not count."""
+        is_idle = u.max(initial=0.0) <= rule.rate and never_binds(self.model.years, rule, rule.rate)
+        return replace(rule, clock=Clock.AT_ONCE, rate=np.inf) if is_idle else rule
 
     def _setting(self, rule: Rule) -> Setting:
         return Setting(self.model, self.problem.terms, rule)

@@ -194,3 +194,30 @@ def test_a_solution_prints_plots_and_pickles():
     assert len(best.plot()) == 3
     assert best.convergence.plot().lines
     assert "extrapolated" not in str(best.convergence)
+
+
+@pytest.mark.parametrize("cap", [1e3, 1e9])
+def test_a_cap_that_never_binds_changes_nothing(cap):
+    model, u = insurer(interest=0.02), np.array([0, 5, 100])
+    free, capped = dp.solve(model), dp.solve(model, max_rate=cap)
+    assert capped.strategy == dp.Threshold(free.strategy.level, cap)
+    assert capped.error < 1e-6 * capped.value(free.strategy.level)
+    assert capped.value(u) == pytest.approx(free.value(u), abs=capped.error)
+    assert dp.evaluate(model, capped.strategy, u) == pytest.approx(free.value(u), rel=1e-6)
+    spreads = [dp.moments(model, each.strategy, u, 2).std for each in (free, capped)]
+    assert spreads[1] == pytest.approx(spreads[0], rel=1e-6)
+
+
+def test_a_penalty_that_rests_on_losses_too_rare_to_compute_is_refused():
+    with pytest.raises(ValueError, match="penalty grows so fast"):
+        dp.solve(insurer(), penalty=lambda deficit: np.exp(deficit / 2))
+
+
+def test_a_quota_share_that_can_cede_everything():
+    gross = insurer(counts=10, interest=0.02)
+    family = dp.Choice(
+        lambda kept: gross.reinsured(dp.QuotaShare(kept, loading=0.25)), between=(0, 1)
+    )
+    best, alone = dp.solve(family, penalty=20), dp.solve(gross, penalty=20)
+    assert best.choice(5) == 1
+    assert best.value([0, 5]) == pytest.approx(alone.value([0, 5]), abs=best.error + alone.error)

@@ -165,7 +165,9 @@ def test_the_figure_of_a_result_shows_all_its_mass():
     assert sum(each.get_data().values.sum() for each in ax.patches) == pytest.approx(
         1 - atom, abs=1e-3
     )
-    assert [text.get_text() for text in ax.texts] == [f"exactly {worst:.4g}: {atom:.1%}"]
+    assert [text.get_text() for text in ax.texts] == [
+        f"exactly {worst:.4g}: {atom:.1%} (not to scale)"
+    ]
 
 
 BAD = {
@@ -232,7 +234,7 @@ def test_refusals(message):
 def test_claims_that_are_all_but_equal_keep_their_mean_and_warn_of_their_peaks():
     result = insurer(counts=50, claims=stats.uniform(1, 0.001)).result
     assert result.mean() == pytest.approx(0.2 * 50 * 1.0005, rel=1e-12)
-    with pytest.warns(dp.AccuracyWarning, match="more peaks than can be followed"):
+    with pytest.warns(dp.AccuracyWarning, match="more detail than can be followed"):
         result.cdf(0)
 
 
