@@ -9,6 +9,7 @@ until ruin, less a penalty at ruin.
 Bands([(0, 1), (3, 38)])
 """
 
+from ._by_time import ByTime
 from ._claims.read import read_claims
 from ._distributions.empirical import Empirical
 from ._distributions.mixed_erlang import MixedErlang
@@ -27,15 +28,25 @@ from ._models.sparre_andersen import SparreAndersen
 from ._models.walks import CompoundBinomial, RandomWalk
 from ._plans import Injection, Plan
 from ._refinement.convergence import Convergence
-from ._strategies import Bands, Barrier, ByPhase, Impulse, Schedule, Strategy, Threshold
+from ._strategies import (
+    Bands,
+    Barrier,
+    ByPhase,
+    Impulse,
+    NoDividends,
+    Schedule,
+    Strategy,
+    Threshold,
+)
 from ._treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
 from ._verbs.barrier import BestBarrier, best_barrier
 from ._verbs.bellman import bellman_iterates, bellman_step
 from ._verbs.compare import Comparison, compare
-from ._verbs.evaluate import evaluate, gerber_shiu, ruin_probability, scale_function
+from ._verbs.evaluate import evaluate, gerber_shiu, scale_function
 from ._verbs.inverse import barrier_for_value, critical_penalty, required_surplus
 from ._verbs.moments import Moments, moments
 from ._verbs.roots import ladder_weights, lundberg_roots
+from ._verbs.ruin import expected_lifetime, ruin_probability
 from ._verbs.simulate import Simulation, simulate
 from ._verbs.solution import Solution
 from ._verbs.solve import solve
@@ -53,6 +64,7 @@ __all__ = [
     "BestThreshold",
     "Brownian",
     "ByPhase",
+    "ByTime",
     "Choice",
     "CollectiveRisk",
     "Comparison",
@@ -67,6 +79,7 @@ __all__ = [
     "MixedErlang",
     "Model",
     "Moments",
+    "NoDividends",
     "PeriodResult",
     "PhaseType",
     "Plan",
@@ -91,6 +104,7 @@ __all__ = [
     "compare",
     "critical_penalty",
     "evaluate",
+    "expected_lifetime",
     "gerber_shiu",
     "ladder_weights",
     "lundberg_roots",

@@ -47,5 +47,7 @@ INJECTION_COST = Limit(1e10, "per unit injected")
 FIXED_COST = Limit(1e4, "times the range of the surplus")
 #: With more decisions, what one of them adds to the value is lost in round-off.
 DECISIONS = Limit(1e7, "times the discount rate")
+#: Each takes a step of backward induction: some 0.1 ms on levels, and some ms in a yearly model.
+PERIODS = Limit(100_000, "periods")
 #: A lattice's round-off grows with the time that the surplus takes to climb against its drift.
 HILL = Limit(15, "e-folds of the time that it takes to pass")

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from ._distributions.penalty import Penalty
 from ._errors import InfinitePenaltyError
@@ -52,3 +53,14 @@ class Problem:
             if self.terms.capital is None:
                 raise
             return build(self.terms.penalty.rewards()).with_all(terms=self.terms, must_rescue=True)
+
+
+class Leg(NamedTuple):
+    """From `start` up to the next leg, the company follows these `rules`.
+
+    Its `problem` has no options left, and no end.
+    """
+
+    start: float
+    problem: Problem
+    rules: Rules

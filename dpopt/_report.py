@@ -21,6 +21,11 @@ def amount(value: float, digits: int = 6) -> str:
     return f"{value + 0.0:.{digits}g}"
 
 
+def by_time(horizon: float) -> str:
+    """The words that follow "ruin" if it counts only up to a `horizon`."""
+    return f" by time {amount(horizon, 4)}" if horizon < float("inf") else ""
+
+
 def listing(items: Sequence[str], most: int = 8) -> str:
     """``a, b and c``, with the middle left out of a long list."""
     if len(items) > most:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from . import _checks as checks
-from ._rules import Rule, Rules
+from ._rules import Rule, Rules, never_paying
 from ._terms import Clock
 
 
@@ -47,6 +47,14 @@ class Barrier(Strategy):
 
     def _rules(self, phases: int) -> Rules:
         return (Rule.of([0], [self.level]),) * phases
+
+
+@dataclass(frozen=True)
+class NoDividends(Strategy):
+    """Pay nothing at any surplus: for a stretch of time, or beside the rest of a `Plan`."""
+
+    def _rules(self, phases: int) -> Rules:
+        return (never_paying(),) * phases
 
 
 @dataclass(frozen=True)
@@ -201,6 +209,8 @@ def strategy_of(rule: Rule, whole: bool) -> Strategy:
     targets = [kind(target) for target in rule.targets] if rule.is_impulse else None
     if rule.table is not None:
         return Schedule(tuple(rule.table), step=kind(rule.unit))
+    if rule.rate == 0:
+        return NoDividends()
     rate = None if rule.rate == np.inf else kind(rule.rate)
     if len(bands) > 1 or (rate and targets):
         return Bands(bands, rate=rate, targets=targets)

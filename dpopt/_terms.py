@@ -1,6 +1,7 @@
 """What the company may do, and what happens at ruin: the terms of a problem, as data."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from enum import Enum, auto
 from functools import cached_property
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from ._distributions.penalty import Penalty
+from ._functions import values_of
+from ._types import Floats
 
 
 class Clock(Enum):
@@ -66,11 +69,37 @@ class Capital:
 
 
 @dataclass(frozen=True)
+class WindUp:
+    """The company ends at this `time`. Its owners get `share` times `terminal` of the surplus."""
+
+    time: float
+    #: None stands for the surplus itself.
+    terminal: Callable[[Any], Any] | float | None = None
+    share: float = 1.0
+
+    def unchecked(self, u: Floats) -> Floats:
+        if callable(self.terminal):
+            return self.share * values_of("terminal", self.terminal, u)
+        return self.share * (u if self.terminal is None else np.full(u.shape, self.terminal))
+
+    def payoff(self, u: Floats) -> Floats:
+        found = self.unchecked(u)
+        if not np.isfinite(found).all():
+            raise ValueError(
+                f"terminal is not finite at the surplus {u[~np.isfinite(found)][0]:.6g}; define it "
+                "for every surplus from 0 up"
+            )
+        return found
+
+
+@dataclass(frozen=True)
 class Terms:
     dividends: Dividends = Dividends()
     #: None if no capital can be raised.
     capital: Capital | None = None
     penalty: Penalty = field(default_factory=Penalty)
+    #: None if the company goes on until it is ruined.
+    wind_up: WindUp | None = None
 
     @cached_property
     def in_use(self) -> frozenset[str]:
@@ -87,7 +116,8 @@ class Terms:
     def counting(self, penalty: Penalty) -> "Terms":
         """The same rights, where transfers are worth nothing and only `penalty` counts."""
         free = self.capital and replace(self.capital, price=0.0, fee=0.0)
-        return replace(self.with_dividends(price=0.0, fee=0.0), capital=free, penalty=penalty)
+        end, paying = self.wind_up and WindUp(self.wind_up.time, 0.0), {"price": 0.0, "fee": 0.0}
+        return replace(self.with_dividends(**paying), capital=free, penalty=penalty, wind_up=end)
 
     @property
     def can_fail(self) -> bool:
@@ -104,7 +134,8 @@ class Terms:
         else:
             penalty = Penalty(penalty.constant / price)
         paying = self.with_dividends(price=1.0, fee=self.dividends.fee / price)
-        return replace(paying, capital=capital, penalty=penalty)
+        end = self.wind_up and replace(self.wind_up, share=self.wind_up.share / price)
+        return replace(paying, capital=capital, penalty=penalty, wind_up=end)
 
 
 #: De Finetti's own problem: any dividend at any time, no capital, and no penalty.

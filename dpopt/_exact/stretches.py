@@ -109,7 +109,7 @@ class Stretches:
     def _at_zero(self, ending: Ending) -> None:
         system = self.stretches[0].system
         states = self.stretches[0].states(0.0, self.total)
-        if system.price:
+        if system.has_one:
             self._require(system.one @ states, 1.0)
         for phase in np.flatnonzero(system.diffuses | (system.drift < 0)).tolist():
             if not system.diffuses[phase] and system.outflow[phase]:
@@ -138,7 +138,7 @@ class Stretches:
     def _join(self, below: _Stretch, above: _Stretch) -> None:
         x, left, right = below.end, below.system, above.system
         lower, upper = below.states(x, self.total), above.states(x, self.total)
-        if left.price:
+        if left.has_one:
             self._require(left.one @ lower - right.one @ upper)
         gaps = left.value @ lower - right.value @ upper
         for jump, before, after in zip(left.process.jumps, left.memory, right.memory, strict=True):

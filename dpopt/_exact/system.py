@@ -34,6 +34,8 @@ Rates = tuple[float | None, ...]
 Orders = tuple[int, ...]
 #: Eigenvectors serve up to this condition number, which costs three digits. Past it `expm` does.
 _WORST_CONDITION = 1e3
+#: A root below this is 0 but for round-off.
+_AT_ZERO = 1e-7
 
 
 class NoClosedFormError(ValueError):
@@ -91,12 +93,20 @@ class System:
     """The equations on a stretch of surplus where each phase waits, pays a rate, or pays lumps.
 
     `orders` lists the moments: order n is discounted n times. With a `price` other than 0, entry 0
-    of the state is the constant 1, which is the moment of order 0. `frequency` is γ.
+    of the state is the constant 1, which is the moment of order 0. `frequency` is γ. An `income`
+    for each unit of time needs that entry too.
     """
 
     def __init__(
-        self, process: Scaled, rates: Rates, orders: Orders, price: float, frequency: float = 0.0
+        self,
+        process: Scaled,
+        rates: Rates,
+        orders: Orders,
+        price: float,
+        frequency: float = 0.0,
+        income: float = 0.0,
     ) -> None:
+        self.income, self.has_one = income, bool(price or income)
         self.process, self.rates, self.orders, self.price = process, rates, orders, price
         self.frequency, self.decides = frequency, np.array([rate == np.inf for rate in rates])
         self.outflow = np.where(self.decides, 0.0, [rate or 0.0 for rate in rates])
@@ -107,10 +117,10 @@ class System:
             raise NoClosedFormError("the surplus must not stand still between jumps")
         lengths = [process.phases, int(self.diffuses.sum()), int(self.decides.sum())]
         lengths += [jump.law.initial.size for jump in process.jumps]
-        self.size = bool(price) + len(orders) * sum(lengths)
+        self.size = self.has_one + len(orders) * sum(lengths)
         rows = np.eye(self.size)
-        self.one = rows[0] * bool(price)
-        blocks = rows[bool(price) :].reshape(len(orders), -1, self.size)
+        self.one = rows[0] * self.has_one
+        blocks = rows[self.has_one :].reshape(len(orders), -1, self.size)
         #: Each of these maps the state to a quantity, by order.
         parts = np.split(blocks, np.cumsum(lengths)[:-1], 1)
         self.value, self._derivative, self.decided, *self.memory = parts
@@ -128,7 +138,7 @@ class System:
         process, value, slope = self.process, self.value[k], self.slope[k]
         # drift V' + variance V'' / 2 = rest
         rest = self.orders[k] * process.discount[:, None] * value - process.generator @ value
-        rest -= self.outflow[:, None] * self.payout(k)
+        rest -= self.outflow[:, None] * self.payout(k) + self.income * self.one
         if self.decides.any():
             rest[self.decides] -= self.frequency * (self.decided[k] - value[self.decides])
             below = self.decided[k - 1] if k else np.tile(self.one, (self.decides.sum(), 1))
@@ -161,6 +171,8 @@ class System:
         if growing == 0:
             return Modes(np.diag(scales), balanced), Modes(balanced[:, :0], balanced[:0, :0])
         parts = np.concatenate([[-np.inf], np.sort(np.linalg.eigvals(balanced).real), [np.inf]])
+        if self.income and abs(parts[count + 1]) < _AT_ZERO:
+            count += 1  # With the constant, that root is a double one, which cannot be parted.
         cut = (parts[count] + parts[count + 1]) / 2
         found = []
         for sign, wanted in ((1, count), (-1, self.size - count)):

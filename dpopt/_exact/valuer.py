@@ -72,6 +72,13 @@ class ExactValuer:
                 return self._solve(rules, (0,), 0.0, self._counting(rules, 1.0)).at(u)[0].clip(0, 1)
         return np.ones((process.phases, u.size))
 
+    def lifetime(self, rules: Rules, u: Floats) -> Floats:
+        """The expected time of ruin, which must be finite."""
+        _require_plain(rules)
+        timed = partial(System, self.process, orders=(0,), price=0.0, income=1.0)
+        timed = partial(timed, frequency=self.terms.dividends.frequency)
+        return Stretches(timed, rules, self.unit, self._counting(rules, 0.0)).at(u)[0]
+
     def scale_function(self, u: Floats) -> Floats:
         system = self._system((0.0,), (1,), 0.0)
         start = np.zeros(system.size)

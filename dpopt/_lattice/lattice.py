@@ -95,6 +95,7 @@ class Lattice:
     must_rescue: bool = False  #: whether `cost` leaves out penalties whose mean is infinite
     plain: "Lattice | None" = None  #: the lattice without its rescues
     menu: Menu | None = None  #: given if a solver may pick among options
+    income: Floats | None = None  #: a rate that is earned while waiting, whatever the rescues
 
     @property
     def phases(self) -> int:
@@ -189,6 +190,8 @@ class Lattice:
             wait_gain += rates * (-own[0] if level == RUIN else own[1 : level + 1].sum())
         if self.switch is not None:
             wait_gain += self.switch @ np.cumsum(increments - increments[0], axis=1)
+        if costly and self.income is not None:
+            wait_gain += self.income
         return wait_gain
 
     def at_floor(self, defect: Floats, increments: Floats) -> Floats:
@@ -284,6 +287,12 @@ class Lattice:
         if self.in_periods:
             return replace(self, discount=np.expm1(order * np.log1p(self.discount)))
         return replace(self, discount=order * self.discount)
+
+    def ending(self, rate: float, values: Floats) -> "Lattice":
+        """The lattice whose time runs out at this `rate`, and then leaves these `values`."""
+        if menu := self.menu:
+            menu = menu._replace(options=tuple(each.ending(rate, values) for each in menu.options))
+        return replace(self, discount=self.discount + rate, income=rate * values, menu=menu)
 
     def tilted(self, angle: float) -> "Lattice":
         """The lattice whose values are this one's times ``exp(angle * level)``.

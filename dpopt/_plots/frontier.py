@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._report import amount
+from .._report import amount, by_time
 from .._types import Floats
 from . import style
 
@@ -17,6 +17,7 @@ def plot_frontier(
     chosen: tuple[float, float, float],
     limit: float | None,
     title: str,
+    horizon: float,
     ax: Axes | None,
 ) -> Axes:
     """The `risk` and `value` of rising thresholds; the level, risk and value of the `chosen`."""
@@ -30,5 +31,5 @@ def plot_frontier(
         ax.axvline(limit, color=style.ORANGE, ls=":", label="limit on ruin")
     if risk.max() > _WIDE * risk.min() > 0:
         ax.set_xscale("log")
-    style.finish(ax, "ruin probability", "value", title)
+    style.finish(ax, f"ruin probability{by_time(horizon)}", "value", title)
     return ax

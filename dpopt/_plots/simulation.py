@@ -11,6 +11,7 @@ from .._rules import Rule
 from .._terms import Capital, Clock, Dividends
 from .._types import Floats
 from . import capital, style
+from .timetable import shade_steps
 
 #: Paths are shown until the busiest has made this many moves, which can still be told apart.
 _MOST_MOVES = 400
@@ -20,17 +21,19 @@ _LEAST_SPREAD = 1e-6
 
 def plot_simulation(
     traces: Sequence[Floats],
-    rule: Rule,
+    steps: Sequence[tuple[float, Rule]],
     transfers: tuple[Dividends, Capital | None],
     dividends: Floats,
     ax: Any,
 ) -> Any:
-    """Each of the `traces` has rows of (time, surplus, capital so far)."""
+    """Each of the `traces` has rows of (time, surplus, capital so far). `steps` are the rules."""
     ax = style.new_axes(1, 2, width_ratios=(3, 2)) if ax is None else ax
     paths, histogram = style.pair(ax)
-    bands = list(zip(rule.lows.tolist(), rule.highs.tolist(), strict=True))
-    style.shade_bands(paths, bands, "band: nothing is paid", across=True)
-    capital.shade_top_ups(paths, rule.top_ups, across=True)
+    rule = steps[0][1]
+    if len(steps) == 1 and (rule.rate or rule.table is not None):
+        bands = list(zip(rule.lows.tolist(), rule.highs.tolist(), strict=True))
+        style.shade_bands(paths, bands, "band: nothing is paid", across=True)
+        capital.shade_top_ups(paths, rule.top_ups, across=True)
     capital.draw_reserve(paths, transfers[0].reserve, across=True)
     busy = [trace[_MOST_MOVES, 0] for trace in traces if len(trace) > _MOST_MOVES]
     end = min(busy) if busy else 1.03 * max(trace[-1, 0] for trace in traces)
@@ -44,6 +47,10 @@ def plot_simulation(
     paths.axhline(0, color="black", lw=0.8)
     low, high = paths.get_ylim()
     paths.set_ylim(low, high + 0.18 * (high - low))
+    if len(steps) > 1:
+        times, rules = zip(*steps, strict=True)
+        paths.set_xlim(paths.get_xlim())
+        shade_steps(paths, np.append(times, max(end, times[-1])), rules, paths.get_ylim()[1])
     waits = "; dividends wait for a decision" * (rule.clock is Clock.POISSON)
     style.finish(paths, "time", "surplus", f"Sample paths{waits}")
     if histogram is not None:

@@ -94,8 +94,8 @@ class Curve:
     breaks: Floats
     terms: Terms
 
-    def __post_init__(self) -> None:  # It has no use for the penalty, which may not pickle.
-        vars(self)["terms"] = replace(self.terms, penalty=Penalty())
+    def __post_init__(self) -> None:  # It has no use for functions, which may not pickle.
+        vars(self)["terms"] = replace(self.terms, penalty=Penalty(), wind_up=None)
 
     def __call__(self, u: Floats) -> Floats:
         kept, total = self.rule.settle(u, self.terms)

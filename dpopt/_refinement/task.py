@@ -48,6 +48,8 @@ class Task:
     least_extent: float = 0.0
     #: Whether `compute` works on even grids only.
     needs_even_grid: bool = False
+    #: The range of the grids, if it is known.
+    span: grids.Range | None = None
 
     @property
     def model(self) -> Process:
@@ -60,7 +62,7 @@ class Task:
         model, penalty = self.model, self.problem.terms.penalty
         if model.step is not None:
             span = self._range(u, tol)
-            curves = self._curves(self._even(model.step, span.extent, MAX_LEVELS))
+            curves = self.curves(self._even(model.step, span.extent, MAX_LEVELS))
             return Refined(curves, 0.0, 1.0, span.complaint(tol)), self._reach(span)
         is_needed = partial(meshes.is_needed, self.problem.dynamics, penalty, self.rules)
         if not self.needs_even_grid and (model.needs_mesh or is_needed()):
@@ -164,7 +166,7 @@ class Task:
     ) -> Refined:
         def sample(step: float) -> Sample:
             lattice = build(step)
-            curves = tuple(curve for curve in self._curves(lattice) if isinstance(curve, Curve))
+            curves = tuple(curve for curve in self.curves(lattice) if isinstance(curve, Curve))
             values = np.array([curve(probes) for curve in curves])
             return Sample(step, lattice.n_levels, curves, float(probes.max()), values=values)
 
@@ -175,7 +177,7 @@ class Task:
     def _even(self, step: float, extent: float, limit: int) -> Lattice:
         return self.problem.lattice(step, grids.levels_for(extent, step, limit))
 
-    def _curves(self, lattice: Lattice) -> list[Callable[[Floats], Floats]]:
+    def curves(self, lattice: Lattice) -> list[Callable[[Floats], Floats]]:
         """One curve for each quantity and phase, the phases running fastest."""
         model = self.model
         atoms = grids.atoms(model) if model.step is None else None
@@ -215,14 +217,14 @@ class Task:
     def _range(self, u: Floats, tol: float, is_cut: bool = False) -> grids.Range:
         """The range of the grids. With `is_cut`, it is that of grids which know nothing above."""
         top, farthest = max(rule.reach for rule in self.rules), float(u.max(initial=0.0))
-        if self.rules[0].at_once:
-            return grids.Range(top, top, 0.0)
+        if self.span or self.rules[0].at_once:
+            return self.span or grids.Range(top, top, 0.0)
         if self.is_local:
             reach = max(farthest, _LEAST_REACH * self.model.scale)
             return grids.Range(reach, reach, 0.0)
 
         def compute(step: float, extent: float, u: Floats) -> Floats:
-            curves = self._curves(replace(self._even(step, extent, MAX_LEVELS), is_cut=is_cut))
+            curves = self.curves(replace(self._even(step, extent, MAX_LEVELS), is_cut=is_cut))
             return np.array([curve(u) for curve in curves])
 
         tol = tol if self.model.step is None else min(tol, _EXACT)

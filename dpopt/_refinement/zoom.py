@@ -1,4 +1,4 @@
-"""The optimum of a family in discrete time: the limit of menus, ever finer where they are used.
+"""The optimum of a family as the limit of menus, ever finer where they are used.
 
 Each round adds, beside every option that is run, the parameters halfway to its neighbours. What the
 menu misses falls by about four in a round, and by two where the best option sits on a kink.
@@ -20,9 +20,9 @@ _MANY = 48
 #: If few are run, rounds may gain nothing by chance. They go on until the parameters are this share
 #: of `tol` apart, and the gains of the last so many count as if each round had halved them.
 _CLOSE, _REMEMBERED = 1 / 16, 12
-#: A yearly model has no levels to make kinks, so there the root of `tol` is close enough. Each
-#: option that it runs has its own law and a knot in the mesh, so it runs no more than about this.
-_MOST_YEARS = 60
+#: Continuous money has no levels to make kinks, so there the root of `tol` is close enough. Each
+#: option that is run has a law of its own, so no more than about this many are.
+_MOST_RUN = 60
 _MOST_ROUNDS = 40
 #: Values are compared at so many surpluses.
 _POINTS = 512
@@ -46,13 +46,13 @@ def optimise(
         before, answer = answer, solve(finer)
         gains.append(_gain(before, answer, problem.model.scale))
         tol = problem.tol or (DEFAULT_TOL if used.size < _MANY else ROUGH_TOL)
-        close = _CLOSE * (tol**0.5 if family.is_yearly else tol)
+        close = _CLOSE * (tol**0.5 if family.step is None else tol)
         is_telling = used.size >= _MANY or 2.0**-rounds / family.keys.size < close
         recent = gains[: -(2 if used.size >= _MANY else _REMEMBERED) - 1 : -1]
         left = max(2 * gain / 2**age for age, gain in enumerate(recent))
         if is_telling and left + answer.refined.error <= tol * answer.refined.scale:
             break
-        if family.is_yearly and used.size > _MOST_YEARS:
+        if family.step is None and used.size > _MOST_RUN:
             break
     if problem.method not in ("auto", answer.method):  # Only the last menu is worth a slower one.
         answer = solve(replace(finer, method=problem.method))

@@ -33,7 +33,8 @@ Path = Any
 
 
 class Batch(NamedTuple):
-    #: By path: the discounted dividends and costs; the time, deficit and discount factor at ruin.
+    #: By path: the discounted dividends and costs; the time of ruin; and at its end the surplus,
+    #: the discount factor and the phase.
     outcomes: Floats
     #: One row, the `Path`.
     state: np.ndarray
@@ -42,18 +43,21 @@ class Batch(NamedTuple):
     used: Ints
     #: Rows of (time, surplus, capital so far) to fill; none unless the path is to be drawn.
     trace: Floats
+    #: By path, the surplus and the phase to start from. A phase of -1 is still to be drawn.
+    starts: Floats
 
     @classmethod
-    def empty(cls, paths: int, laws: int, buffer: int, traced: int) -> "Batch":
+    def of(cls, starts: Floats, laws: int, buffer: int, traced: int) -> "Batch":
         # A spare row on each side keeps the states of two threads off one cache line.
-        outcomes, state = np.empty((paths, 5)), np.zeros(3, _PATH)[1:2]
+        outcomes, state = np.empty((len(starts), 6)), np.zeros(3, _PATH)[1:2]
         sizes, used = np.empty((laws, buffer)), np.full(laws, buffer)
-        return cls(outcomes, state, sizes, used, np.empty((traced, 3)))
+        return cls(outcomes, state, sizes, used, np.empty((traced, 3)), starts)
 
 
 @inline_kernel
-def begin(path: Path, surplus: float) -> None:
-    path.is_active, path.surplus, path.cell = True, surplus, -1
+def begin(path: Path, starts: Floats) -> None:
+    path.surplus, path.phase = starts[path.number, 0], int(starts[path.number, 1])
+    path.is_active, path.cell = True, -1
     path.time = path.dividends = path.costs = path.raised = path.exponent = 0.0
     path.factor = 1.0
 
@@ -82,10 +86,10 @@ def is_over(trace: Floats, path: Path, horizon: float) -> bool:
 
 
 @inline_kernel
-def finish(outcomes: Floats, path: Path, deficit: float, factor: float) -> None:
-    """Note the outcome. The `deficit` and the discount `factor` count only if it is ruin."""
+def finish(outcomes: Floats, path: Path, surplus: float, factor: float) -> None:
+    """Note the outcome, with the last `surplus` in money and the discount `factor`."""
     outcome = outcomes[path.number]
     outcome[0], outcome[1] = path.dividends, path.costs
-    ruin = (path.time, deficit, factor) if path.surplus < 0 else (np.inf, 0.0, 0.0)
-    outcome[2], outcome[3], outcome[4] = ruin
+    outcome[2] = path.time if path.surplus < 0 else np.inf
+    outcome[3], outcome[4], outcome[5] = surplus, factor, path.phase
     path.number, path.is_active = path.number + 1, False

@@ -107,8 +107,8 @@ class ContinuousPaths:
             horizon=horizon,
         )
 
-    def advance(self, batch: Batch, u: float, rng: np.random.Generator) -> None:
-        _advance(self._setup, batch, u, rng)
+    def advance(self, batch: Batch, rng: np.random.Generator) -> None:
+        _advance(self._setup, batch, rng)
 
 
 def _layouts(dynamics: Dynamics, rules: Rules, u: Floats) -> list[Layout]:
@@ -150,15 +150,16 @@ def _events(dynamics: Dynamics, layouts: list[Layout]) -> _Events:
 
 
 @lean_kernel
-def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) -> None:
+def _advance(setup: _Setup, batch: Batch, rng: np.random.Generator) -> None:
     """Follow paths until all are done, the sizes run out, or it is time to look for Ctrl-C."""
     path = batch.state[0]
     pause = path.turns + TURNS
     while path.turns < pause and path.number < len(batch.outcomes):
         path.turns += 1
         if not path.is_active:
-            begin(path, u)
-            path.phase = _next_phase(setup.first_phase, rng)
+            begin(path, batch.starts)
+            if path.phase < 0:
+                path.phase = _next_phase(setup.first_phase, rng)
         record(batch.trace, path, path.time, path.surplus)
 
         if path.surplus < 0:
@@ -167,8 +168,8 @@ def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) ->
                 _raise_capital(setup, path, target)
                 continue
         if is_over(batch.trace, path, setup.horizon * (1 - _AT_HORIZON)):
-            deficit = -path.surplus if path.surplus < _CREPT else 0.0
-            finish(batch.outcomes, path, deficit, math.exp(-path.exponent))
+            surplus = 0.0 if path.surplus == _CREPT else path.surplus
+            finish(batch.outcomes, path, surplus, math.exp(-path.exponent))
             continue
         cell = setup.cells[_locate(setup, path)]
         if cell.is_fatal:

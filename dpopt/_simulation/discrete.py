@@ -84,10 +84,11 @@ class DiscretePaths:
             horizon=horizon,
         )
 
-    def advance(self, batch: Batch, u: float, rng: np.random.Generator) -> None:
-        missing = _advance(self._setup, batch, u, rng)
+    def advance(self, batch: Batch, rng: np.random.Generator) -> None:
+        missing = _advance(self._setup, batch, rng)
         if missing < 0:
             return
+        u = batch.starts[batch.state["number"].item(), 0]
         highest, climbed = float(missing), missing - u / self._setup.unit
         if (
             climbed > _CLIMB
@@ -122,18 +123,19 @@ def _steps(model: Periods, levels: int) -> _Steps:
 
 
 @lean_kernel
-def _advance(setup: _Setup, batch: Batch, u: float, rng: np.random.Generator) -> int:
+def _advance(setup: _Setup, batch: Batch, rng: np.random.Generator) -> int:
     """Follow paths for a while. Returns a level whose steps are not in the table, or -1."""
     path = batch.state[0]
     pause = path.turns + TURNS
     while path.turns < pause and path.number < len(batch.outcomes):
         if not path.is_active:
-            begin(path, _first_level(u / setup.unit, rng))
+            begin(path, batch.starts)
+            path.surplus = _first_level(path.surplus / setup.unit, rng)
         missing = _periods(setup, path, batch.trace, pause - path.turns, rng)
         if missing >= 0:
             return missing
         if is_over(batch.trace, path, setup.horizon):
-            finish(batch.outcomes, path, -path.surplus * setup.unit, path.factor)
+            finish(batch.outcomes, path, path.surplus * setup.unit, path.factor)
     return -1
 
 

@@ -6,17 +6,17 @@ stream of its own. So the outcome does not depend on how many threads share the 
 
 import math
 import threading
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import replace
 
 import numpy as np
 from numpy.random import SeedSequence
 
-from .._models.process import Periods
+from .._models.process import Periods, Process
 from .._models.years import Years
 from .._numerics.jit import threads
-from .._problem import Problem
-from .._rules import Rules
+from .._problem import Leg
 from .._types import Floats
 from .batch import Batch
 from .continuous import ContinuousPaths
@@ -25,6 +25,8 @@ from .effort import Effort
 from .yearly import YearlyPaths
 
 Paths = ContinuousPaths | DiscretePaths | YearlyPaths
+#: From each time on, paths follow that process. It hands them on where it ends.
+Relay = list[tuple[float, Paths]]
 
 #: The discount at the default horizon, which leaves out far less than any standard error.
 _FADED = 1e-8
@@ -40,43 +42,76 @@ _FEW_LAWS = 16
 _TRACE = 1500
 
 
-def paths_of(
-    problem: Problem,
-    rules: Rules,
+def default_horizon(model: Process) -> float:
+    model = model.for_paths()
+    if isinstance(model, Years):
+        return math.log(_FADED) / math.log(max(year.discount_factor for year in model.years))
+    if isinstance(model, Periods):
+        return math.log(_FADED) / math.log(model.discount_factor)
+    assert model.dynamics is not None
+    return -math.log(_FADED) / float(model.dynamics.discount.min())
+
+
+def relay_of(
+    legs: Sequence[Leg],
     u: Floats,
-    start: Floats,
-    horizon: float | None,
+    phases: Floats,
+    horizon: float,
     time_step: float | None,
     paths: int,
-) -> Paths:
-    model = problem.model.for_paths()
-    problem = replace(problem, model=model)
-    if isinstance(model, Years):
-        factor = max(year.discount_factor for year in model.years)
-        return YearlyPaths(problem, rules, u, horizon or math.log(_FADED) / math.log(factor), paths)
-    if isinstance(model, Periods):
-        horizon = horizon or math.log(_FADED) / math.log(model.discount_factor)
-        return DiscretePaths(problem, rules, u, horizon)
-    if model.step is not None:
-        raise ValueError("simulate does not take a discretised model; give it the continuous one")
-    horizon = horizon or -math.log(_FADED) / float(problem.dynamics.discount.min())
-    return ContinuousPaths(problem, rules, u, start, horizon, time_step)
+) -> Relay:
+    """For so many `paths` from each of the surpluses `u`, whose first phase has the law `phases`."""
+    relay, ends = list[tuple[float, Paths]](), [*(leg.start for leg in legs[1:]), math.inf]
+    for leg, end, after in zip(legs, ends, [*legs[1:], legs[-1]], strict=True):
+        model, parts = leg.problem.model.for_paths(), [(leg.start, end, leg.rules)]
+        if model.in_periods and after.rules[0].rescues != leg.rules[0].rescues:
+            # A deficit at the end of the last period is for the next leg to rescue.
+            rules = (replace(leg.rules[0], rescues=after.rules[0].rescues),)
+            parts = [(leg.start, end - 1, leg.rules), (end - 1, end, rules)]
+        problem = replace(leg.problem, model=model)
+        for start, stop, rules in parts:
+            if (length := min(stop, horizon) - start) <= 0:
+                continue
+            process: Paths
+            if isinstance(model, Years):
+                process = YearlyPaths(problem, rules, u, length, round(paths * horizon / length))
+            elif isinstance(model, Periods):
+                process = DiscretePaths(problem, rules, u, length)
+            elif model.step is None:
+                process = ContinuousPaths(problem, rules, u, phases, length, time_step)
+            else:
+                raise ValueError(
+                    "simulate does not take a discretised model; give it the continuous one"
+                )
+            relay.append((start, process))
+    return relay
 
 
-def run(process: Paths, u: Floats, paths: int, seed: SeedSequence) -> Floats:
-    """A row for each column of `Batch.outcomes`, over `paths` paths from each surplus in turn."""
+def run(relay: Relay, u: Floats, paths: int, seed: SeedSequence) -> Floats:
+    """A row for each column of `Batch.outcomes` but the phase; `paths` from each surplus in turn."""
     count = min(paths, max(_LEAST_BATCHES, paths // _BATCH))
     sizes = np.diff(np.arange(count + 1) * paths // count).tolist()
     stop = threading.Event()
 
     def outcomes(surplus: float, size: int, stream: SeedSequence) -> Floats:
-        buffer = min(max(_PER_PATH * size, _LEAST_BUFFER), _BUFFER)
-        buffer //= 1 + len(process.draws) // _FEW_LAWS
-        if isinstance(process, YearlyPaths):  # One of its draws can be many claims.
-            buffer = max(min(buffer, int(_MOST_EFFORT / process.effort)), 1)
-        batch = Batch.empty(size, len(process.draws), buffer, 0)
-        _follow(process, batch, surplus, stream, stop, Effort(paths * u.size, process.horizon))
-        return batch.outcomes.T.copy()
+        rng, found = _generator(stream), np.tile([0, 0, np.inf, surplus, 1, -1], (size, 1))
+        for start, process in relay:
+            alive = np.flatnonzero(found[:, 2] == np.inf)
+            buffer = min(max(_PER_PATH * size, _LEAST_BUFFER), _BUFFER)
+            buffer //= 1 + len(process.draws) // _FEW_LAWS
+            if isinstance(process, YearlyPaths):  # One of its draws can be many claims.
+                needed = min(_MOST_EFFORT / process.effort, alive.size * process.horizon)
+                buffer = max(min(buffer, int(needed)), 1)
+            batch = Batch.of(found[alive][:, [3, 5]].copy(), len(process.draws), buffer, 0)
+            _follow(process, batch, rng, stop, Effort(paths * u.size, process.horizon))
+            if stop.is_set():
+                break
+            more, factors = batch.outcomes, found[alive, 4:5]
+            more[:, :2] = found[alive, :2] + factors * more[:, :2]
+            more[:, 2] += start
+            more[:, 4:5] *= factors
+            found[alive] = more
+        return found.T[:-1].copy()
 
     found = []
     with ThreadPoolExecutor(threads()) as pool:
@@ -92,21 +127,32 @@ def run(process: Paths, u: Floats, paths: int, seed: SeedSequence) -> Floats:
     return np.concatenate(found, axis=1)
 
 
-def trace(process: Paths, u: float, seed: SeedSequence) -> Floats:
+def trace(relay: Relay, u: float, seed: SeedSequence) -> Floats:
     """The start of one more path, as the rows of `Batch.trace`."""
-    buffer = 1 if isinstance(process, YearlyPaths) else _TRACE
-    batch = Batch.empty(1, len(process.draws), buffer, _TRACE)
-    _follow(process, batch, u, seed, threading.Event(), Effort(1, process.horizon))
-    return batch.trace[: batch.state["traced"].item()]
+    rng, rows, starts = _generator(seed), np.empty((0, 3)), np.array([[u, -1.0]])
+    for start, process in relay:
+        buffer = 1 if isinstance(process, YearlyPaths) else _TRACE
+        batch = Batch.of(starts, len(process.draws), buffer, _TRACE - len(rows))
+        _follow(process, batch, rng, threading.Event(), Effort(1, process.horizon))
+        more = batch.trace[: batch.state["traced"].item()]
+        rows = np.vstack([rows, more + np.array([start, 0.0, rows[-1:, 2].sum()])])
+        starts = batch.outcomes[:, [3, 5]].copy()
+        if batch.outcomes[0, 2] < np.inf or len(rows) + 1 >= _TRACE:
+            break
+    return rows
+
+
+def _generator(seed: SeedSequence) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(seed))
 
 
 def _follow(
-    process: Paths, batch: Batch, u: float, seed: SeedSequence, stop: threading.Event, work: Effort
+    process: Paths, batch: Batch, rng: np.random.Generator, stop: threading.Event, work: Effort
 ) -> None:
-    rng, buffer = np.random.Generator(np.random.SFC64(seed)), batch.sizes.shape[1]
+    buffer = batch.sizes.shape[1]
     while batch.state["number"].item() < len(batch.outcomes) and not stop.is_set():
         for law, draw in enumerate(process.draws):
             if batch.used[law] == buffer:
                 batch.sizes[law], batch.used[law] = draw(rng, buffer), 0
-        process.advance(batch, u, rng)
+        process.advance(batch, rng)
         work.check(batch)

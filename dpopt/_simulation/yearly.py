@@ -102,8 +102,8 @@ class YearlyPaths:
             horizon=horizon,
         )
 
-    def advance(self, batch: Batch, u: float, rng: np.random.Generator) -> None:
-        _advance(self._setup, batch, u)
+    def advance(self, batch: Batch, rng: np.random.Generator) -> None:
+        _advance(self._setup, batch)
 
 
 def _layer(source: Source) -> tuple[Source, float, float]:
@@ -131,17 +131,17 @@ def _from_table(table: Table, rng: np.random.Generator, count: int) -> Floats:
 
 
 @lean_kernel
-def _advance(setup: _Setup, batch: Batch, u: float) -> None:
+def _advance(setup: _Setup, batch: Batch) -> None:
     """Follow paths for a while, or until the losses of an option are used up."""
     path = batch.state[0]
     pause = path.turns + TURNS
     while path.turns < pause and path.number < len(batch.outcomes):
         if not path.is_active:
-            begin(path, u)
+            begin(path, batch.starts)
         if not _period(setup, batch, path):
             return
         if is_over(batch.trace, path, setup.horizon):
-            finish(batch.outcomes, path, -path.surplus, path.factor)
+            finish(batch.outcomes, path, path.surplus, path.factor)
 
 
 @inline_kernel

@@ -227,6 +227,23 @@ def solve(equations: Equations, start: Floats | None = None) -> tuple[Floats, Fl
     )
 
 
+def inverse(equations: Equations, accuracy: float) -> Callable[[Floats], Floats]:
+    """Maps any cash to the values that it is worth alone, to this relative `accuracy`.
+
+    The equations are factorised once, so it serves for many.
+    """
+    system = _System(equations)
+
+    def values(cash: Floats) -> Floats:
+        increments = -system.precondition(cash)
+        if system.slots > equations.lattice.phases:
+            return system.sharpened(increments, accuracy).cumsum(axis=1)
+        left = equations.residual(increments, whole=False) + cash
+        return (increments - system.precondition(left)).cumsum(axis=1)
+
+    return values
+
+
 def leads_to(equations: Equations, goals: Mask) -> Mask:
     """The states from which the surplus can get to one of `goals`, by the sketch of its moves."""
     if not goals.any():

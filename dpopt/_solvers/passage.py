@@ -52,15 +52,19 @@ class Tilt:
     def __init__(self, reach: float) -> None:
         self.rate, self.reach = 0.0, reach
 
-    def solve(self, lattice: Lattice, top: float, ends: tuple[int, int]) -> Floats:
-        """The values without dividends, given the value at the `top`; tilted between two `ends`."""
+    def solve(self, lattice: Lattice, top: float, ends: tuple[int, int], first: int = -1) -> Floats:
+        """The values without dividends, tilted between two `ends`.
+
+        From the level `first` on, by default the last, they are `top`.
+        """
         levels = np.arange(lattice.n_levels)
         most = LARGEST_EXPONENT / lattice.n_levels
         limits = -most, min(most, _steepest(lattice))
         angle = float(np.clip(self.rate * lattice.step, *limits))
         for _ in range(_MOST_ATTEMPTS):
             equations = Equations.waiting(lattice.tilted(angle))
-            equations.fix(slice(None), lattice.n_levels - 1, top)
+            for level in levels[first:].tolist():
+                equations.fix(slice(None), level, top)
             try:
                 tilted = linear.solve(equations)[0].cumsum(axis=1)
             except GridTooLargeError:

@@ -32,8 +32,10 @@ _MOST_ROUNDS = 2000
 _ROUND_OFF = 32 * EPS
 
 
-def solve(lattice: Lattice, terms: Terms, rules: Rules | None = None) -> Iterate:
-    """The optimum, starting near `rules`.
+def solve(
+    lattice: Lattice, terms: Terms, rules: Rules | None = None, increments: Floats | None = None
+) -> Iterate:
+    """The optimum, starting near `rules` and from the value that has these `increments`.
 
     A state switches only if that gains more than the round-off seen in the last solve, and a
     policy that comes back ends the search, so ties cannot make it cycle.
@@ -42,10 +44,7 @@ def solve(lattice: Lattice, terms: Terms, rules: Rules | None = None) -> Iterate
     if rules is None and (guide := control.guide()):
         rough = solve(lattice, replace(terms, dividends=guide))
         rules = rules_of(rough, control_of(guide), fine=False)
-    lattice = options.first_picks(lattice, rules)
-    policy, lifts = control.first_policy(lattice, rules), capital.lifts_of(lattice, rules)
-    lattice, increments = capital.first_rescues(lattice, rules), None
-    lifts = None if lifts is None else lifts.round()
+    lattice, policy, lifts = nearest(lattice, control, rules)
     seen: set[int] = set()
     streak = leaps = 0
     for _ in range(_MOST_ROUNDS):
@@ -88,6 +87,15 @@ def solve(lattice: Lattice, terms: Terms, rules: Rules | None = None) -> Iterate
         f"policy iteration on {lattice.n_levels:,} levels did not settle within the limit of "
         f"{_MOST_ROUNDS:,} rounds; use a larger step, tol or money unit"
     )
+
+
+def nearest(
+    lattice: Lattice, control: Control, rules: Rules | None
+) -> tuple[Lattice, Policy, Policy | None]:
+    """The lattice, the policy and the lifts that come nearest to `rules`."""
+    lattice = options.first_picks(lattice, rules)
+    policy, lifts = control.first_policy(lattice, rules), capital.lifts_of(lattice, rules)
+    return capital.first_rescues(lattice, rules), policy, None if lifts is None else lifts.round()
 
 
 def rules_of(now: Iterate, control: Control, fine: bool) -> Rules:

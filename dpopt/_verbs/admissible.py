@@ -8,8 +8,8 @@ import numpy as np
 
 from .._plans import raises_capital
 from .._problem import Problem
-from .._rescues import Raise, Raises, on_creeping
-from .._rules import ON_LEVEL, Rule, Rules, never_paying
+from .._rescues import EVERY_DEFICIT, Raise, Raises, on_creeping
+from .._rules import ON_LEVEL, Rule, Rules
 from .._strategies import rules_of
 from .._terms import Capital, Clock
 from .choices import following
@@ -28,22 +28,36 @@ def rules_for(problem: Problem, strategy: Any) -> Rules:
     return rules
 
 
+def stated_rules(problem: Problem, strategy: Any) -> Rules:
+    """As `rules_for`, where time matters. Only rescues that leave no choice can then go unsaid."""
+    rules, capital = rules_for(problem, strategy), problem.terms.capital
+    if capital is not None and not raises_capital(strategy):
+        if capital.is_optional or capital.fee:
+            raise ValueError(
+                "the best injections change with time here, so strategy must state its own; use "
+                "Plan(strategy, injections=[...]), or the strategy of a solution"
+            )
+        rules = tuple(rule.with_rescues(EVERY_DEFICIT) for rule in rules)
+    require_finite_capital(problem, rules)
+    return rules
+
+
 def problem_under(
     model: Any, terms: Mapping[str, Any], strategy: Any, priced: bool = True
 ) -> Problem:
+    return under(problem_of(model, terms), strategy, priced)
+
+
+def under(problem: Problem, strategy: Any, priced: bool = True) -> Problem:
     """The problem that is left once `strategy` has made any choices.
 
     Unless costs are `priced`, a plan may raise capital that the terms have no price for.
     """
-    problem = following(problem_of(model, terms), strategy)
+    problem = following(problem, strategy)
     if priced or problem.terms.capital is not None or not raises_capital(strategy):
         return problem
     free = Capital(0.0, is_optional=True, tops_up=True)
     return replace(problem, terms=replace(problem.terms, capital=free))
-
-
-def without_dividends(problem: Problem) -> Rules:
-    return (never_paying(problem.model.in_periods),) * problem.model.start.size
 
 
 def _bound(problem: Problem, rule: Rule) -> Rule:
@@ -60,7 +74,7 @@ def _bound(problem: Problem, rule: Rule) -> Rule:
         )
     if problem.model.in_periods:
         return replace(rule, clock=Clock.AT_ONCE if rule.at_once else Clock.EACH_PERIOD)
-    if dividends.clock is Clock.POISSON:
+    if dividends.clock is Clock.POISSON and rule.rate:
         return replace(rule, clock=Clock.POISSON, frequency=dividends.frequency)
     if rule.flow and rule.is_impulse:
         raise ValueError(
@@ -110,7 +124,8 @@ def _require_allowed_dividends(problem: Problem, rule: Rule) -> None:
 def _require_finite_fees(problem: Problem, phase: int, rule: Rule) -> None:
     dynamics = problem.dynamics
     rises = (dynamics.sigma[phase](rule.highs) > 0) | (dynamics.drift[phase](rule.highs) > 0)
-    if problem.terms.dividends.fee and (rule.flow or (rises.any() and not rule.is_impulse)):
+    is_held = rule.at_once and rises.any() and not rule.is_impulse
+    if problem.terms.dividends.fee and (rule.flow or is_held):
         raise ValueError(
             "with a fixed_cost, a strategy that pays continuously costs infinitely much; "
             "use Impulse(trigger, target)"

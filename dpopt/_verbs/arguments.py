@@ -9,6 +9,7 @@ from .. import _limits as limits
 from .._models.process import Process
 from .._problem import Problem
 from .._rules import ON_LEVEL
+from .._strategies import NoDividends
 from .._types import Floats
 
 _SAME_UNIT = "use a smaller one, in the model's unit of money"
@@ -46,6 +47,17 @@ def rate_of(model: Process, name: str, value: Any) -> float:
     return rate
 
 
+def time_of(model: Process, name: str, value: Any) -> float:
+    """A time from 0 on: in discrete time, a whole number of periods."""
+    time = checks.non_negative(name, value)
+    if model.in_periods and time != round(time):
+        raise ValueError(
+            f"{name} counts periods in this discrete model, and must be a whole number, not "
+            f"{time:g}; round it"
+        )
+    return time
+
+
 def phase_weights(model: Process, phase: Any) -> Floats:
     """The law of the first phase."""
     if phase is None:
@@ -54,6 +66,30 @@ def phase_weights(model: Process, phase: Any) -> Floats:
     if index >= model.start.size:
         raise ValueError(f"phase must be below {model.start.size}, the number of phases")
     return np.eye(model.start.size)[index]
+
+
+def start_of(model: Process, u: Any, phase: Any) -> tuple[Floats, Floats]:
+    """The initial surpluses, and the law of the first phase."""
+    return checks.surplus(u, model.is_whole), phase_weights(model, phase)
+
+
+def or_none(strategy: Any) -> Any:
+    return NoDividends() if strategy is None else strategy
+
+
+def horizons_of(horizon: Any) -> Floats:
+    """Times from 0 on, in the caller's shape. None and infinity stand for ever."""
+    times = checks.array("horizon", np.inf if horizon is None else horizon, allows_infinity=True)
+    if (times < 0).any():
+        raise ValueError(f"horizon must be 0 or more, not {times.min():g}; leave it out for ever")
+    return times
+
+
+def single_horizon(horizon: Any) -> float:
+    times = horizons_of(horizon)
+    if times.ndim:
+        raise ValueError("horizon must be one number here; call once for each, or use sweep")
+    return float(times)
 
 
 def single_surplus(model: Process, u: Any) -> float:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._exact.system import NoClosedFormError
+from .._horizon.valuation import without_end
 from .._lattice.mesh_jumps import FEW_ATOMS
 from .._models.dynamics import Dynamics
 from .._models.model import Model
@@ -132,8 +133,8 @@ class Optima(NamedTuple):
 
 
 def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
-    """With one phase and no fee the local optima hold at any surplus. Else they are those of the
-    first of `surpluses`, and the contenders those of all."""
+    """With one phase, and no fee or horizon, the local optima hold at any surplus. Else they are
+    those of the first of `surpluses`, and the contenders those of all."""
     model = valuer.model
     upper, tops = search_range(valuer)
     found = _by_criterion(valuer, upper) if _has_criterion(valuer) else None
@@ -146,7 +147,8 @@ def find_optima(valuer: Valuer, surpluses: Floats) -> Optima:
         return Optima(levels, levels[~beaten])
 
     price = valuer.problem.terms.dividends.price
-    is_alike = model.start.size == 1 and not valuer.problem.terms.dividends.fee
+    terms = valuer.problem.terms
+    is_alike = model.start.size == 1 and not (terms.dividends.fee or terms.wind_up)
 
     @cache
     def values(level: float, _noise: float) -> Floats:
@@ -278,7 +280,7 @@ def search_range(valuer: Valuer) -> tuple[float, Floats]:
     except ValueError:  # A threshold has a finite value all the same.
         pass
     else:
-        tops = (yearly.rough_tops if model.is_yearly else rough_tops)(valuer.problem)
+        tops = (yearly.rough_tops if model.is_yearly else rough_tops)(without_end(valuer.problem))
         peaks = drift_peaks(model, np.inf)  # The coarse grid may end below a far band.
         tops = np.append(tops, peaks[peaks > tops.max()][-_MOST_PEAKS:])
     farthest = max(

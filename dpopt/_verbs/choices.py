@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._by_time import ByTime, raise_for_time
 from .._courses import Course
 from .._models.family import Family
 from .._models.options import Options
@@ -25,6 +26,8 @@ _ROUND_OFF = 1e-12
 
 def following(problem: Problem, strategy: Any) -> Problem:
     """The problem that is left once `strategy` has made its choices."""
+    if isinstance(strategy, ByTime):
+        raise_for_time()
     model, plans = problem.model, plans_of(strategy, problem.model.start.size)
     has_choices = [plan is not None and plan.choices is not None for plan in plans]
     if not isinstance(model, Options):

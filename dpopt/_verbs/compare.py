@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._by_time import ByTime
 from .._models.family import Family
 from .._models.model import Model
 from .._models.options import Options
 from .._models.process import Process
 from .._plans import Plan
 from .._report import Report, amount, listing
-from .._strategies import Barrier, Threshold, rules_of
+from .._strategies import Barrier, Strategy, Threshold, rules_of
 from .._types import Floats, Shaped
 from .barrier import (
     Optima,
@@ -148,7 +149,7 @@ class Comparison(Report):
             largest=self.max_shortfall,
             largest_at=self.max_shortfall_at,
             reserve=self._valuer.problem.terms.dividends.reserve,
-            top_ups=rules_of(self.solution.strategy, model.start.size)[0].top_ups,
+            top_ups=rules_of(_at_first(self.solution), model.start.size)[0].top_ups,
         )
         edges = [*self.local_optima, *np.ravel(bands)]
         surplus = Surplus(edges, model.step, model.is_whole, model.scale)
@@ -220,8 +221,13 @@ def compare(
     problem = problem_of(model, terms)
     checks.choice("method", method, METHODS)
     solution = solution_of(problem, tol=tol)
+    if solution.bands[-1][1] == np.inf:
+        raise ValueError(
+            "under this horizon and terminal, the optimum pays nothing at first from a large "
+            "surplus, so a barrier can lose without limit; use solve and best_barrier"
+        )
     holding = Holding(problem, problem.model, tol) if isinstance(problem.model, Options) else None
-    valuer = Valuer(following(problem, solution.strategy), method, tol)
+    valuer = Valuer(following(problem, _at_first(solution)), method, tol)
     process = valuer.model
     top = max(phase.bands[-1][1] for phase in solution.phases)
     start, price = telling_surplus(process, 0.0), valuer.problem.terms.dividends.price
@@ -282,6 +288,11 @@ def _best_ranges(
         strict=True,
     )
     return tuple(found)
+
+
+def _at_first(solution: Solution) -> Strategy:
+    strategy = solution.strategy
+    return strategy.at(0) if isinstance(strategy, ByTime) else strategy
 
 
 def _is_one_barrier(solution: Solution) -> bool:

@@ -1,17 +1,15 @@
-"""The value and the risk of a given strategy."""
+"""The value of a given strategy, and its parts."""
 
 from typing import Any
-
-import numpy as np
 
 from .. import _checks as checks
 from .._models.model import Model
 from .._strategies import Strategy
 from .._types import NumberOrFunction, Shaped
 from . import arguments
-from .admissible import problem_under
 from .terms import problem_of, takes_terms
-from .valuer import Question, Valuer
+from .timetable import Timetable
+from .valuer import Valuer
 
 
 @takes_terms
@@ -30,7 +28,7 @@ def evaluate(
     Parameters
     ----------
     model : model
-    strategy : Barrier, Bands, Threshold, Impulse, Schedule, ByPhase or Plan
+    strategy : Barrier, Bands, Threshold, Impulse, Schedule, ByPhase, ByTime or Plan
         Unless it is a `Plan`, capital is raised only when ruin threatens, as suits the owners best.
     u : float or array_like
         The initial surplus. The result has its shape.
@@ -41,7 +39,8 @@ def evaluate(
     tol : float, default 1e-6
         The error wanted, relative to the size of the value. A miss gives an `AccuracyWarning`.
     **terms
-        Those of `solve`. The strategy must keep to them.
+        Those of `solve`. The strategy must keep to them. One that was solved for a horizon
+        brings that along, but not its `terminal`.
 
     Examples
     --------
@@ -50,12 +49,9 @@ def evaluate(
     >>> dp.evaluate(model, dp.Barrier(2), [0, 3]).round(3)
     array([4.886, 8.036])
     """
-    valuer = Valuer(problem_under(model, terms, strategy), method, tol)
-    rules = valuer.rules(strategy)
-    if rules[0].rate == np.inf:
-        valuer.model.require_finite_value(optimal=False)
-    top = max(rule.top for rule in rules) if rules[0].at_once else 0.0
-    return _answer(valuer, lambda by, at: by.value(rules, at), u, phase, top=top)
+    timetable = Timetable.of(model, terms, strategy, method, tol)
+    surplus, weights = arguments.start_of(timetable.problem.model, u, phase)
+    return checks.shaped(weights @ timetable.value(surplus.ravel()), surplus)
 
 
 @takes_terms
@@ -83,39 +79,11 @@ def gerber_shiu(
     >>> round(dp.gerber_shiu(model, 2, penalty=1), 4)
     0.3301
     """
-    problem = problem_under(model, terms | {"penalty": penalty}, strategy, priced=False)
-    rules = Valuer(problem, method, tol).rules(strategy, required=False)
-    valuer = Valuer(problem.counting(problem.terms.penalty), method, tol)
-    return _answer(valuer, lambda by, at: 0.0 - by.value(rules, at), u, phase)
-
-
-@takes_terms
-def ruin_probability(
-    model: Model,
-    u: Any,
-    strategy: Strategy | None = None,
-    *,
-    phase: int | None = None,
-    method: str = "auto",
-    tol: float | None = None,
-    **terms: Any,
-) -> Shaped:
-    """The probability of ruin ever, under `strategy` or without dividends.
-
-    `tol` is relative to each probability down to 1e-16, and in a yearly model to 1e-3. Lump sums
-    keep the surplus bounded, so under them ruin is as a rule certain. The other arguments are those
-    of `evaluate`; a `Plan` needs no `injection_cost` here.
-
-    Examples
-    --------
-    >>> import dpopt as dp
-    >>> model = dp.CompoundBinomial({1: 0.8, -1: 0.2}, discount_factor=0.9)
-    >>> dp.ruin_probability(model, [0, 1])
-    array([0.25  , 0.0625])
-    """
-    valuer = Valuer(problem_under(model, terms, strategy, priced=False), method, tol)
-    rules = valuer.rules(strategy, required=False)
-    return _answer(valuer, lambda by, at: by.ruin_probability(rules, at), u, phase, pointwise=True)
+    terms["penalty"] = penalty
+    timetable = Timetable.of(model, terms, arguments.or_none(strategy), method, tol, priced=False)
+    surplus, weights = arguments.start_of(timetable.problem.model, u, phase)
+    values = timetable.counting(timetable.problem.terms.penalty).value(surplus.ravel())
+    return checks.shaped(0.0 - weights @ values, surplus)
 
 
 def scale_function(
@@ -140,17 +108,6 @@ def scale_function(
             "scale_function needs a model with one phase whose surplus cannot jump up, which "
             f"{type(model).__name__} is not; use evaluate with a Barrier"
         )
-    return _answer(valuer, lambda by, at: by.scale_function(at), u, None, pointwise=True)
-
-
-def _answer(
-    valuer: Valuer,
-    question: Question,
-    u: Any,
-    phase: int | None,
-    pointwise: bool = False,
-    top: float = 0.0,
-) -> Shaped:
     surplus = checks.surplus(u, valuer.model.is_whole)
-    weights = arguments.phase_weights(valuer.model, phase)
-    return checks.shaped(weights @ valuer.ask(question, surplus.ravel(), pointwise, top), surplus)
+    found = valuer.ask(lambda by, at: by.scale_function(at), surplus.ravel(), pointwise=True)
+    return checks.shaped(found[0], surplus)

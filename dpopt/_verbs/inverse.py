@@ -1,6 +1,7 @@
 """The surplus, the barrier or the penalty at which a quantity takes a chosen value."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,23 +9,25 @@ import numpy as np
 from .. import _checks as checks
 from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
+from .._horizon.ranges import spread
 from .._models.chain import MOST_LEVELS, Chain
 from .._models.model import Model
 from .._models.process import Process
 from .._numerics.search import first_crossing
 from .._strategies import Barrier, Strategy
 from .._types import TINY
-from .admissible import problem_under
+from . import arguments
 from .barrier import as_levels, barrier_value, best_barrier, maxima
-from .evaluate import ruin_probability
+from .ruin import ruin_probability
 from .terms import problem_of, takes_terms
+from .timetable import Timetable
 from .valuer import Valuer
 
 #: Probabilities that differ by less than this share are equal but for round-off.
 SAME_PROBABILITY = 1e-12
 #: A lattice gives a discounted probability to about the first. Near the second it underflows.
 _LATTICE_ERROR, _UNDERFLOW = 1e-14, 1e-290
-#: A yearly model gives the surplus for no smaller probability of ruin to more than a few digits.
+#: With a horizon or in a yearly model, a smaller probability gives a surplus with few digits.
 _RAREST = 1e-8
 #: From this many times the scale, the surplus is above any barrier that may be best.
 _FAR_ABOVE = 1e3
@@ -38,11 +41,12 @@ def required_surplus(
     probability: float,
     strategy: Strategy | None = None,
     *,
+    horizon: float | None = None,
     method: str = "auto",
     tol: float | None = None,
     **terms: Any,
 ) -> float:
-    """The least surplus whose ruin probability is at most `probability`.
+    """The least surplus whose probability of ruin, by `horizon` or ever, is at most `probability`.
 
     The other arguments are those of `ruin_probability`.
 
@@ -54,32 +58,43 @@ def required_surplus(
     >>> round(dp.required_surplus(model, 0.005), 2)
     32.78
     """
-    valuer = Valuer(problem_under(model, terms, strategy, priced=False), method, tol)
-    wanted = checks.fraction("probability", probability)
-    rules = valuer.rules(strategy, required=False)
+    timetable = Timetable.of(model, terms, arguments.or_none(strategy), method, tol, priced=False)
+    wanted, process = checks.fraction("probability", probability), timetable.legs[0].problem.model
+    end, rules = min(arguments.single_horizon(horizon), timetable.end), timetable.legs[0].rules
+
+    @cache
+    def ruin(u: float) -> float:
+        return float(
+            process.start @ timetable.ruin_probability(np.array([u]), np.array([end]))[0, :, 0]
+        )
 
     def recovers() -> bool:
         """Whether the model is a chain that is safe far up, although ruin is certain lower down."""
-        if not isinstance(valuer.model, Chain) or rules[0].rate != 0:
-            return False
-        return valuer.grid.ruin_probability(rules, np.array([MOST_LEVELS / 2]))[0, 0] <= wanted
+        return isinstance(process, Chain) and rules[0].rate == 0 and ruin(MOST_LEVELS / 2) <= wanted
 
     def margin(u: float) -> float:
-        by_phase = valuer.ask(lambda by, at: by.ruin_probability(rules, at), np.array([u]), True)
-        (ruin,) = valuer.model.start @ by_phase
-        if u > 0 and ruin >= 1 - SAME_PROBABILITY and not recovers():
+        if end == np.inf and u > 0 and ruin(u) >= 1 - SAME_PROBABILITY and not recovers():
             raise ValueError(
                 "ruin is certain from every surplus, so none reaches that probability; the surplus "
-                "must drift up, after dividends"
+                "must drift up, after dividends, or else give a horizon"
             )
-        return float(np.log(wanted * (1 + SAME_PROBABILITY) / max(ruin, TINY)))
+        if u > top and rules[0].at_once and ruin(u) > wanted and ruin(top) > wanted:
+            raise ValueError(
+                f"under strategy, ruin has probability {ruin(u):.4g} however large the surplus, "
+                "since it is paid out; raise probability, or the levels of strategy"
+            )
+        return float(np.log(wanted * (1 + SAME_PROBABILITY) / max(ruin(u), TINY)))
 
-    if valuer.model.is_yearly and wanted < _RAREST:
+    if wanted < _RAREST and (process.is_yearly or end < np.inf):
         warn_inaccurate(
-            f"probability={wanted:g} is near the round-off in the law of a period's result, so the "
+            f"probability={wanted:g} is near the round-off of a ruin probability here, so the "
             f"surplus is rough; ask for {_RAREST:g} or more"
         )
-    return _first_level(margin, valuer.model)
+    top = float(process.on_levels(max(rule.top for rule in rules)))
+    guess = process.scale if end == np.inf else spread(process, end)
+    if rules[0].at_once and end < np.inf and top:
+        guess = top
+    return as_levels(process, [first_crossing(margin, guess, process.step)])[0]
 
 
 @takes_terms

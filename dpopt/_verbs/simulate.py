@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._by_time import ByTime
 from .._distributions.penalty import finite_penalty
 from .._models.model import Model
 from .._report import Report, amount
@@ -17,14 +18,15 @@ from .._strategies import Strategy
 from .._terms import Capital, Dividends
 from .._types import Floats, Shaped
 from . import arguments
-from .admissible import problem_under
 from .terms import takes_terms
-from .valuer import Valuer
+from .timetable import Timetable
 
 #: The result keeps 48 bytes for each path, so this many take about 5 GB.
 _MOST_PATHS = 100_000_000
 #: The paths that `Simulation.plot` draws. More would hide each other.
 _TRACES = 3
+#: The steps of a strategy that changes with time can each have notes.
+_MOST_NOTES = 2
 #: The terms that paths follow. Those that only restrict the strategy are kept by its rules.
 _TAKES = {
     "penalty.amount",
@@ -52,7 +54,8 @@ class Simulation(Report):
     dividends : ndarray
         The discounted dividends of each path.
     values : ndarray
-        What the owners get of them, less the discounted penalty, fees and capital.
+        What the owners get of them, less the discounted penalty, fees and capital; and what
+        they get if the company is wound up.
     ruin_times, deficits : ndarray
         Infinity and 0 for a path that is not ruined by `horizon`.
     horizon : float
@@ -68,7 +71,8 @@ class Simulation(Report):
     horizon: float
     time_step: float | None
     _is_exact: bool
-    _rule: Rule
+    #: The rule from each time on.
+    _steps: tuple[tuple[float, Rule], ...]
     _transfers: tuple[Dividends, Capital | None]
     _traces: tuple[Floats, ...]
     _notes: tuple[str, ...] = ()
@@ -93,7 +97,7 @@ class Simulation(Report):
 
         if self.dividends.ndim > 1:
             raise ValueError("plot needs a simulation from one surplus; give u as a number")
-        return plot_simulation(self._traces, self._rule, self._transfers, self.dividends, ax)
+        return plot_simulation(self._traces, self._steps, self._transfers, self.dividends, ax)
 
     def __str__(self) -> str:
         pairs = zip(np.ravel(self.mean), np.ravel(self.standard_error), strict=True)
@@ -133,7 +137,8 @@ def simulate(
         The same seed gives the same paths, whatever the number of threads, which
         `numba.set_num_threads` or the environment variable ``NUMBA_NUM_THREADS`` sets.
     horizon : float, optional
-        When to cut paths off. By default, when the discount has fallen to 1e-8.
+        When to cut paths off. By default, when the discount has fallen to 1e-8. The company is
+        wound up then only if `terminal` is given, or if `strategy` was solved for that horizon.
     time_step : float, optional
         The longest step under diffusion. Halve it to see whether its bias matters.
 
@@ -148,39 +153,48 @@ def simulate(
     >>> abs(run.mean - 5) < 4 * run.standard_error
     True
     """
-    problem = problem_under(model, terms, strategy)
+    if horizon is not None:
+        horizon = checks.positive("horizon", horizon)
+    until = strategy.until if isinstance(strategy, ByTime) else None
+    is_wound_up = terms.get("terminal") is not None or (until and (horizon or until) >= until)
+    timetable = Timetable.of(model, terms | {"horizon": horizon if is_wound_up else None}, strategy)
+    problem, wind_up = timetable.legs[0].problem, timetable.problem.terms.wind_up
     if unknown := problem.terms.in_use - _TAKES:
         raise ValueError(f"simulate does not follow {', '.join(sorted(unknown))}; use evaluate")
-    motion, rules = problem.model, Valuer(problem, "auto", None).rules(strategy)
-    surplus, start = checks.surplus(u, motion.is_whole), arguments.phase_weights(motion, phase)
+    surplus, start = arguments.start_of(problem.model, u, phase)
     paths = checks.count("paths", paths, least=2)
     if not 0 < paths * surplus.size <= _MOST_PATHS:
         raise ValueError(
             f"paths times the size of u must be from 2 to {_MOST_PATHS:,}; lower paths"
         )
-    if rules[0].rate == np.inf:
-        motion.require_finite_value(optimal=False)
-    if horizon is not None:
-        horizon = checks.positive("horizon", horizon)
-    if time_step is not None and motion.step is None:
+    timetable.require_finite_value()
+    if time_step is not None and problem.model.step is None:
         time_step = checks.positive("time_step", time_step)
-    process = runner.paths_of(problem, rules, surplus.ravel(), start, horizon, time_step, paths)
+    if horizon is None:
+        horizon = max(runner.default_horizon(leg.problem.model) for leg in timetable.legs)
+        horizon = checks.positive("until", wind_up.time) if wind_up else horizon
+    relay = runner.relay_of(timetable.legs, surplus.ravel(), start, horizon, time_step, paths)
     root = np.random.SeedSequence(None if seed is None else checks.count("seed", seed, least=0))
-    outcomes = runner.run(process, surplus.ravel(), paths, root).reshape(-1, *surplus.shape, paths)
-    dividends, costs, times, deficits, factors = outcomes
+    outcomes = runner.run(relay, surplus.ravel(), paths, root).reshape(-1, *surplus.shape, paths)
+    dividends, costs, times, ends, factors = outcomes
     ruined = np.isfinite(times)
+    deficits = np.where(ruined, 0.0 - ends, 0.0)
     if ruined.any():
         costs[ruined] += factors[ruined] * finite_penalty(problem.terms.penalty(deficits[ruined]))
+    if wind_up and is_wound_up:
+        costs[~ruined] -= factors[~ruined] * wind_up.payoff(ends[~ruined])
+    processes = [process for _, process in relay]
+    notes = (note for each in processes if isinstance(each, YearlyPaths) for note in each.notes)
     return Simulation(
         dividends=dividends,
         values=problem.terms.dividends.price * dividends - costs,
         ruin_times=times,
         deficits=deficits,
-        horizon=process.horizon,
-        time_step=process.time_step,
-        _is_exact=process.is_exact,
-        _rule=rules[int(start.argmax())],
+        horizon=horizon,
+        time_step=max((each.time_step for each in processes if each.time_step), default=None),
+        _is_exact=all(each.is_exact for each in processes),
+        _steps=tuple((leg.start, leg.rules[int(start.argmax())]) for leg in timetable.legs),
         _transfers=(problem.terms.dividends, problem.terms.capital),
-        _traces=tuple(runner.trace(process, surplus.item(0), s) for s in root.spawn(_TRACES)),
-        _notes=tuple(process.notes) if isinstance(process, YearlyPaths) else (),
+        _traces=tuple(runner.trace(relay, surplus.item(0), s) for s in root.spawn(_TRACES)),
+        _notes=tuple(dict.fromkeys(notes))[:_MOST_NOTES],
     )

@@ -54,8 +54,8 @@ class Solution(Report):
     ----------
     bands : tuple of (low, high)
         The intervals of surplus in which nothing is paid. With phases, those of the likeliest
-        first phase.
-    strategy : Barrier, Bands, Threshold, Impulse, Schedule, ByPhase or Plan
+        first phase. With a horizon, those at time 0, and the last may have no end.
+    strategy : Barrier, Bands, Threshold, Impulse, Schedule, ByPhase, Plan or ByTime
         Ready for `evaluate` and `simulate`.
     converged : bool
         Whether the tolerance was met.
@@ -83,7 +83,7 @@ class Solution(Report):
     def error(self) -> float:
         """The absolute error of `value` at any surplus.
 
-        A bound on a discrete model, and an estimate that errs high on a continuous one.
+        A bound on a model on levels without a horizon, and else an estimate that errs high.
         """
         return self._context.error()
 
@@ -103,6 +103,11 @@ class Solution(Report):
     def phases(self) -> tuple["Solution", ...]:
         """The solution when starting in each phase or regime, with the strategy of that phase."""
         return self._phases or (self,)
+
+    def at(self, t: float) -> "Solution":
+        """The solution from time `t` on, with its values as of then. With no horizon, this one."""
+        checks.non_negative("t", t)
+        return self
 
     def value(self, u: Any) -> Shaped:
         """The expected discounted dividends, less penalty and costs, from surplus `u`."""
@@ -146,9 +151,9 @@ class Solution(Report):
 
     def to_dict(self) -> dict[str, Any]:
         """The solution in plain numbers, lists and strings, ready for JSON."""
-        tops = [high for _, high in self.bands]
+        tops = [high for _, high in self.bands if high < np.inf]
         found = {
-            "bands": [list(band) for band in self.bands],
+            "bands": [[low, high if high < np.inf else None] for low, high in self.bands],
             "strategy": _plain(self.strategy),
             "value_at_zero": self.value(0),
             "value_at_tops": self.value(tops).tolist(),
@@ -191,7 +196,9 @@ class Solution(Report):
             fee = f" and {amount(capital.fee)} each time" * (capital.fee > 0)
             title = f"Capital, at {amount(capital.price)} per unit{fee}"
             lines += self._in_words(title, Actions.capital_in_words)
-        points = dict.fromkeys([0, self.bands[-1][1]])
+        points = dict.fromkeys(
+            [0, max(edge for band in self.bands for edge in band if edge < np.inf)]
+        )
         values = ", ".join(f"V({amount(u)}) = {amount(self.value(u), 7)}" for u in points)
         kind = "at most" if context.error_is_bound else "estimated at"
         lines.append(f"Value: {values}; error {kind} {self.error:.2g}.")

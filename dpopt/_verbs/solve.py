@@ -10,27 +10,26 @@ import numpy as np
 from .. import _checks as checks
 from .. import _optimum as optimum
 from .._errors import warn_inaccurate
+from .._horizon import optimum as timed
 from .._models.family import Family
 from .._models.model import Model
 from .._models.options import Options
 from .._models.years import Years
-from .._plans import Plan, plan_of
 from .._problem import Problem
 from .._refinement import discrete, zoom
 from .._refinement.curves import Mixture
 from .._refinement.optimisation import Answer, Optimisation
 from .._refinement.unbounded import Unbounded
-from .._rescues import EVERY_DEFICIT
-from .._rules import Rules
 from .._solvers.truncation import METHODS
-from .._strategies import ByPhase, Strategy, strategy_of
+from .._strategies import ByPhase
 from .._terms import Terms
 from .._verification.report import Verification
 from . import arguments
 from .actions import Actions
-from .choices import with_choices
 from .solution import Context, Deferred, Solution
+from .strategies import by_time, strategies_of
 from .terms import problem_of, takes_terms
+from .timed import Again, TimedSolution
 
 #: One grid is held against the limit up to so many times the bands and the scale, at these shares.
 _PAST, _SHARES = 1.1, np.append(np.linspace(0, 1, 4096), np.geomspace(1e-9, 1, 512))
@@ -60,7 +59,7 @@ def solve(
         The error wanted, relative to the size of the value up to the top band. 1e-6 by default
         on a continuous or a yearly model, 1e-4 on a family whose claims move with its parameter,
         and 1e-3 on a yearly result with many atoms. A model on levels is solved to round-off, and
-        a family of them to 1e-6 or 1e-4.
+        a family of them to 1e-6 or 1e-4. With a `horizon` it is 1e-4 in continuous time.
     step : float, optional
         Solve a continuous model on this one grid, without extrapolation. The solution's `error`
         is then its distance from the continuous optimum.
@@ -102,6 +101,8 @@ def solution_of(
     problem = Optimisation(
         given.model, terms_in_dividends, method, arguments.tolerance(tol), highest
     )
+    if given.terms.wind_up is not None:
+        return _with_horizon(problem, given.terms, step)
     _require_an_optimum(problem)
     if step is not None:
         return _solve_on_one_grid(problem, step, given.terms)
@@ -139,6 +140,27 @@ def _require_an_optimum(problem: Optimisation) -> None:
         raise ValueError(
             f"max_surplus={highest:g} is below min_surplus; raise max_surplus, or leave it out"
         )
+
+
+def _with_horizon(problem: Optimisation, terms: Terms, step: Any) -> Solution:
+    arguments.require_moderate_costs(problem)
+    if problem.method != "auto" or problem.max_surplus is not None or step is not None:
+        raise ValueError(
+            "with a horizon there is one method, and it finds its own grids; leave method, step "
+            "and max_surplus out, and for one grid solve model.discretize(step)"
+        )
+    found, price = timed.optimise(problem), terms.dividends.price
+    answer, model = found.answer, problem.model
+    answer.refined.warn()
+    error = Deferred(price * answer.refined.error)
+    context = _context(problem, terms, error, False, found.verification)
+    now = _solution(problem, replace(answer, reach=math.inf), context, found.verification.passed)
+    assert terms.wind_up is not None
+    kind = int if model.in_periods else float
+    strategy = by_time(problem, found.times, found.rules, kind(terms.wind_up.time))
+    return TimedSolution.of(
+        now, strategy, Again(problem, terms, answer.reach, _with_horizon), found
+    )
 
 
 def _on_levels(problem: Optimisation, step: float) -> Answer:
@@ -189,20 +211,6 @@ def _context(
     )
 
 
-def _strategies(problem: Optimisation, rules: Rules) -> list[Strategy]:
-    """The plainest strategy of each phase. It leaves out the rescues that the terms imply."""
-    model, unsaid = problem.model, () if problem.terms.can_fail else EVERY_DEFICIT
-    says_capital = any(rule.rescues != unsaid or rule.top_ups for rule in rules)
-    found = []
-    for rule in rules:
-        strategy = (plan_of if says_capital else strategy_of)(rule, model.is_whole)
-        if isinstance(model, Options) and rule.course is not None:
-            plan = strategy if isinstance(strategy, Plan) else Plan(strategy)
-            strategy = with_choices(plan, model, rule.course)
-        found.append(strategy)
-    return found
-
-
 def _solution(problem: Optimisation, answer: Answer, context: Context, converged: bool) -> Solution:
     """The problem and its answer are in units of what a dividend is worth to the owners."""
     model, refined, price = problem.model, answer.refined, context.dividends.price
@@ -210,7 +218,7 @@ def _solution(problem: Optimisation, answer: Answer, context: Context, converged
     assert record is not None
     if price != 1:
         record = replace(record, error=price * record.error, final_error=price * record.final_error)
-    kind, strategies = int if model.is_whole else float, _strategies(problem, answer.rules)
+    kind, strategies = int if model.is_whole else float, strategies_of(problem, answer.rules)
     followed, names = problem.following(answer.rules).model, None
     dynamics = followed.dynamics
     blur = max(year.blur for year in followed.years) if isinstance(followed, Years) else 0.0

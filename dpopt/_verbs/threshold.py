@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _checks as checks
+from .._horizon.valuation import tolerance
 from .._models.model import Model
 from .._models.process import Process
 from .._numerics.search import first_crossing, polish, scan
-from .._report import Report, amount, listing
+from .._problem import Leg
+from .._report import Report, amount, by_time, listing
 from .._rules import Rules
 from .._strategies import Threshold
 from .._types import TINY, Floats
@@ -20,6 +22,7 @@ from .barrier import as_levels, drift_peaks, first_best, maxima, search_range, t
 from .inverse import SAME_PROBABILITY
 from .moments import Moments, from_phases
 from .terms import problem_of, takes_terms
+from .timetable import Timetable
 from .valuer import Question, Valuer
 
 if TYPE_CHECKING:
@@ -47,13 +50,21 @@ class Thresholds:
     rate: float
     u: float
     quickly: bool = False
+    #: The time by which ruin counts.
+    horizon: float = np.inf
 
     def value(self, level: float) -> float:
         by_phase = self._ask(lambda by, at: by.value(self._rules(level), at))
         return float(self.valuer.model.start @ by_phase[:, 0])
 
     def ruin_probability(self, level: float) -> float:
-        by_phase = self._ask(lambda by, at: by.ruin_probability(self._rules(level), at), True)
+        valuer, rules = self.valuer, self._rules(level)
+        if self.horizon < np.inf:
+            legs = [Leg(0, valuer.problem, rules)]
+            timetable = Timetable(valuer.problem, legs, "auto", max(valuer.tol, tolerance(legs)))
+            by_phase = timetable.ruin_probability(np.array([self.u]), np.array([self.horizon]))[0]
+        else:
+            by_phase = self._ask(lambda by, at: by.ruin_probability(rules, at), True)
         return float(self.valuer.model.start @ by_phase[:, 0])
 
     def moments(self, level: float) -> Moments:
@@ -122,14 +133,14 @@ class BestThreshold(Report):
         value = np.array([family.value(level) for level in levels])
         chosen = (self.level, self.ruin_probability, self.value)
         title = f"Thresholds at the rate {amount(family.rate, 4)}, from u = {amount(family.u, 4)}"
-        return plot_frontier(risk, value, chosen, self._limit, title, ax)
+        return plot_frontier(risk, value, chosen, self._limit, title, family.horizon, ax)
 
     def __str__(self) -> str:
         return (
             f"Best threshold: pay at the rate {amount(self._family.rate)} from "
             f"{amount(self.level)} up.\n"
             f"Value {amount(self.value, 7)}, coefficient of variation {self.cv:.4g}, "
-            f"ruin probability {self.ruin_probability:.4g}.\n"
+            f"ruin probability {self.ruin_probability:.4g}{by_time(self._family.horizon)}.\n"
             f"Local optima: {listing([amount(level) for level in self.local_optima])}."
         )
 
@@ -142,6 +153,7 @@ def best_threshold(
     *,
     criterion: str = "mean",
     max_ruin_probability: float | None = None,
+    horizon: float | None = None,
     method: str = "auto",
     tol: float | None = None,
     **terms: Any,
@@ -154,6 +166,8 @@ def best_threshold(
         Maximise the value, or minimise the coefficient of variation of the discounted dividends.
     max_ruin_probability : float, optional
         Allow only thresholds under which ruin from `u` is at most this likely.
+    horizon : float, optional
+        Count only ruin by this time, in that limit and in the result. The value covers all time.
 
     The other arguments are those of `evaluate`.
 
@@ -171,7 +185,8 @@ def best_threshold(
         raise ValueError("criterion='cv' is about the dividends alone; leave penalty out")
     process = valuer.model
     rate = arguments.rate_of(process, "rate", rate)
-    family = Thresholds(valuer, rate, arguments.single_surplus(process, u))
+    end = arguments.single_horizon(horizon)
+    family = Thresholds(valuer, rate, arguments.single_surplus(process, u), horizon=end)
     telling = Thresholds(valuer, rate, telling_surplus(process, family.u), quickly=True)
     upper, tops = search_range(valuer)
     marks = np.union1d(tops, drift_peaks(process, rate))
@@ -276,7 +291,8 @@ def _lowest_safe_level(family: Thresholds, limit: float, guess: float) -> float:
             f"probability {least:.4g}; raise u or the limit"
         )
     model = family.valuer.model
-    if family.ruin_probability(model.on_levels(guess)) >= 1 - SAME_PROBABILITY:
+    is_ever = family.horizon == np.inf
+    if is_ever and family.ruin_probability(model.on_levels(guess)) >= 1 - SAME_PROBABILITY:
         raise ValueError(
             f"no threshold meets max_ruin_probability={limit:g}: at rate={family.rate:g} the "
             "surplus no longer drifts up, so ruin is certain; lower rate"

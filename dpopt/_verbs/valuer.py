@@ -13,20 +13,23 @@ from .. import _checks as checks
 from .._errors import warn_inaccurate
 from .._exact.system import NoClosedFormError
 from .._exact.valuer import ExactValuer
+from .._horizon.valuation import HorizonValuer
+from .._horizon.valuation import tolerance as default_with_horizon
 from .._owners import with_best_rescues
 from .._plans import raises_capital
-from .._problem import Problem
+from .._problem import Leg, Problem
 from .._refinement.richardson import DEFAULT_TOL, ROUGH_TOL
 from .._refinement.valuation import GridValuer
 from .._rules import Rules
+from .._strategies import NoDividends
 from .._types import OFF_GRID, TINY, Floats
 from .._yearly.valuer import YearlyValuer
-from .admissible import require_finite_capital, rules_for, without_dividends
+from .admissible import require_finite_capital, rules_for, stated_rules
 from .arguments import tolerance
 from .choices import require_no_options
 
 METHODS = ("auto", "grid", "exact")
-Question = Callable[[ExactValuer | GridValuer | YearlyValuer, Floats], Floats]
+Question = Callable[[ExactValuer | GridValuer | YearlyValuer | HorizonValuer, Floats], Floats]
 #: Over less than this share of the scale, the exponentials of a closed form are all but equal.
 _TINY = 1e-9
 #: The relative round-off of a closed form. It may be so many times the gap between two units.
@@ -45,8 +48,11 @@ class Valuer:
         require_no_options(problem.model)
         self.problem, self.model = problem, problem.model
         self.method = method
-        self.grid: GridValuer | YearlyValuer
-        if self.model.is_yearly:
+        self.grid: GridValuer | YearlyValuer | HorizonValuer
+        if problem.terms.wind_up is not None:
+            default = default_with_horizon([Leg(0, problem, ())])
+            self.grid = HorizonValuer(problem, tolerance(tol) or default)
+        elif self.model.is_yearly:
             self.grid = YearlyValuer.of(problem, tolerance(tol))
         else:
             default = ROUGH_TOL if self.model.needs_mesh else DEFAULT_TOL
@@ -56,6 +62,8 @@ class Valuer:
         self._twin: ExactValuer | None = None
         if self.model.is_yearly:
             self._give_up(NoClosedFormError("a yearly model has none"))
+        elif problem.terms.wind_up is not None:
+            self._give_up(NoClosedFormError("there must be no horizon"))
         elif method != "grid" and self.model.step is None:  # A discrete model's lattice is exact.
             try:
                 self.exact = ExactValuer(problem)
@@ -84,8 +92,10 @@ class Valuer:
         If it does not say when capital is raised, the owners do what is best beside it.
         """
         problem = self.problem
-        is_none = strategy is None and not required
-        rules = without_dividends(problem) if is_none else rules_for(problem, strategy)
+        strategy = NoDividends() if strategy is None and not required else strategy
+        if problem.terms.wind_up is not None:
+            return stated_rules(problem, strategy)
+        rules = rules_for(problem, strategy)
         if raises_capital(strategy):
             pass
         elif isinstance(self.grid, YearlyValuer):

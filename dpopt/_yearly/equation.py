@@ -16,7 +16,7 @@ import numpy as np
 import scipy
 
 from .._losses import landing
-from .._losses.table import Table
+from .._models.years import Year
 from .._numerics.jit import kernel
 from .._numerics.piecewise import Piecewise, basis, can_split
 from .._types import EPS, Floats, Ints, Mask
@@ -121,13 +121,9 @@ class Equation:
         return np.abs((own * solved.factors[self.unknowns]) @ self.masses[self.unknowns])
 
     def _of_the_law(self, values: Floats) -> Floats:
-        """By parts, an error ε in the law of the loss moves ``E V`` by at most ``∫ |ε| |dV|``."""
-        nodes = values[:, ::2]
-        changes, jumps = np.abs(np.diff(nodes)).sum(axis=1), np.abs(nodes[1:, 0] - nodes[:-1, -1])
-        found = np.empty(self.states.size)
+        found, value = np.empty(self.states.size), Piecewise(self.knots, values[:, ::2])
         for year, rows in self.options:
-            losses = year.before_loss(self.states[rows])[:, None] - self.knots
-            found[rows] = _by_parts(year.table, losses, changes, jumps)
+            found[rows] = error_of_the_law(year, self.states[rows], value)
         return found
 
     def reaching(self, is_goal: Mask) -> Mask:
@@ -141,7 +137,10 @@ class Equation:
             is_goal = more
 
 
-def _by_parts(table: Table, losses: Floats, changes: Floats, jumps: Floats) -> Floats:
+def error_of_the_law(year: Year, kept: Floats, value: Piecewise) -> Floats:
+    """By parts, an error ε in the law of the loss moves ``E V`` by at most ``∫ |ε| |dV|``."""
+    table, nodes, losses = year.table, value.values, year.before_loss(kept)[:, None] - value.knots
+    changes, jumps = np.abs(np.diff(nodes)).sum(axis=1), np.abs(nodes[1:, 0] - nodes[:-1, -1])
     return table.mean_errors(losses) @ changes + table.errors_at(losses[:, 1:-1]) @ jumps
 
 

@@ -14,12 +14,13 @@ from .._losses import landing
 from .._models.years import Year, Years
 from .._numerics.piecewise import NO_HINTS, Piecewise, basis, blur, can_split, fit, inserted
 from .._rules import Rule
-from .._types import EPS, Floats
+from .._types import EPS, Floats, Function
 from .decisions import Decisions, Worth
 from .deficits import far_deficits
 from .hints import breaks_of, one_period_before, ordered
 from .rescues import best_rescues
 from .ridges import Ridges
+from .setting import Setting
 from .value import Valued
 
 #: The most nodes on which W is fitted.
@@ -65,14 +66,7 @@ def improve(
     worth = Worth([each for each, _ in fits], courses, setting.inset)
     slack = max(slack, unseen)
     found = Decisions.of(worth, setting.terms, slack, most_kept)
-    u = found.u
-    # Where W is known for the rule's own option, both sides of the gain have the same error.
-    now, keys = setting.transfers(u + blur(u, setting.inset)), np.array(list(options))
-    key = setting.years.course(now.kept)
-    run = np.searchsorted(keys, key).clip(max=keys.size - 1)
-    own = now.cash + replace(worth, inset=0.0)(now.kept)[run, np.arange(u.size)]
-    own = np.where(keys[run] == key, own, valued.curve(u))
-    own += 8 * EPS * np.abs(own) + 4 * blur(u, setting.inset)
+    u, own = found.u, own_values(found, setting, np.array(list(options)), valued.curve)
     gains, forgone = found.best - own, 0.0
     if most_kept < np.inf:
         forgone = max(float((replace(found, most_kept=np.inf).best - own).max()), 0.0)
@@ -80,6 +74,35 @@ def improve(
     rule = found.rule(setting.given.course is not None).with_rescues(rescues)
     gain, place = max((float(gains.max()), float(u[gains.argmax()])), (rescuing, 0.0))
     return Step(rule, gain, place, unseen, forgone, u.size)
+
+
+def own_values(found: Decisions, setting: Setting, keys: Floats, value: Function) -> Floats:
+    """What the rule of `setting` is worth at the surpluses of `found`, rounded up.
+
+    Where W is known for the rule's own option, one of `keys`, both sides of a gain then have the
+    same error. Elsewhere it is `value`.
+    """
+    u = found.u
+    now = setting.transfers(u + blur(u, setting.inset))
+    key = setting.years.course(now.kept)
+    run = np.searchsorted(keys, key).clip(max=keys.size - 1)
+    own = now.cash + replace(found.worth, inset=0.0)(now.kept)[run, np.arange(u.size)]
+    own = np.where(keys[run] == key, own, value(u))
+    return own + 8 * EPS * np.abs(own) + 4 * blur(u, setting.inset)
+
+
+def worth_of(setting: Setting, value: Piecewise, years: Years, discounts: bool = True) -> Function:
+    """W under `years`, if V is `value`. The farthest deficits have the rescues of `setting`."""
+    known = cache(lambda year: far_deficits(year, setting.terms, setting.rule.rescues))
+
+    def worth(kept: Floats) -> Floats:
+        found = np.empty(kept.size)
+        for year, rows in years.by_option(kept):
+            expected = landing.expected(year.table, year.before_loss(kept[rows]), value)
+            found[rows] = year.discount_factor**discounts * (expected + known(year))
+        return found
+
+    return worth
 
 
 def _end(valued: Valued, years: list[Year]) -> float:
@@ -108,14 +131,7 @@ def _worth(
 ) -> tuple[Piecewise, float]:
     """W under one option, and the most by which it may be off where that matters."""
     setting, inset, dividends = valued.setting, valued.setting.inset, valued.setting.terms.dividends
-    known = cache(lambda year: far_deficits(year, setting.terms, setting.rule.rescues))
-
-    def worth(kept: Floats) -> Floats:
-        found = np.empty(kept.size)
-        for year, rows in years.by_option(kept):
-            expected = landing.expected(year.table, year.before_loss(kept[rows]), value)
-            found[rows] = year.discount_factor * (expected + known(year))
-        return found
+    worth = worth_of(setting, value, years)
 
     def leeway(kept: Floats, worths: Floats) -> Floats:
         """From how far W is from V there, or at the surplus that pays the cap to get there."""

@@ -95,7 +95,7 @@ def rough_tops(given: Problem) -> Floats:
     return optimise(Optimisation(model, terms, tol=_ROUGHLY))[0].rules[0].highs
 
 
-def options_of(problem: Optimisation) -> dict[float, Year]:
+def options_of(problem: Problem) -> dict[float, Year]:
     model = problem.model
     if isinstance(model, Options):
         return {key: model.year(key) for key in model.keys.tolist()}
@@ -103,7 +103,7 @@ def options_of(problem: Optimisation) -> dict[float, Year]:
     return {0.0: model}
 
 
-def setting_of(problem: Optimisation, rule: Rule) -> Setting:
+def setting_of(problem: Problem, rule: Rule) -> Setting:
     model = problem.model
     if isinstance(model, Options) and rule.course is not None:
         model = FollowedYears(model.year, rule.course)

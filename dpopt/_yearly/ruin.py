@@ -45,7 +45,7 @@ def ruin(setting: Setting, tol: float) -> Ruin:
     at_the_end = _far_up(setting, end) if escapes else 0.0
 
     def quantities(equation: Equation) -> list[Solved]:
-        can_fail = equation.reaching(_fails_at_once(equation))
+        can_fail = equation.reaching(fails_at_once(equation))
         factors, known = 1.0 * can_fail, np.zeros(can_fail.size)
         if escapes:
             factors[-1], known[-1] = 0.0, at_the_end
@@ -109,7 +109,7 @@ def _far_up(setting: Setting, u: float) -> float:
     return float(-np.expm1(-chances.sum() / 4 / math.log(year.growth)))
 
 
-def _fails_at_once(equation: Equation) -> Mask:
+def fails_at_once(equation: Equation) -> Mask:
     """The states from which one period can end in ruin, also by a loss too rare for the table."""
     is_ruin = equation.is_ruin.any(axis=1)
     found = (equation.masses[:, is_ruin] != 0).any(axis=1)

@@ -120,7 +120,7 @@ def test_a_level_that_cannot_be_listed_is_refused():
 
 def test_long_work_is_judged_by_its_projection():
     def check(paths, horizon, *sightings):
-        effort, batch = Effort(paths, horizon), Batch.empty(1, 0, 0, 0)
+        effort, batch = Effort(paths, horizon), Batch.of(np.zeros((1, 2)), 0, 0, 0)
         for sighting in sightings:
             batch.state[["number", "turns", "time"]] = sighting
             effort.check(batch)

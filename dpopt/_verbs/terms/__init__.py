@@ -16,12 +16,14 @@ from ..._problem import Problem
 from ..._terms import CLASSICAL, Terms
 from .decision_rate import decision_rate
 from .fixed_cost import fixed_cost
+from .horizon import horizon
 from .injection_cost import injection_cost
 from .injection_fixed_cost import injection_fixed_cost
 from .injections import injections
 from .max_rate import max_rate
 from .min_surplus import min_surplus
 from .penalty import penalty
+from .terminal import terminal
 
 Term = Callable[[Terms, Any, Process], Terms]
 _Verb = TypeVar("_Verb", bound=Callable[..., Any])
@@ -36,6 +38,8 @@ TERMS: list[Term] = [
     injection_cost,
     injections,
     injection_fixed_cost,
+    horizon,
+    terminal,
 ]
 
 

@@ -1,0 +1,249 @@
+"""The optimum of a company that is wound up at a horizon, in any kind of model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from .. import _limits as limits
+from .._courses import Course
+from .._lattice.lattice import MAX_LEVELS
+from .._models.family import Family
+from .._models.options import Options
+from .._refinement import grids, zoom
+from .._refinement.convergence import Convergence
+from .._refinement.optimisation import Answer, Optimisation
+from .._refinement.richardson import ROUGH_TOL, Refined, missed
+from .._rescues import EVERY_DEFICIT
+from .._rules import Rules, never_paying
+from .._types import EPS, Floats, Function
+from .._verification.report import Verification
+from .._yearly.optimum import default_tol, why_missed
+from . import stages
+from .drafts import Draft, Span, last_rise, opened, span_of
+from .induction import Accuracy, Induction, Stage
+from .levels import OnLevels
+from .tally import Tally
+from .years import InYears, highest, years_of
+
+#: The default tolerance on levels, and the round-off that each period may leave there.
+_LATTICE_TOL, _ROUND_OFF = 1e-8, 256 * EPS
+#: A yearly value is found up to so many times the scale, and counts as this share of a result.
+_REACH, _LEAST_VALUE = 4.0, 0.1
+#: Each period may add this share of the tolerance over their number. Most add far less.
+_SHARE = 0.1
+#: The share of the tolerance for what a menu of a family misses.
+_MENU_SHARE = 0.5
+_READINGS = np.linspace(0, 1, 513)
+
+
+@dataclass(frozen=True)
+class Timed:
+    """The `answer` at time 0, and the rules from each of the `times` on."""
+
+    answer: Answer
+    times: Floats
+    rules: list[Rules]
+    verification: Verification
+
+
+@dataclass(frozen=True)
+class Ray:
+    """`near` up to `end`, and above it a line of slope 1."""
+
+    near: Function
+    end: float
+
+    def __call__(self, u: Floats) -> Floats:
+        return self.near(np.minimum(u, self.end)) + (u - self.end).clip(0)
+
+
+def optimise(problem: Optimisation) -> Timed:
+    model, wind_up = problem.model, problem.terms.wind_up
+    assert wind_up is not None
+    _require_an_optimum(problem)
+    tol = problem.tol or _default_tol(problem)
+    if wind_up.time == 0 and not model.in_periods:
+        return _at_the_end(problem)
+    method = _in_years if model.is_yearly else _on_levels if model.in_periods else _in_time
+    if not isinstance(model, Family):
+        return _judged(problem, *method(problem, tol), tol)
+    span = None if model.in_periods else span_of(problem, partial(stages.rough, problem), tol)
+
+    def rough(menu: Optimisation) -> tuple[Draft, float]:
+        if span is not None:
+            return stages.rough(menu, span.extent, span.extent / 2), min(span.reach, span.extent)
+        draft, own, *_ = method(menu, (1 - _MENU_SHARE) * tol)
+        return draft, min(own.reach, own.trusted)
+
+    menu, left = finest_menu(problem, rough, _MENU_SHARE * tol)
+    draft, own, refined, gap = method(menu, (1 - _MENU_SHARE) * tol)
+    return _judged(menu, draft, own, replace(refined, error=refined.error + left), gap, tol)
+
+
+def finest_menu(
+    problem: Optimisation, solve: Callable[[Optimisation], tuple[Draft, float]], tol: float
+) -> tuple[Optimisation, float]:
+    """A family with a menu that is fine where it is used, and what other options could still add.
+
+    `solve` gives the optimum of one menu, and the surplus up to which that holds.
+    """
+    assert isinstance(problem.model, Family)
+    menus = []
+
+    def answer(menu: Optimisation) -> Answer:
+        menus.append(menu)
+        draft, reach = solve(menu)
+        u = min(max(draft.top(1), problem.model.scale), reach) * _READINGS
+        size = max(float(np.abs(curve(u)).max()) for curve in draft.curves) or reach
+        rules = tuple(rule for rules in draft.rules for rule in rules)
+        return Answer(Refined(draft.curves, 0.0, size, None, _record(0, 0, 0.0)), rules, "", reach)
+
+    left = zoom.optimise(replace(problem, tol=tol, method="auto"), problem.model, answer)
+    return menus[-1], left.refined.error
+
+
+def backward(
+    induction: Induction, problem: Optimisation, accuracy: Accuracy
+) -> tuple[Draft, Stage]:
+    """The optimum over whole periods, and its first stage."""
+    wind_up = problem.terms.wind_up
+    assert wind_up is not None
+    limits.PERIODS.check("horizon", wind_up.time, "use a shorter one, or leave it out")
+    stage = induction.last(wind_up.payoff, accuracy)
+    rules: list[Rules] = [(replace(_never(problem)[0], rescues=stage.action.rescues),)]
+    for _ in range(int(wind_up.time)):
+        stage = induction.before(stage, accuracy)
+        rules.append((induction.rule(stage.action),))
+    if problem.terms.capital is None and wind_up.time:  # Nothing is decided at the end.
+        del rules[0]
+    return Draft(np.arange(float(len(rules))), rules[::-1], [stage.values]), stage
+
+
+def _on_levels(problem: Optimisation, tol: float) -> tuple[Draft, Span, Refined, float]:
+    step = problem.model.step
+    assert step is not None
+
+    @cache
+    def draft(extent: float) -> Draft:
+        levels = OnLevels(problem, grids.levels_for(extent, step, MAX_LEVELS), Tally())
+        return backward(levels, problem, Accuracy(0.0, 0.0))[0]
+
+    # Under a cap, a rule is read from the lower half of its grid.
+    longer = 1 if problem.terms.dividends.at_once else 3
+    span = span_of(problem, lambda extent, _: draft(longer * extent), tol)
+    found = draft(longer * span.extent)
+    size = _size(found, span, problem.model.scale)
+    error = span.bias + _ROUND_OFF * size * len(found.rules)
+    record = _record(step, int(span.extent / step), error)
+    return found, span, Refined(found.curves, error, size, None, record), 0.0
+
+
+def _in_years(problem: Optimisation, tol: float) -> tuple[Draft, Span, Refined, float]:
+    years, wind_up, rise = years_of(problem), problem.terms.wind_up, last_rise(problem)
+    assert wind_up is not None
+    reach = max(
+        _REACH * problem.first_extent, problem.least_reach, 2 * rise if rise < math.inf else 0
+    )
+    share = _SHARE * tol * max(1 / max(wind_up.time, 1), 1 - max(y.discount_factor for y in years))
+    least = _LEAST_VALUE * max(year.unit for year in years)
+    while True:
+        end = 2 * highest(years, reach, wind_up.time)
+        induction = InYears(problem, end, Tally(wind_up.payoff), years)
+        found, stage = backward(induction, problem, Accuracy(share * least, share))
+        if not reach < found.top(1) < end / 2:
+            break
+        reach = 2 * found.top(1)
+    is_closed = problem.terms.dividends.at_once and rise < math.inf and found.top(1) <= reach
+    span = Span(end, math.inf if is_closed else reach, end / 2)
+    knots = stage.errors.knots  # type: ignore[attr-defined]
+    knots = knots[(knots >= 0) & (knots <= span.reach)]
+    error, size = float(stage.errors(knots).max()), max(_size(found, span, least), least)
+    complaint = why_missed(years, error / size, tol) if error > tol * size else None
+    record = _record(knots[-1] / knots.size, knots.size, error)
+    return found, span, Refined(found.curves, error, size, complaint, record), 0.0
+
+
+def _in_time(problem: Optimisation, tol: float) -> tuple[Draft, Span, Refined, float]:
+    span = span_of(problem, partial(stages.rough, problem), tol)
+    while True:
+        draft, refined, gap = stages.optimise(problem, span, tol)
+        if span.reach < math.inf or draft.top(1) <= min(span.trusted, 0.95 * span.extent):
+            return draft, span, refined, gap
+        span = span._replace(extent=2 * span.extent, trusted=2 * span.trusted)
+
+
+def _judged(
+    problem: Optimisation, draft: Draft, span: Span, refined: Refined, gap: float, tol: float
+) -> Timed:
+    rules = [
+        tuple(opened(rule, span.trusted, len(each) == 1) for rule in each) for each in draft.rules
+    ]
+    curves = refined.curves
+    if span.reach == math.inf and not problem.model.in_periods:
+        curves = [Ray(curve, min(span.trusted, span.extent)) for curve in curves]
+    complaint = None
+    if not refined.error <= tol * refined.scale:
+        complaint = missed(refined.error / refined.scale, tol)
+    if isinstance(problem.model, Family) and complaint is None:
+        refined = replace(refined, complaint=None)
+    complaint, record = refined.complaint or complaint, refined.convergence
+    assert record is not None
+    record = replace(record, final_error=refined.error)
+    refined = replace(refined, curves=curves, complaint=complaint, convergence=record)
+    loss, points = max(refined.error - gap, 0.0), int(record.levels[-1])
+    check = Verification(complaint is None, False, loss, None, gap or refined.error, points)
+    answer = Answer(refined, rules[0], "backward_induction", span.reach)
+    return Timed(answer, draft.times, rules, check)
+
+
+def _at_the_end(problem: Optimisation) -> Timed:
+    assert problem.terms.wind_up is not None
+    rules = _never(problem)
+    curves = [problem.terms.wind_up.payoff] * len(rules)
+    refined = Refined(curves, 0.0, 1.0, None, _record(0.0, 0, 0.0))
+    check = Verification(True, True, 0.0, None, 0.0, 1)
+    return Timed(Answer(refined, rules, "backward_induction"), np.zeros(1), [rules], check)
+
+
+def _never(problem: Optimisation) -> Rules:
+    model, rule = problem.model, never_paying(problem.model.in_periods)
+    if isinstance(model, Options):
+        rule = replace(rule, course=Course.of_steps([0], [model.keys[model.best_far_up]]))
+    return (
+        replace(rule, rescues=() if problem.terms.can_fail else EVERY_DEFICIT),
+    ) * model.start.size
+
+
+def _size(draft: Draft, span: Span, least: float) -> float:
+    """That of the value up to the top band, or as far as it holds."""
+    top = span.reach if span.reach < math.inf else max(draft.top(1), least)
+    return float(np.abs(draft.curves[0](top * _READINGS)).max()) or top
+
+
+def _record(step: float, levels: int, error: float) -> Convergence:
+    return Convergence(np.array([step]), np.array([levels]), np.array([error]), error, False)
+
+
+def _default_tol(problem: Optimisation) -> float:
+    model = problem.model
+    least = ROUGH_TOL if isinstance(model, Family) or not model.in_periods else _LATTICE_TOL
+    return max(least, default_tol(years_of(problem))) if model.is_yearly else least
+
+
+def _require_an_optimum(problem: Optimisation) -> None:
+    model, capital, wind_up = problem.model, problem.terms.capital, problem.terms.wind_up
+    assert wind_up is not None
+    wind_up.payoff(np.array([0.0, model.on_levels(model.scale)]))
+    model.require_finite_value(optimal=False)
+    if (
+        capital
+        and (capital.tops_up or capital.fee)
+        and last_rise(problem, capital.price) == math.inf
+    ):
+        raise ValueError(
+            "no optimum exists: far up, terminal rises faster than injection_cost or is not "
+            "defined, so more capital always gains; cap terminal, or raise injection_cost"
+        )

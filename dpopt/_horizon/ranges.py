@@ -1,0 +1,91 @@
+"""How far up a grid must go to value given rules over a stretch of time."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._errors import GridTooLargeError
+from .._models.process import Process
+from .._problem import Leg
+from .._refinement.grids import Range
+from .._rules import Rule
+from .._types import Floats
+from .tally import Tally
+
+#: The share of the tolerance that the top of the grid may take.
+_SHARE = 1 / 8
+#: Grids are compared at so many surpluses. The margin is doubled at most so often.
+_READINGS, _MOST_DOUBLINGS = 9, 16
+
+#: Maps the extent of a grid, the longest one that shares its step, and surpluses to the amounts.
+Pilot = Callable[[float, float, Floats], Floats]
+
+
+def spread(model: Process, time: float) -> float:
+    """About how far the surplus moves in this time, or its scale if that is less."""
+    if model.dynamics is None:
+        return model.scale
+    drift, variance = model.dynamics.moments_by_phase(np.array([0.0, model.scale]))
+    moved = float(np.abs(drift).max() * time + math.sqrt(variance.max() * time))
+    return max(min(moved or model.scale, model.scale), 4 * (model.step or 0.0))
+
+
+def range_for(
+    legs: Sequence[Leg], time: float, tally: Tally, u: Floats, pilot: Pilot, tol: float
+) -> Range:
+    """Above its reach, all is paid out at once or else the amounts are 0.
+
+    The margin above the reach is doubled until the top of the grid no longer shows below.
+    """
+    model, rules = legs[0].problem.model, [rule for leg in legs for rule in leg.rules]
+    raised = max((each.target for r in rules for each in r.rescues + r.top_ups), default=0.0)
+    reach, margin = float(u.max(initial=0.0)), spread(model, time)
+    if legs[0].rules[0].at_once:
+        reach = min(reach, max(rule.top for rule in legs[0].rules) + 2 * (model.step or 0.0))
+    if tally.least and tally.last is np.zeros_like and all(_is_alike(leg) for leg in legs):
+        first = max(4 * margin, raised, *(rule.lows[-1] for rule in rules))
+        reach = _until_nothing(pilot, first, reach, _SHARE * tol * tally.least)
+    base, bias = max(reach, raised), math.inf
+    is_bounded = all(rule.at_once for rule in rules) and not model.in_periods
+    bound = max(rule.reach for rule in rules) if is_bounded else math.inf
+    asked = np.unique(np.minimum(u, reach))
+    at = asked[np.linspace(0, asked.size - 1, _READINGS).astype(int)]
+    margin = max(margin, _SHARE * base)
+    for _ in range(_MOST_DOUBLINGS):
+        if base + 2 * margin >= bound:
+            return Range(reach, bound, 0.0)
+        try:
+            near, far = (pilot(base + k * margin, base + 2 * margin, at) for k in (1, 2))
+        except GridTooLargeError:
+            if bias == math.inf:
+                raise
+            break
+        bias, margin = 2 * float((np.abs(near - far) / tally.sizes(far)).max()), 2 * margin
+        if bias <= _SHARE * tol:
+            return Range(reach, base + margin * (1.0 if model.step else 0.55), bias)
+    return Range(reach, base + margin, bias)
+
+
+def _is_alike(leg: Leg) -> bool:
+    return leg.problem.model.is_homogeneous
+
+
+def _until_nothing(pilot: Pilot, reach: float, most: float, nothing: float) -> float:
+    while reach < most:
+        if np.abs(pilot(2 * reach, 2 * reach, np.array([reach]))).max() <= nothing:
+            return reach
+        reach *= 2
+    return most
+
+
+def cut(rule: Rule, extent: float) -> Rule:
+    """`rule` for a grid that ends at `extent`."""
+    if rule.top <= extent:
+        return rule
+    lows, highs, targets = rule.edges[:, rule.lows < extent]
+    is_cut = highs > extent
+    if rule.is_impulse:  # Its targets must stay below their triggers.
+        targets = np.where(is_cut, (lows + extent) / 2, targets)
+    return replace(rule, lows=lows, highs=highs.clip(max=extent), targets=targets.clip(max=extent))
