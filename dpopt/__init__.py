@@ -39,9 +39,11 @@ from ._strategies import (
     Threshold,
 )
 from ._treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
+from ._verbs.adjustment import adjustment_coefficient, lundberg_bound
 from ._verbs.barrier import BestBarrier, best_barrier
 from ._verbs.bellman import bellman_iterates, bellman_step
 from ._verbs.compare import Comparison, compare
+from ._verbs.constrained import BestConstrained, best_constrained
 from ._verbs.evaluate import evaluate, gerber_shiu, scale_function
 from ._verbs.inverse import barrier_for_value, critical_penalty, required_surplus
 from ._verbs.moments import Moments, moments
@@ -61,6 +63,7 @@ __all__ = [
     "Bands",
     "Barrier",
     "BestBarrier",
+    "BestConstrained",
     "BestThreshold",
     "Brownian",
     "ByPhase",
@@ -96,10 +99,12 @@ __all__ = [
     "Threshold",
     "Treaty",
     "Verification",
+    "adjustment_coefficient",
     "barrier_for_value",
     "bellman_iterates",
     "bellman_step",
     "best_barrier",
+    "best_constrained",
     "best_threshold",
     "compare",
     "critical_penalty",
@@ -107,6 +112,7 @@ __all__ = [
     "expected_lifetime",
     "gerber_shiu",
     "ladder_weights",
+    "lundberg_bound",
     "lundberg_roots",
     "moments",
     "read_claims",

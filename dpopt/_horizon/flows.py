@@ -18,7 +18,7 @@ from .._refinement import grids, meshes
 from .._refinement.curves import Curve
 from .._refinement.richardson import Layout, Refined, Sample, refine
 from .._refinement.task import Task
-from .._rules import Rules
+from .._rules import Rule, Rules
 from .._solvers.evaluation import equations_of
 from .._solvers.evolution import evolve
 from .._types import OFF_GRID, Floats, Function
@@ -89,11 +89,11 @@ class _Pass:
         probes = np.append(asked[:: asked.size // _ASKED + 1], asked[-1])
         if self.tally.least is None:
             probes = np.append(probes, extent / 2 * (np.arange(_OTHERS) + OFF_GRID) / _OTHERS)
-        model, rules = self.legs[0].problem.model, _cut(self.legs[0].rules, extent)
+        model, rules = self.legs[0].problem.model, _cut(self.legs[0], extent)
         rough = grids.coarse_step(model, extent or model.scale / _FIRST_CELLS, _FIRST_CELLS)
         gaps = np.concatenate([rule.lows[1:] - rule.highs[:-1] for rule in rules])
         resolution, even = grids.resolution(model), None
-        if not any(_needs_mesh(leg.problem, _cut(leg.rules, extent)) for leg in self.legs):
+        if not any(_needs_mesh(leg.problem, _cut(leg, extent)) for leg in self.legs):
             top = max(rule.top for rule in rules)
             step = grids.first_step(model, rough, top, grids.payment(rules[0]))
             finest = min(resolution, gaps.min(initial=np.inf) / _PER_GAP)
@@ -157,7 +157,7 @@ class _Pass:
     def _on_meshes(self, extent: float, widest: float) -> Callable[[float], list[Function]]:
         @cache
         def mesh(number: int) -> Mesh:
-            problem, rules = self.legs[number].problem, _cut(self.legs[number].rules, extent)
+            problem, rules = self.legs[number].problem, _cut(self.legs[number], extent)
             return meshes.mesh_for(problem.dynamics, problem.terms, widest, extent, rules=rules)
 
         def lattice(step: float, leg: Leg) -> Lattice:
@@ -172,7 +172,7 @@ class _Pass:
         tally, ends, last = self.tally, self.ends, self.tally.last
         accuracy = max(_SHARE * self.tol * self._smallest / len(self.legs), _FINEST_ACCURACY)
         for leg in reversed(self.legs):
-            lattice, rules = lattice_of(leg), _cut(leg.rules, extent)
+            lattice, rules = lattice_of(leg), _cut(leg, extent)
             values = np.broadcast_to(last(lattice.surplus), lattice.shape)
             compute = partial(_evolved, leg.problem, tally, values, ends - leg.start, accuracy)
             curves = Task(leg.problem, rules, compute).curves(lattice)
@@ -199,7 +199,13 @@ def _by_phase(curves: Sequence[Function], top: float, u: Floats) -> Floats:
     return np.array([curve(np.minimum(u, top)) for curve in curves])
 
 
-def _cut(rules: Rules, extent: float) -> Rules:
+def _cut(leg: Leg, extent: float) -> Rules:
+    """If dividends count for nothing, none is the same as a barrier at the top, and slower."""
+    rules = leg.rules
+    if not (leg.problem.terms.dividends.price or any(rule.rate for rule in rules)):
+        rules = tuple(
+            replace(Rule.of([0], [extent]), rescues=r.rescues, top_ups=r.top_ups) for r in rules
+        )
     return tuple(cut(rule, extent) for rule in rules)
 
 

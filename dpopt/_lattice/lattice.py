@@ -19,10 +19,10 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-import scipy
 
 from .._errors import GridTooLargeError
 from .._limits import plain
+from .._numerics.factors import Triplets
 from .._numerics.jit import kernel
 from .._rescues import Raises
 from .._rules import ON_LEVEL
@@ -225,8 +225,8 @@ class Lattice:
         """Whether `matrix` has all its jumps as they are."""
         return all(_is_listed(jumps, widest) for jumps in self.jumps)
 
-    def matrix(self, widest: int, more: Sequence[Memoryless] = ()) -> tuple[Any, int]:
-        """The linear part of `wait_gain` as a sparse matrix on values, and its slots per level.
+    def matrix(self, widest: int, more: Sequence[Memoryless] = ()) -> tuple[Triplets, int]:
+        """The linear part of `wait_gain` as entries of a matrix on values, and its slots per level.
 
         State (level, slot) has index ``level * slots + slot``. Jumps with more than `widest`
         lengths are sketched in further slots, and so are any `more` jumps.
@@ -265,8 +265,7 @@ class Lattice:
         rows = np.concatenate([e.rows * slots + e.row_slot for e in found])
         columns = np.concatenate([e.columns * slots + e.column_slot for e in found])
         values = np.concatenate([np.broadcast_to(e.values, e.rows.shape) for e in found])
-        shape = (self.n_levels * slots,) * 2
-        return scipy.sparse.csr_array((values, (rows, columns)), shape=shape), slots
+        return Triplets(rows, columns, values, self.n_levels * slots), slots
 
     def drained(self, rates: Floats) -> tuple["Lattice", Floats]:
         """The lattice when dividends flow out at `rates`, and the rates that can be paid.

@@ -38,6 +38,10 @@ class Counts(ABC):
         """``exp(tilt) G(1 + change)``, for a complex `change` that keeps its digits near 0."""
 
     @abstractmethod
+    def log_pgf(self, change: float) -> float:
+        """``log G(1 + change)`` for a positive `change`, which may be infinite."""
+
+    @abstractmethod
     def masses(self, count: int) -> Floats:
         """The probabilities of 0, 1, ... claims."""
 
@@ -105,6 +109,13 @@ class _Panjer(Counts):
                 exponent += self._sure * scipy.special.log1p(change)
             return np.nan_to_num(np.exp(exponent + tilt))
 
+    def log_pgf(self, change: float) -> float:
+        mean, size = self._mean * change, self._size
+        if change == math.inf or 0 < size <= mean:
+            return math.inf
+        exponent = mean if size == math.inf else -size * math.log1p(-mean / size)
+        return exponent + self._sure * math.log1p(change)
+
     def masses(self, count: int) -> Floats:
         n, size, mean = np.arange(count) - self._sure, self._size, self._mean
         if size < 0:
@@ -143,6 +154,12 @@ class _Listed(Counts):
             counts, found = np.arange(masses.size, dtype=float) - BELOW, found * stride
         _sum_powers(counts, masses, np.append(np.abs(masses)[::-1].cumsum()[::-1], 0), tilt, found)
         return found
+
+    def log_pgf(self, change: float) -> float:
+        if change == math.inf or self.heavy is not None:
+            return math.inf
+        exponents = self._atoms.points * math.log1p(change)
+        return float(scipy.special.logsumexp(exponents, b=self._atoms.masses))
 
     def masses(self, count: int) -> Floats:
         first = self._atoms.points < count

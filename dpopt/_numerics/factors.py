@@ -4,7 +4,7 @@ Such a matrix needs no pivoting, and without it the factors keep tiny entries of
 """
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy
@@ -22,26 +22,37 @@ _MOST_COLUMNS = 24
 _MOST_FILL = 20
 
 
-def factorise(matrix: Any) -> Solve:
-    """A function that solves ``matrix @ x = b``, for a CSR matrix. Both may be overwritten."""
-    rows, starts = np.arange(matrix.shape[0]), matrix.indptr[:-1]
-    reach = rows - np.minimum.reduceat(matrix.indices, starts)
-    lower = int(reach.max())
-    upper = int((np.maximum.reduceat(matrix.indices, starts) - rows).max())
+class Triplets(NamedTuple):
+    """The entries of a square matrix of this `size`. Those in the same place add up."""
+
+    rows: Ints
+    columns: Ints
+    values: Floats
+    size: int
+
+    def plus(self, other: "Triplets") -> "Triplets":
+        rows, columns, values = (np.append(*pair) for pair in zip(self[:3], other[:3], strict=True))
+        return Triplets(rows, columns, values, self.size)
+
+    def sparse(self) -> Any:
+        """The CSR matrix, without zeros."""
+        matrix = scipy.sparse.csr_array((self.values, self[:2]), (self.size, self.size))
+        matrix.eliminate_zeros()
+        return matrix
+
+
+def factorise(entries: Triplets) -> Solve:
+    """A function that solves ``matrix @ x = b``, and may overwrite b."""
+    lower, upper = _widths(*entries[:3])
     if lower + upper > _WIDEST_BAND:
-        distances = np.abs(np.repeat(rows, np.diff(matrix.indptr)) - matrix.indices)
-        is_far = np.zeros(rows.size, dtype=bool)
-        is_far[matrix.indices[distances > _WIDEST_BAND // 2]] = True
-        if is_far.sum() <= _MOST_COLUMNS:
-            width = distances[~is_far[matrix.indices]].max(initial=0)
-            return _with_columns(matrix, np.flatnonzero(is_far), np.flatnonzero(distances > width))
-        order = "NATURAL" if reach.sum() < _MOST_FILL * matrix.nnz else "COLAMD"
-        return scipy.sparse.linalg.splu(
-            matrix.tocsc(), permc_spec=order, diag_pivot_thresh=0.0, relax=1, panel_size=1
-        ).solve
+        matrix = entries.sparse()  # Far entries may cancel.
+        entries = _triplets_of(matrix)
+        lower, upper = _widths(*entries[:3])
+        if lower + upper > _WIDEST_BAND:
+            return _factorise_wide(matrix, np.abs(entries.rows - entries.columns))
     # On a narrow band these loops are several times faster than SuperLU's or LAPACK's.
-    band = np.zeros((rows.size, lower + upper + 1))
-    _factor_band(matrix.indptr, matrix.indices, matrix.data, lower, band)
+    band = np.zeros((entries.size, lower + upper + 1))
+    _factor_band(*entries[:3], lower, band)
 
     def solve(side: Floats) -> Floats:
         _solve_band(band, lower, side)
@@ -50,16 +61,37 @@ def factorise(matrix: Any) -> Solve:
     return solve
 
 
-def _with_columns(matrix: Any, columns: Ints, outside: Ints) -> Solve:
+def _triplets_of(matrix: Any) -> Triplets:
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return Triplets(rows, matrix.indices.astype(np.int64), matrix.data, matrix.shape[0])
+
+
+def _factorise_wide(matrix: Any, distances: Ints) -> Solve:
+    rows = np.arange(matrix.shape[0])
+    is_far = np.zeros(rows.size, dtype=bool)
+    is_far[matrix.indices[distances > _WIDEST_BAND // 2]] = True
+    if is_far.sum() <= _MOST_COLUMNS:
+        width = distances[~is_far[matrix.indices]].max(initial=0)
+        return _with_columns(
+            _triplets_of(matrix), np.flatnonzero(is_far), np.flatnonzero(distances > width)
+        )
+    reach = rows - np.minimum.reduceat(matrix.indices, matrix.indptr[:-1])
+    order = "NATURAL" if reach.sum() < _MOST_FILL * matrix.nnz else "COLAMD"
+    solve: Solve = scipy.sparse.linalg.splu(
+        matrix.tocsc(), permc_spec=order, diag_pivot_thresh=0.0, relax=1, panel_size=1
+    ).solve
+    return solve
+
+
+def _with_columns(entries: Triplets, columns: Ints, outside: Ints) -> Solve:
     """Woodbury's formula, for a band B and the entries `outside` it, which lie in a few `columns`.
 
     If U holds those columns, and ``y = B⁻¹ b`` and ``Z = B⁻¹ U``, then ``x = y - Z x[columns]``.
     """
-    rows = np.searchsorted(matrix.indptr, outside, side="right") - 1
-    spikes = np.zeros((columns.size, matrix.shape[0]))
-    spikes[np.searchsorted(columns, matrix.indices[outside]), rows] = matrix.data[outside]
-    matrix.data[outside], matrix.indices[outside] = 0.0, rows
-    solve_band = factorise(matrix)
+    spikes = np.zeros((columns.size, entries.size))
+    places = np.searchsorted(columns, entries.columns[outside]), entries.rows[outside]
+    spikes[places], entries.values[outside] = entries.values[outside], 0.0
+    solve_band = factorise(entries)
     spikes = np.array([solve_band(spike) for spike in spikes])
     coupling = np.linalg.inv(np.eye(columns.size) + spikes[:, columns].T)
 
@@ -71,12 +103,22 @@ def _with_columns(matrix: Any, columns: Ints, outside: Ints) -> Solve:
 
 
 @kernel
-def _factor_band(starts: Ints, columns: Ints, entries: Floats, lower: int, band: Floats) -> None:
+def _widths(rows: Ints, columns: Ints, entries: Floats) -> tuple[int, int]:
+    lower = upper = 0
+    for k in range(rows.size):
+        if entries[k] != 0:
+            lower, upper = max(lower, rows[k] - columns[k]), max(upper, columns[k] - rows[k])
+    return lower, upper
+
+
+@kernel
+def _factor_band(rows: Ints, columns: Ints, entries: Floats, lower: int, band: Floats) -> None:
     """Row i of `band` gets the columns from ``i - lower`` on, with the pivot inverted."""
     upper = band.shape[1] - lower - 1
+    for k in range(rows.size):
+        if entries[k] != 0:
+            band[rows[k], columns[k] - rows[k] + lower] += entries[k]
     for i in range(band.shape[0]):
-        for k in range(starts[i], starts[i + 1]):
-            band[i, columns[k] - i + lower] += entries[k]
         for j in range(max(lower - i, 0), lower):
             pivot = i - lower + j
             band[i, j] *= band[pivot, lower]

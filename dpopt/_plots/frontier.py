@@ -1,7 +1,11 @@
 """The picture of value against ruin probability."""
 
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
 
 from .._report import amount, by_time
 from .._types import Floats
@@ -9,6 +13,14 @@ from . import style
 
 #: Risks that differ by more than this factor would crowd at 0 on a linear axis.
 _WIDE = 30
+#: Risks are shown down to this share of the limit.
+_SAFEST = 0.03
+
+
+class Point(NamedTuple):
+    name: str
+    risk: float
+    value: float
 
 
 def plot_frontier(
@@ -31,5 +43,45 @@ def plot_frontier(
         ax.axvline(limit, color=style.ORANGE, ls=":", label="limit on ruin")
     if risk.max() > _WIDE * risk.min() > 0:
         ax.set_xscale("log")
+    style.finish(ax, f"ruin probability{by_time(horizon)}", "value", title)
+    return ax
+
+
+def plot_safety(
+    lines: Mapping[str, Floats],
+    points: Sequence[Point],
+    limit: float,
+    title: str,
+    horizon: float,
+    ax: Axes | None,
+) -> Axes:
+    """`lines` have rows of a risk and a value: those of the best strategies, and of plain ones.
+
+    The `points` are the best within the limit, the best of all, and perhaps the best plain one.
+    """
+    ax, ((name, best), (plain_name, plain)) = style.single(ax), lines.items()
+    best = np.vstack([best, [each[1:] for each in points[:2]]])
+    best = best[np.lexsort((-best[:, 1], best[:, 0]))]
+    best = best[best[:, 1] >= np.maximum.accumulate(best[:, 1])]
+    left = min(_SAFEST * limit, max(points[0].risk, _SAFEST**2 * limit) / 2)
+    ax.plot(best[:, 0].clip(left), best[:, 1], color=style.BLUE, lw=2, label=name)
+    if (plain[:, 0] < 1).any():
+        ax.plot(
+            plain[:, 0].clip(left), plain[:, 1], "--", color=style.GREY, lw=1.2, label=plain_name
+        )
+    else:
+        ax.plot(1, plain[:, 1].max(), "x", color=style.GREY, label=f"{plain_name}: ruin is certain")
+    looks = (("o", style.ORANGE), ("D", style.BLUE), ("s", style.GREY))
+    for point, (marker, colour) in zip(points, looks, strict=False):
+        label = f"{point.name}, worth {amount(point.value, 5)}"
+        ax.plot(max(point.risk, left), point.value, marker, color=colour, label=label)
+    ax.axvline(limit, color=style.ORANGE, ls=":", label="limit on ruin")
+    values = [each.value for each in points]
+    shown = best[best[:, 0] >= left, 1].min(initial=min(values))
+    span = max(values) - min(*values, shown) or abs(values[0]) / 10 or 1.0
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{100 * x:g}%"))
+    ax.set_xlim(max(left, best[0, 0] / 2) / 1.1, min(3 * max(best[-1, 0], limit), 1.2))
+    ax.set_ylim(max(values) - 1.5 * span, max(values) + 0.1 * span)
     style.finish(ax, f"ruin probability{by_time(horizon)}", "value", title)
     return ax

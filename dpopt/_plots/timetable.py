@@ -34,7 +34,7 @@ def plot_timetable(
     steps: Steps, names: Sequence[Hashable] | None, reserve: float, scale: float, ax: Axes | None
 ) -> Axes:
     """`names` are those of the options, if they are a menu."""
-    ax, count = style.single(ax), max(np.count_nonzero(steps.times < steps.horizon), 1)
+    ax, count = style.single(ax), max(int((steps.times < steps.horizon).sum()), 1)
     times, by_time = np.append(steps.times[:count], steps.horizon), steps.rules[:count]
     tops = np.array([rule.reach for rules in by_time for rule in rules if rule.rate])
     usual = tops[tops <= _OUTLYING * max(np.median(tops) if tops.size else 0.0, scale)]

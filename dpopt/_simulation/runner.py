@@ -60,14 +60,14 @@ def relay_of(
     time_step: float | None,
     paths: int,
 ) -> Relay:
-    """For so many `paths` from each of the surpluses `u`, whose first phase has the law `phases`."""
+    """For so many `paths` from each of the surpluses `u`. The first phase has the law `phases`."""
     relay, ends = list[tuple[float, Paths]](), [*(leg.start for leg in legs[1:]), math.inf]
     for leg, end, after in zip(legs, ends, [*legs[1:], legs[-1]], strict=True):
         model, parts = leg.problem.model.for_paths(), [(leg.start, end, leg.rules)]
         if model.in_periods and after.rules[0].rescues != leg.rules[0].rescues:
             # A deficit at the end of the last period is for the next leg to rescue.
-            rules = (replace(leg.rules[0], rescues=after.rules[0].rescues),)
-            parts = [(leg.start, end - 1, leg.rules), (end - 1, end, rules)]
+            last = (replace(leg.rules[0], rescues=after.rules[0].rescues),)
+            parts = [(leg.start, end - 1, leg.rules), (end - 1, end, last)]
         problem = replace(leg.problem, model=model)
         for start, stop, rules in parts:
             if (length := min(stop, horizon) - start) <= 0:
@@ -88,7 +88,7 @@ def relay_of(
 
 
 def run(relay: Relay, u: Floats, paths: int, seed: SeedSequence) -> Floats:
-    """A row for each column of `Batch.outcomes` but the phase; `paths` from each surplus in turn."""
+    """A row for each column of `Batch.outcomes` but the phase; `paths` from each surplus."""
     count = min(paths, max(_LEAST_BATCHES, paths // _BATCH))
     sizes = np.diff(np.arange(count + 1) * paths // count).tolist()
     stop = threading.Event()

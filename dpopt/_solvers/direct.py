@@ -10,6 +10,7 @@ gain lies in the next band. From there, take the b that maximises K, lower a for
 stays positive, and repeat until neither moves.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -70,6 +71,24 @@ def evaluate(lattice: Lattice, rule: Rule, price: float) -> Floats:
             wait_gain = lattice.wait_gain(increments, slope)[0]
             _Band(walk, wait_gain, 0.0, max(low, 1)).add(increments[0], high)
     return increments
+
+
+def inverse(equations: Equations) -> Callable[[Floats], Floats] | None:
+    """As `linear.inverse`, for plain bands on a walk; None for any other problem."""
+    lattice, drop = equations.lattice, equations.drop
+    is_plain = np.array_equal(drop, 1 - equations.weight) and drop[0, -1] == 1
+    if not (is_plain and lattice.is_walk and np.isin(drop, (0, 1)).all()):
+        return None
+    walk, bands = Renewal(lattice), list(zip(*runs(drop[0] == 0), strict=True))
+
+    def values(cash: Floats) -> Floats:
+        increments = np.zeros(lattice.shape)
+        for number, (low, high) in enumerate(bands):
+            reward = cash + lattice.wait_gain(increments, 0.0, False) if number else cash
+            _Band(walk, reward[0], 0.0, low).add(increments[0], high)
+        return increments.cumsum(axis=1)
+
+    return values
 
 
 def evaluate_threshold(

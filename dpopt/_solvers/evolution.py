@@ -16,8 +16,8 @@ import scipy
 from .._errors import GridTooLargeError
 from .._numerics.jit import kernel
 from .._types import TINY, Floats
-from . import linear
-from .linear import Equations
+from . import direct, linear
+from .linear import Equations, increments_of
 
 #: Up to so many ticks cost less than Arnoldi's iteration: on a banded lattice, and under jumps.
 _FEW_TICKS, _FEW_UNDER_JUMPS = 60, 400
@@ -55,7 +55,7 @@ def _by_ticks(
     found, shares = np.zeros((times.size, *values.shape)), speeds / pace
     for chance in chances.T / chances.sum(axis=1):
         found += chance[:, None, None] * values
-        values = _settled(equations, values + shares * equations.residual(_increments(values)))
+        values = _settled(equations, values + shares * equations.residual(increments_of(values)))
     return found
 
 
@@ -63,8 +63,8 @@ def _changes(equations: Equations, first: Floats, times: Floats, accuracy: float
     """With ``S = (s - A)⁻¹`` and the first slope g, they are ``A⁻¹ (exp(t A) - 1) S⁻¹ (S g)``."""
     lattice, weight, shift = equations.lattice, equations.weight, _SHIFT / times[-1]
     shifted = replace(equations, lattice=replace(lattice, discount=lattice.discount + shift))
-    inverse = linear.inverse(shifted, accuracy)
-    start = inverse(equations.residual(_increments(first)) * (weight != 0)).ravel()
+    inverse = direct.inverse(shifted) or linear.inverse(shifted, accuracy)
+    start = inverse(equations.residual(increments_of(first)) * (weight != 0)).ravel()
     if (size := float(np.abs(start).max())) <= TINY:
         return np.zeros((times.size, *first.shape))
     basis = (start / size)[None] / (length := np.linalg.norm(start / size))
@@ -99,12 +99,6 @@ def _coordinates(hessenberg: Floats, times: Floats) -> Floats:
     matrix = np.zeros((count + 1, count + 1))
     matrix[:-1, :-1], matrix[:-1, -1] = np.eye(count) - inverse, inverse[:, 0]
     return scipy.linalg.expm(times[:, None, None] * matrix)[:, :-1, -1]
-
-
-def _increments(values: Floats) -> Floats:
-    increments = values.copy()
-    increments[:, 1:] -= values[:, :-1]
-    return increments
 
 
 def _settled(equations: Equations, values: Floats) -> Floats:

@@ -7,7 +7,7 @@ sketch preconditions GMRES (Saad and Schultz), so the work is close to linear in
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -15,7 +15,7 @@ import scipy
 from .._errors import GridTooLargeError
 from .._lattice.entries import Memoryless
 from .._lattice.lattice import Lattice, check_levels
-from .._numerics.factors import factorise
+from .._numerics.factors import Triplets, factorise
 from .._rules import ON_LEVEL
 from .._types import EPS, Floats, Ints, Mask
 
@@ -112,6 +112,12 @@ class _Moves(NamedTuple):
     shares: Floats
 
 
+def increments_of(values: Floats) -> Floats:
+    increments = values.copy()
+    increments[:, 1:] -= values[:, :-1]
+    return increments
+
+
 def widest_listed(lattice: Lattice) -> int:
     """Jumps of up to so many lengths are listed in full, and all others are sketched."""
     return max(_FEW_LENGTHS, _FEW_ENTRIES // lattice.n_levels) * lattice.in_periods
@@ -145,32 +151,34 @@ class _System:
         self.shifts, streams = _shifts(equations)
         moves, self.slots = self.lattice.matrix(widest_listed(self.lattice), streams)
         #: The row of the matrix for each phase and level. The sketch's own slots lie between.
-        self.states = np.arange(moves.shape[0]).reshape(-1, self.slots).T[: self.lattice.phases]
-        self.matrix = self._weighted(moves) + self._transfers()
+        self.states = np.arange(moves.size).reshape(-1, self.slots).T[: self.lattice.phases]
+        self.matrix = self._weighted(moves).plus(self._transfers())
 
-    def _weighted(self, moves: Any) -> Any:
-        """The matrix of ``weight * wait_gain``."""
-        rows, weights = np.arange(moves.shape[0]), np.ones(moves.shape[0])
+    def _weighted(self, moves: Triplets) -> Triplets:
+        """Those of ``weight * wait_gain``."""
+        weights = np.ones(moves.size)
         weights[self.states] = self.equations.weight
         if self.equations.sources is not None:
+            rows = np.arange(moves.size)
             rows[self.states] = np.take_along_axis(self.states, self.equations.sources, axis=1)
-            moves = moves[rows]
-        moves.data *= np.repeat(weights, np.diff(moves.indptr))
-        return moves
+            moved = moves.sparse()[rows].tocoo()
+            moves = Triplets(moved.row, moved.col, moved.data, moves.size)
+        return moves._replace(values=moves.values * weights[moves.rows])
 
-    def _transfers(self) -> Any:
-        """The matrix of ``W(u - drop) - W(u)``."""
+    def _transfers(self) -> Triplets:
+        """Those of ``W(u - drop) - W(u)``."""
         phases, levels = leaving = np.nonzero(self.equations.drop * ~self.shifts)
         below, shares = np.divmod(self.equations.targets[leaving], 1)
         ends = np.array([levels, below, below + 1], dtype=np.int64)
         weights = np.array([np.full(levels.size, -1.0), 1 - shares, shares]) * (ends >= 0)
         kinds, movers = np.nonzero(weights)
-        rows, columns = (
+        columns = self.states[phases[movers], ends[kinds, movers]]
+        return Triplets(
             self.states[leaving][movers],
-            self.states[phases[movers], ends[kinds, movers]],
+            columns,
+            weights[kinds, movers],
+            self.lattice.n_levels * self.slots,
         )
-        count = self.lattice.n_levels * self.slots
-        return scipy.sparse.csr_array((weights[kinds, movers], (rows, columns)), (count, count))
 
     @cached_property
     def _solve_sketch(self) -> Callable[[Floats], Floats]:
@@ -182,16 +190,19 @@ class _System:
         padded = np.zeros((n_levels, self.slots))
         padded[:, :phases] = residual.T
         values = self._solve_sketch(padded.ravel()).reshape(n_levels, self.slots)[:, :phases].T
-        increments = values.copy()
-        increments[:, 1:] -= values[:, :-1]
-        return increments
+        return increments_of(values)
 
-    def sharpened(self, correction: Floats, shrink: float) -> Floats:
-        """The sketch's `correction`, made one of the true equations to the accuracy `shrink`."""
+    def sharpened(self, correction: Floats, shrink: float, in_values: bool = False) -> Floats:
+        """The sketch's `correction`, made one of the true equations to the accuracy `shrink`.
+
+        Both are increments, unless they are `in_values`.
+        """
 
         def apply(flat: Floats) -> Floats:
-            residual = self.equations.residual(flat.reshape(correction.shape), whole=False)
-            return self.precondition(residual).ravel()
+            given = flat.reshape(correction.shape)
+            residual = self.equations.residual(increments_of(given) if in_values else given, False)
+            found = self.precondition(residual)
+            return (found.cumsum(axis=1) if in_values else found).ravel()
 
         operator = scipy.sparse.linalg.LinearOperator((correction.size,) * 2, apply, dtype=float)
         flat, _ = scipy.sparse.linalg.gmres(
@@ -237,7 +248,7 @@ def inverse(equations: Equations, accuracy: float) -> Callable[[Floats], Floats]
     def values(cash: Floats) -> Floats:
         increments = -system.precondition(cash)
         if system.slots > equations.lattice.phases:
-            return system.sharpened(increments, accuracy).cumsum(axis=1)
+            return system.sharpened(increments.cumsum(axis=1), accuracy, in_values=True)
         left = equations.residual(increments, whole=False) + cash
         return (increments - system.precondition(left)).cumsum(axis=1)
 
@@ -249,8 +260,7 @@ def leads_to(equations: Equations, goals: Mask) -> Mask:
     if not goals.any():
         return goals
     system = _System(equations)
-    links = abs(system.matrix.T)
-    links.eliminate_zeros()
+    links = abs(system.matrix.sparse().T)
     links.indices, links.indptr = links.indices.astype(np.int32), links.indptr.astype(np.int32)
     steps = scipy.sparse.csgraph.dijkstra(
         links, indices=system.states[goals], unweighted=True, min_only=True

@@ -76,7 +76,7 @@ def _pay_at_top(increments: Floats, step: float, fee: float) -> None:
 
 
 def _compiled_sweeps(lattice: Lattice, increments: Floats, target: float) -> Floats:
-    matrix, _ = lattice.matrix(_WIDEST)
+    matrix = lattice.matrix(_WIDEST)[0].sparse()
     matrix /= lattice.pace
     constant = lattice.wait_gain(np.zeros(lattice.shape), lattice.step)[0] / lattice.pace
     if lattice.floor:

@@ -10,6 +10,7 @@ from .. import _checks as checks
 from .._plans import Injection
 from .._refinement.convergence import Convergence
 from .._report import Report, amount
+from .._rules import Rules
 from .._strategies import Strategy
 from .._terms import Capital, Dividends
 from .._types import Floats, Shaped
@@ -213,6 +214,10 @@ class Solution(Report):
             return [f"{title}: {words(self._actions)}."]
         phases = (f"  {i}: {words(each)}." for i, each in enumerate(self._by_phase))
         return [f"{title}, by phase:", *phases]
+
+
+def rules_of_solution(solution: Solution) -> Rules:
+    return tuple(each.rule for each in solution._by_phase)  # noqa: SLF001
 
 
 def _plain(value: Any) -> Any:

@@ -1,0 +1,108 @@
+"""The best of all strategies whose probability of ruin is within a limit."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from .._by_time import ByTime
+from .._models.model import Model
+from .._report import Report, amount, by_time
+from .barrier_frontier import Barriers
+from .safety import Safety
+from .terms import takes_terms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BestConstrained(Report):
+    """The best strategy that was found within a limit on ruin. Made by `best_constrained`.
+
+    Attributes
+    ----------
+    strategy : ByTime
+        Ready for `evaluate`, `ruin_probability` and `simulate`. ``strategy.at(0)`` is for today.
+    value, ruin_probability : float
+        Those of `strategy`.
+    upper_bound : float
+        No strategy within the limit is worth more, not even one that is randomised.
+    multiplier : float
+        The price of safety at the margin: about the value that 1 more of ruin probability buys.
+    free_value, free_ruin_probability : float
+        Those of the optimum without a limit.
+    """
+
+    strategy: ByTime
+    value: float
+    ruin_probability: float
+    upper_bound: float
+    multiplier: float
+    free_value: float
+    free_ruin_probability: float
+    _safety: Safety
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the frontier of value against ruin, with that of plain barriers beside it."""
+        from .._plots.frontier import Point, plot_safety
+
+        safety, barriers = self._safety, Barriers(self._safety)
+        chosen = Point("best within the limit", self.ruin_probability, self.value)
+        points = [chosen, Point("no limit", self.free_ruin_probability, self.free_value)]
+        if (level := barriers.best()) is not None:
+            name = f"best {barriers.name} within the limit: {amount(level, 4)}"
+            points.append(Point(name, *barriers.point(level)))
+        title = f"What safety costs, from u = {amount(safety.u, 4)}"
+        lines = {
+            "all strategies": safety.frontier(self.multiplier),
+            f"plain {barriers.name}s": barriers.line(),
+        }
+        return plot_safety(lines, points, safety.limit, title, safety.horizon, ax)
+
+    def __str__(self) -> str:
+        when, cost = by_time(self._safety.horizon), self.free_value - self.value
+        share = f" ({cost / self.free_value:.2%})" if self.free_value > 0 else ""
+        return (
+            f"Best strategy with ruin{when} at most {self._safety.limit:g}: worth "
+            f"{amount(self.value, 7)}, with ruin probability {self.ruin_probability:.6g}.\n"
+            f"No strategy within that limit is worth more than {amount(self.upper_bound, 7)}.\n"
+            f"The free optimum is worth {amount(self.free_value, 7)}, with ruin probability "
+            f"{self.free_ruin_probability:.4g}; the limit costs {amount(cost, 4)}{share}.\n"
+            f"At time 0: {self._safety.in_words(self.strategy.at(0))}."
+        )
+
+
+@takes_terms
+def best_constrained(
+    model: Model,
+    u: float,
+    *,
+    max_ruin_probability: float,
+    horizon: int | None = None,
+    tol: float | None = None,
+    **terms: Any,
+) -> BestConstrained:
+    """The best of all strategies whose probability of ruin from `u` is within a limit.
+
+    The model must be in discrete time. The best strategy changes with time, and depends on `u`.
+
+    Parameters
+    ----------
+    max_ruin_probability : float
+    horizon : int, optional
+        The limit covers ruin in these periods, and by default ruin ever. The value covers all time.
+    tol : float, optional
+        The gap to the upper bound that is sought, relative to the value: by default 1e-5 with a
+        horizon, and 1e-4 without one or for a family. On levels, whole decisions may leave more.
+    **terms
+        Those of `solve`.
+
+    Examples
+    --------
+    >>> import dpopt as dp
+    >>> model = dp.RandomWalk({1: 0.7, -1: 0.3}, discount_factor=1 / 1.03)
+    >>> safe = dp.best_constrained(model, 4, max_ruin_probability=0.05, horizon=30)
+    >>> round(safe.value, 1), safe.ruin_probability <= 0.05
+    (12.3, True)
+    """
+    safety = Safety.of(model, terms, u, max_ruin_probability, horizon, tol)
+    return BestConstrained(*safety.best(), *safety.free_point[::-1], safety)
