@@ -143,5 +143,5 @@ def opened(rule: Rule, trusted: float, is_alone: bool) -> Rule:
         return replace(never, rescues=rule.rescues, top_ups=rule.top_ups, course=rule.course)
     if highs[-1] > trusted:
         highs[-1] = 10.0 ** math.ceil(math.log10(_NEVER * trusted))
-        targets[-1] = lows[-1] if rule.is_impulse else highs[-1]
+        targets[-1] = targets[-1] if rule.is_impulse else highs[-1]
     return replace(rule, lows=lows, highs=highs, targets=targets)

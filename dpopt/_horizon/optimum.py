@@ -69,7 +69,7 @@ def optimise(problem: Optimisation) -> Timed:
         return _at_the_end(problem)
     method = _in_years if model.is_yearly else _on_levels if model.in_periods else _in_time
     if not isinstance(model, Family):
-        return _judged(problem, *method(problem, tol), tol)
+        return _judged(problem, *method(problem, tol))
     span = None if model.in_periods else span_of(problem, partial(stages.rough, problem), tol)
 
     def rough(menu: Optimisation) -> tuple[Draft, float]:
@@ -80,7 +80,12 @@ def optimise(problem: Optimisation) -> Timed:
 
     menu, left = finest_menu(problem, rough, _MENU_SHARE * tol)
     draft, own, refined, gap = method(menu, (1 - _MENU_SHARE) * tol)
-    return _judged(menu, draft, own, replace(refined, error=refined.error + left), gap, tol)
+    error, complaint = refined.error + left, None
+    if (
+        refined.complaint or left > _MENU_SHARE * tol * refined.scale
+    ) and error > tol * refined.scale:
+        complaint = missed(error / refined.scale, tol)
+    return _judged(menu, draft, own, replace(refined, error=error, complaint=complaint), gap)
 
 
 def finest_menu(
@@ -138,7 +143,8 @@ def _on_levels(problem: Optimisation, tol: float) -> tuple[Draft, Span, Refined,
     size = _size(found, span, problem.model.scale)
     error = span.bias + _ROUND_OFF * size * len(found.rules)
     record = _record(step, int(span.extent / step), error)
-    return found, span, Refined(found.curves, error, size, None, record), 0.0
+    complaint = missed(error / size, tol) if error > tol * size else None
+    return found, span, Refined(found.curves, error, size, complaint, record), 0.0
 
 
 def _in_years(problem: Optimisation, tol: float) -> tuple[Draft, Span, Refined, float]:
@@ -175,24 +181,17 @@ def _in_time(problem: Optimisation, tol: float) -> tuple[Draft, Span, Refined, f
         span = span._replace(extent=2 * span.extent, trusted=2 * span.trusted)
 
 
-def _judged(
-    problem: Optimisation, draft: Draft, span: Span, refined: Refined, gap: float, tol: float
-) -> Timed:
+def _judged(problem: Optimisation, draft: Draft, span: Span, refined: Refined, gap: float) -> Timed:
     rules = [
         tuple(opened(rule, span.trusted, len(each) == 1) for rule in each) for each in draft.rules
     ]
     curves = refined.curves
     if span.reach == math.inf and not problem.model.in_periods:
         curves = [Ray(curve, min(span.trusted, span.extent)) for curve in curves]
-    complaint = None
-    if not refined.error <= tol * refined.scale:
-        complaint = missed(refined.error / refined.scale, tol)
-    if isinstance(problem.model, Family) and complaint is None:
-        refined = replace(refined, complaint=None)
-    complaint, record = refined.complaint or complaint, refined.convergence
+    complaint, record = refined.complaint, refined.convergence
     assert record is not None
     record = replace(record, final_error=refined.error)
-    refined = replace(refined, curves=curves, complaint=complaint, convergence=record)
+    refined = replace(refined, curves=curves, convergence=record)
     loss, points = max(refined.error - gap, 0.0), int(record.levels[-1])
     check = Verification(complaint is None, False, loss, None, gap or refined.error, points)
     answer = Answer(refined, rules[0], "backward_induction", span.reach)

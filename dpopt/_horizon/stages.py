@@ -1,21 +1,15 @@
-"""The optimum with a horizon in continuous time.
+"""The optimum with a horizon in continuous time, as the limit of ever finer marches.
 
-With the time t that is left, the value solves
-
-    0 = max( LV − δV − ∂V/∂t,  what a transfer adds to V ),        V = terminal at t = 0.
-
-As in Carr's randomisation, the horizon is replaced by n stages of exponential length. Each is a
-problem without a horizon, whose time runs out at some rate and then leaves the last stage's value.
-The bands move like the root of t, so stage k ends at a time in proportion to k². Each grid has
-twice the stages of the one before, which makes the error one power series for Richardson's table.
+Each has half the step and twice the stages of the one before, which makes the error one power
+series for Richardson's table. What its strategy loses by having only so many rules is measured too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from .._lattice.lattice import Lattice, check_levels
+from .._lattice.lattice import check_levels
 from .._lattice.mesh import Mesh
 from .._models.family import Family
 from .._refinement import grids, meshes
@@ -24,46 +18,44 @@ from .._refinement.features import features
 from .._refinement.optimisation import Optimisation
 from .._refinement.richardson import Layout, Refined, Sample, refine
 from .._rules import Rules, never_paying
-from .._solvers import capital, linear, policy_iteration
-from .._solvers.clocks import control_of
 from .._types import Floats
 from .drafts import Draft, Span
+from .marches import Exponential, March, Ticks, is_direct
 
-#: The cells and the stages of the first grid, and of a rough one.
-_FIRST_CELLS, _FIRST_STAGES, _ROUGH_CELLS, _ROUGH_STAGES = 24, 4, 96, 6
-#: The most states times stages of one grid, some seconds of work.
-_MOST_WORK = 2**23
-#: Grids are compared at these shares of the range.
+#: The stages of the first march, and the cells and stages of a rough one.
+_FIRST_STAGES, _ROUGH_CELLS, _ROUGH_STAGES = 4, 96, 6
+#: The cells of the first march, by how quick it is; and how many of a claim's it may have in one.
+_CELLS, _QUICK_CELLS, _COARSEST, _QUICK_COARSEST = 24, 64, 4.0, 2.0
+#: The most states times stages, or times ticks: some tens of seconds of work.
+_MOST_STAGES, _MOST_DIRECT, _MOST_TICKS = 2**22, 2**25, 2**28
+#: Ticks serve if the first march has no more than so many. An option, or a rescue that must be
+#: chosen, makes each count for so many more.
+_FEW_TICKS, _PER_OPTION, _PER_RESCUE = 250, 2, 5
+#: Marches are compared at these shares of the range.
 _PROBES = np.append(np.linspace(0, 1, 2000), np.geomspace(1e-6, 1, 200))
-#: A strategy may lose this many times as much as that of the grid before does on this one.
+#: A strategy may lose this many times as much as that of the march before does on this one.
 _CAUTION = 1.5
+#: A band's edge can move so sharply that this loss falls slowly. From so many stages on, it may be
+#: so many times the tolerance.
+_MANY_STAGES, _LEEWAY = 256, 10.0
 
 
 def rough(problem: Optimisation, extent: float, longest: float) -> Draft:
     model = problem.model
     step = grids.first_step(model, grids.coarse_step(model, longest, _ROUGH_CELLS))
-    lattice = problem.lattice(step, grids.levels_for(extent, step, _MOST_WORK // _ROUGH_STAGES))
-    return _Grid(problem, lattice, _ROUGH_STAGES).solved().draft
+    lattice = problem.lattice(step, grids.levels_for(extent, step, _MOST_STAGES // _ROUGH_STAGES))
+    return _Solved.of(Exponential(problem, lattice, _ROUGH_STAGES), None).draft
 
 
 def optimise(problem: Optimisation, span: Span, tol: float) -> tuple[Draft, Refined, float]:
-    """The finest grid's rules, the limit of the values, and how much less the rules may earn."""
-    model, dividends = problem.model, problem.terms.dividends
-    step = grids.coarse_step(model, span.extent, _FIRST_CELLS)
-    mesh = None
-    if model.step is None and (not model.is_homogeneous or isinstance(model, Family)):
-        step *= 2  # Its first grid cuts each cell in two.
-        mesh = meshes.mesh_for(problem.dynamics, problem.terms, step, span.extent, is_rough=True)
-        step /= 2
-    elif model.step is None:
-        step = grids.first_step(model, step, hard=dividends.reserve or grids.payment(dividends))
+    """The finest march's rules, the limit of the values, and how much less the rules may earn."""
+    model, plan = problem.model, _Plan.of(problem, span.extent)
     solved, gaps = list[_Solved](), list[float]()
 
-    def sample(own: float) -> Sample:
-        stages = round(_FIRST_STAGES * step / own)
-        lattice = _lattice(problem, mesh, model.step or own, span.extent, stages)
-        solved[:] = [*solved[-1:], _Grid(problem, lattice, stages).solved(*solved[-1:])]
-        return Sample(own, lattice.n_levels, solved[-1].curves, span.extent, span.bias)
+    def sample(step: float) -> Sample:
+        march, guess = plan.march(step), solved[-1].rules[0] if solved else None
+        solved[:] = [*solved[-1:], _Solved.of(march, guess)]
+        return Sample(step, march.lattice.n_levels, solved[-1].curves, span.extent, span.bias)
 
     def top() -> float:
         return min(max(solved[-1].draft.top(1), model.scale), span.extent, span.reach)
@@ -72,94 +64,97 @@ def optimise(problem: Optimisation, span: Span, tol: float) -> tuple[Draft, Refi
         u = top() * _PROBES
         return max(float(np.abs(curve(u)).max()) for curve in solved[-1].curves) or span.extent
 
+    def counted() -> float:
+        return gaps[-1] / (_LEEWAY if solved[-1].march.stages >= _MANY_STAGES else 1)
+
     def layout(samples: list[Sample]) -> Layout:
         end = min(span.reach, span.trusted, span.extent)
         gaps.append(_CAUTION * solved[-1].loss_of(solved[-2], end))
         probes = np.append(end * _PROBES, top() * _PROBES)
-        return Layout(samples[-1].curves, probes, hidden=gaps[-1] / size())
+        return Layout(samples[-1].curves, probes, hidden=counted() / size())
 
     resolution = np.inf if model.step else grids.resolution(model)
-    refined = refine(sample, step, resolution, tol, layout, lambda values: (values, size()))
+    refined = refine(sample, plan.step, resolution, tol, layout, lambda values: (values, size()))
+    refined = replace(refined, error=refined.error + gaps[-1] - counted())
     return solved[-1].draft, refined, gaps[-1]
 
 
-def _lattice(
-    problem: Optimisation, mesh: Mesh | None, step: float, extent: float, stages: int
-) -> Lattice:
-    limit = _MOST_WORK // stages // problem.model.start.size
-    if mesh is None:
-        return problem.lattice(step, grids.levels_for(extent, step, limit))
-    check_levels(mesh.with_step(step).n_levels, limit)
-    return problem.lattice_on(mesh.with_step(step))
-
-
 @dataclass(frozen=True)
-class _Grid:
+class _Plan:
+    """The kind of march, the step of the first, and the most work of one."""
+
     problem: Optimisation
-    lattice: Lattice
-    stages: int
+    extent: float
+    kind: type[Exponential] | type[Ticks]
+    step: float
+    most: int
+    mesh: Mesh | None = None
 
-    @cached_property
-    def left(self) -> Floats:
-        """The time that is left when each stage begins, ascending from that at the end."""
-        assert self.problem.terms.wind_up is not None
-        return self.problem.terms.wind_up.time * np.linspace(0, 1, self.stages + 1) ** 2
+    @classmethod
+    def of(cls, problem: Optimisation, extent: float) -> "_Plan":
+        model, dividends, capital = problem.model, problem.terms.dividends, problem.terms.capital
+        step = grids.coarse_step(model, extent, _CELLS, _COARSEST)
+        if model.step is None and (not model.is_homogeneous or isinstance(model, Family)):
+            mesh = meshes.mesh_for(problem.dynamics, problem.terms, 2 * step, extent, is_rough=True)
+            return cls(problem, extent, Exponential, step, _MOST_STAGES, mesh)
+        hard = dividends.reserve or grids.payment(dividends)
+        quick = grids.coarse_step(model, extent, _QUICK_CELLS, _QUICK_COARSEST)
+        step, quick = (grids.first_step(model, each, hard=hard) for each in (step, quick))
+        lattice = problem.lattice(quick, grids.levels_for(extent, quick, _MOST_STAGES))
+        if is_direct(problem, lattice):
+            return cls(problem, extent, Exponential, quick, _MOST_DIRECT)
+        cost = 1 + (_PER_OPTION * lattice.menu.keys.size if lattice.menu else 0)
+        cost *= 1 + _PER_RESCUE * bool(capital and (capital.is_optional or capital.fee))
+        drifts = model.step is None and not problem.dynamics.can_diffuse
+        if drifts and Ticks(problem, lattice, _FIRST_STAGES).count * cost <= _FEW_TICKS:
+            return cls(problem, extent, Ticks, quick, _MOST_TICKS // cost)
+        return cls(problem, extent, Exponential, step, _MOST_STAGES)
 
-    @cached_property
-    def terminal(self) -> Floats:
-        assert self.problem.terms.wind_up is not None
-        payoff = self.problem.terms.wind_up.payoff(self.lattice.surplus)
-        return np.broadcast_to(payoff, self.lattice.shape)
-
-    def solved(self, coarser: "_Solved | None" = None) -> "_Solved":
-        """Each stage starts from the rules of the one before, or from those of a `coarser` grid."""
-        terms, values, found = self.problem.terms, self.terminal, list[Rules]()
-        control, increments = control_of(terms.dividends), None
-        for k, length in enumerate(np.diff(self.left).tolist()):
-            guess = coarser.rules[k // 2] if coarser and k == 0 else found[-1] if found else None
-            now = policy_iteration.solve(
-                self.lattice.ending(1 / length, values), terms, guess, increments
-            )
-            increments, values = now.increments, now.increments.cumsum(axis=1)
-            found.append(
-                policy_iteration.rules_of(now, control, fine=self.problem.model.step is None)
-            )
-        return _Solved(self, found, values)
+    def march(self, step: float) -> March:
+        """A discretised model keeps its own step, and only gets more stages."""
+        problem, stages = self.problem, round(_FIRST_STAGES * self.step / step)
+        limit, step = self.most // stages // problem.model.start.size, problem.model.step or step
+        if self.mesh is None:
+            lattice = problem.lattice(step, grids.levels_for(self.extent, step, limit))
+        else:
+            check_levels(self.mesh.with_step(step).n_levels, limit)
+            lattice = problem.lattice_on(self.mesh.with_step(step))
+        march = self.kind(problem, lattice, stages)
+        if isinstance(march, Ticks):
+            check_levels(lattice.n_levels, limit * stages // march.count)
+        return march
 
 
 @dataclass(frozen=True)
 class _Solved:
-    grid: _Grid
+    march: March
     #: Those of each stage, from the last one back; and the values at time 0.
     rules: list[Rules]
     values: Floats
 
+    @classmethod
+    def of(cls, march: March, guess: Rules | None) -> "_Solved":
+        return cls(march, *march.best(guess))
+
     @cached_property
     def curves(self) -> tuple[Curve, ...]:
-        problem, lattice = self.grid.problem, self.grid.lattice
-        ends, found = (np.array([0]), np.array([lattice.n_levels - 1])), []
+        problem, lattice, found = self.march.problem, self.march.lattice, []
+        is_plain = lattice.menu is None and not (problem.terms.capital or problem.model.step)
+        last, scale = lattice.n_levels - 1, problem.model.scale
         for phase, values in enumerate(self.values):
-            is_plain = (
-                lattice.menu is None and problem.terms.capital is None and not problem.model.step
-            )
-            last, scale = lattice.n_levels - 1, problem.model.scale
             between = features(lattice, self.values, phase, last, scale) if is_plain else {}
-            profile = Profile(lattice.grid, values, *ends, **between)
+            profile = Profile(lattice.grid, values, np.array([0]), np.array([last]), **between)
             found.append(Curve(((1.0, profile),), never_paying(), np.zeros(1), problem.terms))
         return tuple(found)
 
     @property
     def draft(self) -> Draft:
-        left = self.grid.left
+        left = self.march.left
         return Draft(left[-1] - left[:0:-1], self.rules[::-1], self.curves)
 
     def loss_of(self, coarser: "_Solved", end: float) -> float:
-        """What the rules of a `coarser` grid, each held for two stages, lose here up to `end`."""
-        grid, control = self.grid, control_of(self.grid.problem.terms.dividends)
-        values, increments = grid.terminal, None
-        for k, length in enumerate(np.diff(grid.left).tolist()):
-            lattice = grid.lattice.ending(1 / length, values)
-            near = policy_iteration.nearest(lattice, control, coarser.rules[k // 2])
-            increments = linear.solve(capital.equations_with(control, *near), increments)[0]
-            values = increments.cumsum(axis=1)
-        return float(np.abs(self.values - values)[:, grid.lattice.surplus <= end].max())
+        """What the rules of a `coarser` march lose on this one, from surpluses up to `end`."""
+        left = self.march.left
+        stages = np.searchsorted(coarser.march.left, (left[1:] + left[:-1]) / 2) - 1
+        earned = self.march.earned([coarser.rules[k] for k in stages.tolist()])
+        return float(np.abs(self.values - earned)[:, self.march.lattice.surplus <= end].max())

@@ -96,6 +96,7 @@ class Lattice:
     plain: "Lattice | None" = None  #: the lattice without its rescues
     menu: Menu | None = None  #: given if a solver may pick among options
     income: Floats | None = None  #: a rate that is earned while waiting, whatever the rescues
+    clock: float = 0.0  #: the least `pace`
 
     @property
     def phases(self) -> int:
@@ -160,6 +161,11 @@ class Lattice:
         is_alike = self.far is None and not self.is_cut and all(rate.size == 1 for rate in rates)
         return self.is_skip_free and is_alike and self.menu is None and bool(self.up[0, 0] > 0)
 
+    @property
+    def earned(self) -> Floats:
+        """The income less the cost, by phase and by level or in one column."""
+        return -self.cost if self.income is None else self.income - self.cost
+
     @cached_property
     def paces(self) -> Floats:
         """The rate at which anything happens in each state; or in one column, in all."""
@@ -175,7 +181,7 @@ class Lattice:
     @cached_property
     def pace(self) -> float:
         """The rate of a clock that ticks at least as often as anything happens."""
-        return float(self.paces.max())
+        return max(float(self.paces.max()), self.clock)
 
     def wait_gain(self, increments: Floats, slope: float, costly: bool = True) -> Floats:
         """The gain from waiting in each state; without the cost of ruin unless `costly`."""

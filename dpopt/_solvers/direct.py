@@ -48,7 +48,9 @@ def solve(lattice: Lattice) -> Iterate:
     walk, step, from_zero = Renewal(lattice), lattice.step, lattice.floor is None
     increments = _paying_everything(lattice)
     drop = np.ones(lattice.shape, dtype=np.int64)
-    top = _Band(walk, -lattice.cost[0], step).add_best(increments[0], 0, 0.0)[1] if from_zero else 0
+    top = (
+        _Band(walk, lattice.earned[0], step).add_best(increments[0], 0, 0.0)[1] if from_zero else 0
+    )
     drop[0, : top + 1] = 0
     while True:
         wait_gain = lattice.wait_gain(increments, step)
@@ -66,7 +68,7 @@ def evaluate(lattice: Lattice, rule: Rule, price: float) -> Floats:
     increments = _paying_everything(lattice, slope)
     for low, high in zip(*runs(rule.dividend(np.arange(float(walk.size))) == 0), strict=True):
         if low == 0 and lattice.floor is None:
-            _Band(walk, -lattice.cost[0], slope).add(increments[0], high)
+            _Band(walk, lattice.earned[0], slope).add(increments[0], high)
         elif high >= max(low, 1):
             wait_gain = lattice.wait_gain(increments, slope)[0]
             _Band(walk, wait_gain, 0.0, max(low, 1)).add(increments[0], high)
@@ -136,7 +138,7 @@ def barriers(lattice: Lattice) -> tuple[Floats, Floats]:
     """
     walk, step = Renewal(lattice), lattice.step
     if lattice.floor is None:
-        first, last = _Band(walk, -lattice.cost[0], step).ends()
+        first, last = _Band(walk, lattice.earned[0], step).ends()
     else:
         wait_gain = lattice.wait_gain(_paying_everything(lattice, 0.0), 0.0)[0]
         first, last = _Band(walk, wait_gain, step, 1).ends()

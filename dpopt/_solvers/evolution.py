@@ -38,12 +38,22 @@ def evolve(equations: Equations, last: Floats, times: Floats, accuracy: float) -
     It errs by about `accuracy` times the largest change of W.
     """
     lattice, waits = equations.lattice, equations.weight != 0
-    speeds = np.divide(1.0, equations.weight, out=np.zeros(lattice.shape), where=waits)
+    speeds = speeds_of(equations)
     pace = float(((lattice.paces + speeds * (equations.drop != 0)) * waits).max())
     first = _settled(equations, last.copy())
     if pace * times[-1] <= (_FEW_UNDER_JUMPS if lattice.jumps else _FEW_TICKS):
         return _by_ticks(equations, first, times, speeds, pace or 1 / times[-1])
     return first + _changes(equations, first, times, accuracy)
+
+
+def ticked(equations: Equations, values: Floats, shares: Floats) -> Floats:
+    """`values` one tick earlier. `shares` are its length times the `speeds_of` them."""
+    return _settled(equations, values + shares * equations.residual(increments_of(values)))
+
+
+def speeds_of(equations: Equations) -> Floats:
+    weight = equations.weight
+    return np.divide(1.0, weight, out=np.zeros(weight.shape), where=weight != 0)
 
 
 def _by_ticks(
@@ -55,7 +65,7 @@ def _by_ticks(
     found, shares = np.zeros((times.size, *values.shape)), speeds / pace
     for chance in chances.T / chances.sum(axis=1):
         found += chance[:, None, None] * values
-        values = _settled(equations, values + shares * equations.residual(increments_of(values)))
+        values = ticked(equations, values, shares)
     return found
 
 

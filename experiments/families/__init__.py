@@ -5,7 +5,7 @@ A family is a function of a `Trial`. It draws a problem, asks an oracle, asks dp
 
 from collections.abc import Callable
 
-from . import choices, closed_forms, combinations, discrete, shot, yearly
+from . import choices, closed_forms, combinations, discrete, shot, timed, yearly
 from .consistency import consistency
 from .trial import Trial
 
@@ -39,10 +39,16 @@ WITH_ORACLES: dict[str, Family] = {
         choices.choices_of_treaties,
         yearly.years_of_whole_claims,
         yearly.years_of_gamma_claims,
+        timed.horizons_in_periods,
+        timed.ruin_by_period,
+        timed.limits_on_ruin,
+        timed.ruin_in_time,
+        timed.horizons_in_time,
     )
 }
 FAMILIES: dict[str, Family] = WITH_ORACLES | {
     "consistency": consistency,
     "terms_on_any_model": combinations.terms_on_any_model,
     "choices_on_any_model": choices.choices_on_any_model,
+    "time_on_any_model": timed.time_on_any_model,
 }

@@ -12,6 +12,7 @@
 | `choices` | Policy iteration over all options | The optimum of a menu in discrete time |
 | `continuous_choices` | Shooting and marching | The same for diffusions and for treaties |
 | `yearly` | Value iteration on a fine grid | The optimum of the yearly insurer |
+| `timed` | Induction, a linear programme, transforms | Horizons, limits on ruin, the time of ruin |
 | `varying` | Closed forms | Coefficients that depend on the surplus |
 
 They expect amounts within a few powers of ten of 1. The campaign changes units only for dpopt.

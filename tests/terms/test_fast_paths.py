@@ -21,7 +21,7 @@ class WithLevy(Terms):
 
 def levy(terms, value, model):
     """A term that nothing knows."""
-    return WithLevy(terms.dividends, terms.capital, terms.penalty, value)
+    return WithLevy(terms.dividends, terms.capital, terms.penalty, levy=value)
 
 
 def tax(terms, value, model):
