@@ -1,18 +1,19 @@
 """What given rules add up to over a stretch of continuous time.
 
-On each grid, time is followed to round-off, leg by leg from the end. The grids are then
+On each grid, time is followed leg by leg from the end. The grids are then
 extrapolated like those of any other quantity.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from .._errors import GridTooLargeError
 from .._lattice.lattice import Lattice, check_levels
 from .._lattice.mesh import Mesh
+from .._models.coefficients import by_phase
 from .._problem import Leg, Problem
 from .._refinement import grids, meshes
 from .._refinement.curves import Curve
@@ -27,12 +28,18 @@ from .tally import Found, Tally
 
 #: The most states of a grid. With more legs than the second, they share that many such grids.
 _FINEST, _FEW_LEGS = 2**17, 8
+#: Even grids that come within so many times the tolerance are not beaten by meshes.
+_NEAR = 30
+#: Under shocks, a level of a mesh is so many times the work.
+_COSTLIER = 4
 #: The cells of the first grid and of a pilot, and the levels that a gap between bands needs.
 _FIRST_CELLS, _PILOT_CELLS, _PER_GAP = 32, 64, 8
 #: Grids are compared at this many of the surpluses asked for. Values get this many others.
 _ASKED, _OTHERS = 256, 12
 #: Times that share their grids lie within this factor.
 _TIMES = 16.0
+#: After so many shocks on average, a path without any no longer shows. Nor does a lighter atom.
+_FEW_SHOCKS, _HEAVY = 12.0, 0.02
 #: The share of the tolerance for following time, and the least error that this can have.
 _SHARE, _FINEST_ACCURACY = 0.02, 2e-13
 
@@ -98,7 +105,8 @@ class _Pass:
             step = grids.first_step(model, rough, top, grids.payment(rules[0]))
             finest = min(resolution, gaps.min(initial=np.inf) / _PER_GAP)
             even = self._halving(partial(self._even, extent), step, finest, probes)
-            if even.complaint is None or even.is_at_round_off or len(self.legs) > _FEW_LEGS:
+            is_near = even.error <= _NEAR * self.tol * even.scale or even.is_at_round_off
+            if is_near or len(self.legs) > _FEW_LEGS or self._has_fronts:
                 return even
         try:
             meshed = self._halving(self._on_meshes(extent, 2 * rough), rough, resolution, probes)
@@ -138,6 +146,20 @@ class _Pass:
             sizes = self.tally.sizes(amounts)
             self._smallest = float(sizes.min() / max(sizes.max(), 1.0))
 
+    @cached_property
+    def _has_fronts(self) -> bool:
+        """Whether a path without any shock, or with only atoms, is likely enough to put a jump or
+        a kink into the amounts, which then travels with the drift."""
+        problem = self.legs[0].problem
+        dynamics, zero = problem.dynamics, np.zeros(1)
+        if dynamics.can_diffuse or problem.model.step:
+            return False
+        rates = sum((by_phase(each.rates, zero) for each in dynamics.shocks), zero)
+        is_rough = any(dynamics.creeps) or any(
+            law.spike and law.spike.mass > _HEAVY for law in dynamics.laws
+        )
+        return is_rough and bool(rates.min() * self.ends[0] < _FEW_SHOCKS)
+
     @property
     def _finest(self) -> int:
         phases = len(self.legs[0].rules)
@@ -152,7 +174,7 @@ class _Pass:
                 lattices[leg.problem.model] = leg.problem.lattice(step, size)
             return lattices[leg.problem.model]
 
-        return self._backward(lattice, extent)
+        return self._backward(lattice, extent, self._has_fronts)
 
     def _on_meshes(self, extent: float, widest: float) -> Callable[[float], list[Function]]:
         @cache
@@ -162,19 +184,30 @@ class _Pass:
 
         def lattice(step: float, leg: Leg) -> Lattice:
             finer = mesh(self.legs.index(leg)).with_step(step)
-            check_levels(finer.n_levels, self._finest)
+            check_levels(
+                finer.n_levels, self._finest // (_COSTLIER if leg.problem.dynamics.shocks else 1)
+            )
             return leg.problem.lattice_on(finer)
 
-        return lambda step: self._backward(partial(lattice, step), extent)
+        return lambda step: self._backward(partial(lattice, step), extent, False)
 
-    def _backward(self, lattice_of: Callable[[Leg], Lattice], extent: float) -> list[Function]:
+    def _backward(
+        self, lattice_of: Callable[[Leg], Lattice], extent: float, in_ticks: bool
+    ) -> list[Function]:
         """A curve for each end and phase, the phases running fastest."""
         tally, ends, last = self.tally, self.ends, self.tally.last
         accuracy = max(_SHARE * self.tol * self._smallest / len(self.legs), _FINEST_ACCURACY)
         for leg in reversed(self.legs):
             lattice, rules = lattice_of(leg), _cut(leg, extent)
             values = np.broadcast_to(last(lattice.surplus), lattice.shape)
-            compute = partial(_evolved, leg.problem, tally, values, ends - leg.start, accuracy)
+            compute = partial(
+                _evolved,
+                leg.problem,
+                tally,
+                values,
+                ends - leg.start,
+                None if in_ticks else accuracy,
+            )
             curves = Task(leg.problem, rules, compute).curves(lattice)
             top = np.inf if rules[0].at_once else lattice.surplus[-1]
             last, ends = partial(_by_phase, curves, top), np.array([leg.start])
@@ -186,7 +219,7 @@ def _evolved(
     tally: Tally,
     last: Floats,
     times: Floats,
-    accuracy: float,
+    accuracy: float | None,
     lattice: Lattice,
     rules: Rules,
 ) -> list[Floats]:

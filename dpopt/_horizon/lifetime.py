@@ -5,7 +5,6 @@ import numpy as np
 from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._lattice.lattice import MAX_LEVELS, Lattice
-from .._models.followed import FollowedPeriods
 from .._models.years import Years
 from .._problem import Leg
 from .._refinement import grids
@@ -17,40 +16,12 @@ from .._types import TINY, Floats
 from .._yearly import lifetime as yearly
 from .._yearly.optimum import why_missed
 from .._yearly.setting import Setting
-from .ranges import range_for
+from .ranges import far_drift, range_for
 from .tally import Tally
 
-#: A drift within this share of its terms of 0 cannot be told from it.
-_NO_DRIFT = 1e-12
 #: If the last doubling of the range still adds this share to a lifetime, it has no end.
 _ENDLESS = 0.05
 _PILOT_CELLS = 1024
-
-
-def far_drift(leg: Leg) -> float | None:
-    """The mean change far up, after dividends. None if that depends on the surplus."""
-    model, rates = leg.problem.model, np.array([rule.rate for rule in leg.rules])
-    if isinstance(model, Years):
-        model = model.far_up
-    elif isinstance(model, FollowedPeriods):
-        model = model.option_at(int(model.last_switch / model.step) + 2)
-    if rates.max() == np.inf or not model.is_homogeneous:
-        return None
-    if isinstance(model, Years):
-        drift, size = model.far_up.mean - rates[0], 1e3 * model.far_up.unit
-    elif model.dynamics is None:
-        changes, masses = model.steps_from(0)  # type: ignore[attr-defined]
-        drift, size = (
-            masses @ changes * model.step - rates[0],
-            masses @ np.abs(changes) * model.step,
-        )
-    else:
-        dynamics, weights = model.dynamics, model.dynamics.stationary
-        if any(law.mean() == np.inf for law in dynamics.laws):
-            return -np.inf
-        drift = dynamics.moments(np.zeros(1))[0][0] - weights @ rates
-        size = max(abs(float(each(np.zeros(1))[0])) for each in dynamics.drift)
-    return float(drift) * bool(abs(drift) > _NO_DRIFT * (size + rates.max()))
 
 
 def on_grids(leg: Leg, u: Floats, tol: float) -> Floats:

@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._errors import GridTooLargeError
-from .._models.process import Process
+from .._models.followed import FollowedPeriods
+from .._models.process import Periods, Process
+from .._models.years import Years
 from .._problem import Leg
 from .._refinement.grids import Range
 from .._rules import Rule
@@ -18,6 +20,10 @@ from .tally import Tally
 _SHARE = 1 / 8
 #: Grids are compared at so many surpluses. The margin is doubled at most so often.
 _READINGS, _MOST_DOUBLINGS = 9, 16
+#: A drift within this share of its terms of 0 cannot be told from it.
+_NO_DRIFT = 1e-12
+#: If the drift far up is not known, ruin counts as certain once it is on so many times the scale.
+_SURELY = 256
 
 #: Maps the extent of a grid, the longest one that shares its step, and surpluses to the amounts.
 Pilot = Callable[[float, float, Floats], Floats]
@@ -30,6 +36,30 @@ def spread(model: Process, time: float) -> float:
     drift, variance = model.dynamics.moments_by_phase(np.array([0.0, model.scale]))
     moved = float(np.abs(drift).max() * time + math.sqrt(variance.max() * time))
     return max(min(moved or model.scale, model.scale), 4 * (model.step or 0.0))
+
+
+def far_drift(leg: Leg) -> float | None:
+    """The mean change far up, after dividends. None if that depends on the surplus."""
+    model, rates = leg.problem.model, np.array([rule.rate for rule in leg.rules])
+    if isinstance(model, Years):
+        model = model.far_up
+    elif isinstance(model, FollowedPeriods):
+        model = model.option_at(int(model.last_switch / model.step) + 2)
+    if rates.max() == np.inf or not model.is_homogeneous:
+        return None
+    if isinstance(model, Years):
+        drift, size = model.far_up.mean - rates[0], 1e3 * model.far_up.unit
+    elif isinstance(model, Periods):
+        changes, masses = model.steps_from(0)
+        drift = float(masses @ changes) * model.step - rates[0]
+        size = float(masses @ np.abs(changes)) * model.step
+    else:
+        dynamics = leg.problem.dynamics
+        if any(law.mean() == np.inf for law in dynamics.laws):
+            return -np.inf
+        drift = float(dynamics.moments(np.zeros(1))[0][0] - dynamics.stationary @ rates)
+        size = max(abs(float(each(np.zeros(1))[0])) for each in dynamics.drift)
+    return float(drift) * bool(abs(drift) > _NO_DRIFT * (size + rates.max()))
 
 
 def range_for(
@@ -52,7 +82,8 @@ def range_for(
     bound = max(rule.reach for rule in rules) if is_bounded else math.inf
     asked = np.unique(np.minimum(u, reach))
     at = asked[np.linspace(0, asked.size - 1, _READINGS).astype(int)]
-    margin = max(margin, _SHARE * base)
+    margin, drift = max(margin, _SHARE * base), far_drift(legs[-1])
+    at, sinks = np.append(at, model.on_levels(at[-1] + margin / 2)), drift is not None and drift < 0
     for _ in range(_MOST_DOUBLINGS):
         if base + 2 * margin >= bound:
             return Range(reach, bound, 0.0)
@@ -62,8 +93,12 @@ def range_for(
             if bias == math.inf:
                 raise
             break
-        bias, margin = 2 * float((np.abs(near - far) / tally.sizes(far)).max()), 2 * margin
-        if bias <= _SHARE * tol:
+        # Given time, ruin is certain on any grid, and so two of them agree whatever the truth.
+        is_trapped = tally.least is not None and np.abs(far[..., -1] - 1).min() < tol / _SHARE
+        is_trapped &= not sinks and (drift is not None or margin < _SURELY * model.scale)
+        gaps = (np.abs(near - far) / tally.sizes(far))[..., :-1]
+        bias, margin = 2 * float(gaps.max()), 2 * margin
+        if bias <= _SHARE * tol and not (is_trapped and tally.last is np.zeros_like):
             return Range(reach, base + margin * (1.0 if model.step else 0.55), bias)
     return Range(reach, base + margin, bias)
 

@@ -32,12 +32,13 @@ def tolerance(legs: Sequence[Leg]) -> float:
 def added_up(legs: Sequence[Leg], ends: Floats, tally: Tally, u: Floats, tol: float) -> Found:
     """For each of the ascending `ends`, phase and surplus."""
     model, phases = legs[0].problem.model, len(legs[0].rules)
-    parts = [np.broadcast_to(tally.last(u), (int(ends[0] == 0), phases, u.size))]
-    found, ends = Found(np.zeros((ends.size, phases, u.size)), 0.0), ends[ends > 0]
-    if not (ends.size and u.size):
-        return found._replace(amounts=found.amounts + tally.last(u))
-    method = periods.on_levels if model.in_periods else flows.in_time
-    found = (periods.in_years if model.is_yearly else method)(legs, ends, tally, u, tol)
+    parts, found = list[Floats](), Found(np.empty((0, phases, u.size)), 0.0)
+    if ends[0] == 0 or u.size == 0:
+        count = 1 if u.size else ends.size
+        parts, ends = [np.broadcast_to(tally.last(u), (count, phases, u.size))], ends[count:]
+    if ends.size:
+        method = periods.on_levels if model.in_periods else flows.in_time
+        found = (periods.in_years if model.is_yearly else method)(legs, ends, tally, u, tol)
     return found._replace(amounts=np.concatenate([*parts, found.amounts]))
 
 

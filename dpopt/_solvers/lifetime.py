@@ -10,7 +10,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._errors import GridTooLargeError
 from .._lattice.jumps import Table
 from .._lattice.lattice import Lattice
 from .._rules import Rules
@@ -19,8 +18,8 @@ from .._types import TINY, Floats
 from . import linear, passage
 from .evaluation import equations_of
 
-#: Past so many moves in a lifetime, round-off shows in the plain equations.
-_LONG = 1e7
+#: A barrier of fewer levels leaves no room for a tilt, and needs none.
+_HIGH = 3
 
 
 def lifetime(lattice: Lattice, rules: Rules, terms: Terms, slope: float) -> Floats:
@@ -39,16 +38,10 @@ def lifetime(lattice: Lattice, rules: Rules, terms: Terms, slope: float) -> Floa
     for phase, level in zip(*np.nonzero(~is_certain), strict=True):
         equations.fix(phase, level, 0.0)
     is_barrier = rule.at_once and rule.lows.size == 1 and not (rule.is_impulse or others)
-    can_cut = is_barrier and lattice.mesh is None and terms.capital is None and is_certain.all()
-    try:
-        found = linear.solve(equations)[0].cumsum(axis=1)
-    except GridTooLargeError:
-        if not can_cut:
-            raise
-    else:
-        if not can_cut or rule.top < 3 or 0 <= found.min() <= found.max() * lattice.pace < _LONG:
-            return found
-    return _by_visits(lattice, equations, int(rule.top))
+    is_plain = lattice.mesh is None and terms.capital is None and is_certain.all()
+    if is_barrier and is_plain and rule.top >= _HIGH:
+        return _by_visits(lattice, equations, int(rule.top))
+    return linear.solve(equations)[0].cumsum(axis=1)
 
 
 def _by_visits(lattice: Lattice, equations: linear.Equations, top: int) -> Floats:

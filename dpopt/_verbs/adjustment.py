@@ -12,7 +12,7 @@ from .._distributions import from_scipy
 from .._distributions.exponential import Exponential
 from .._distributions.two_sided import Side
 from .._errors import warn_inaccurate
-from .._horizon.lifetime import far_drift
+from .._horizon.ranges import far_drift
 from .._losses.sources import Compound, Given, OutsideLayer, Source
 from .._models.coefficients import by_phase
 from .._models.dynamics import Dynamics

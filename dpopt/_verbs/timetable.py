@@ -11,6 +11,7 @@ from .. import _checks as checks
 from .._by_time import ByTime
 from .._distributions.penalty import Penalty
 from .._horizon import lifetime, valuation
+from .._horizon.ranges import far_drift
 from .._horizon.tally import Tally
 from .._problem import Leg, Problem
 from .._types import TINY, Floats
@@ -109,7 +110,7 @@ class Timetable:
         def is_endless(at: Floats) -> Floats:
             if self.end < np.inf:
                 return np.ones(at.size)
-            if lifetime.far_drift(self.legs[-1]) == 0:  # It comes back, but takes for ever.
+            if far_drift(self.legs[-1]) == 0:  # It comes back, but takes for ever.
                 return 1 - valuation.ruined_at_once(self.legs[-1], at)
             return 1.0 * (self._ruin_ever(at) < _CERTAIN)
 
@@ -140,7 +141,7 @@ class Timetable:
 
     def _lifetime(self, u: Floats) -> Floats:
         leg, tol = self.legs[-1], max(self._last.tol, self.tol * self.problem.model.is_yearly)
-        if lifetime.far_drift(leg) == 0:
+        if far_drift(leg) == 0:
             return np.zeros((len(leg.rules), u.size))
 
         def question(by: Any, at: Floats) -> Floats:
