@@ -20,7 +20,7 @@ from .._rescues import EVERY_DEFICIT
 from .._rules import Rules, never_paying
 from .._types import EPS, Floats, Function
 from .._verification.report import Verification
-from .._yearly.optimum import default_tol, why_missed
+from .._yearly.optimum import default_tol, sought, why_missed
 from . import stages
 from .drafts import Draft, Span, last_rise, opened, span_of
 from .induction import Accuracy, Induction, Stage
@@ -153,7 +153,11 @@ def _in_years(problem: Optimisation, tol: float) -> tuple[Draft, Span, Refined, 
     reach = max(
         _REACH * problem.first_extent, problem.least_reach, 2 * rise if rise < math.inf else 0
     )
-    share = _SHARE * tol * max(1 / max(wind_up.time, 1), 1 - max(y.discount_factor for y in years))
+    share = (
+        _SHARE
+        * sought(years, tol)
+        * max(1 / max(wind_up.time, 1), 1 - max(y.discount_factor for y in years))
+    )
     least = _LEAST_VALUE * max(year.unit for year in years)
     while True:
         end = 2 * highest(years, reach, wind_up.time)

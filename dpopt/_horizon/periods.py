@@ -12,7 +12,7 @@ from .._problem import Leg, Problem
 from .._refinement import grids
 from .._refinement.richardson import missed
 from .._types import Floats
-from .._yearly.optimum import why_missed
+from .._yearly.optimum import sought, why_missed
 from .induction import Accuracy, Induction, Stage
 from .levels import OnLevels
 from .ranges import range_for
@@ -53,9 +53,8 @@ def in_years(legs: Sequence[Leg], ends: Floats, tally: Tally, u: Floats, tol: fl
     raised = [each.target for leg in legs for each in leg.rules[0].rescues + leg.rules[0].top_ups]
     end = highest(years, max([float(u.max(initial=0.0)), *raised]), ends[-1])
     least = tally.least or _LEAST_VALUE * max(year.unit for year in years)
-    share = _SHARE * tol / ends[-1]
-    if tally.is_discounted:
-        share = max(share, _SHARE * tol * (1 - max(year.discount_factor for year in years)))
+    fading = tally.is_discounted * (1 - max(year.discount_factor for year in years))
+    share = _SHARE * sought(years, tol) * max(1 / ends[-1], fading)
     accuracy = Accuracy(share * least, share)
     stages = _firsts(legs, ends, tally, lambda each: InYears(each, end, tally, years), accuracy)
     found = np.array([stage.values(u) for stage in stages])[:, None]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from .._report import amount, by_time
 from .._types import Floats
@@ -70,7 +70,15 @@ def plot_safety(
             plain[:, 0].clip(left), plain[:, 1], "--", color=style.GREY, lw=1.2, label=plain_name
         )
     else:
-        ax.plot(1, plain[:, 1].max(), "x", color=style.GREY, label=f"{plain_name}: ruin is certain")
+        ax.plot(
+            1,
+            plain[:, 1].max(),
+            "s",
+            color=style.GREY,
+            mfc="none",
+            ms=12,
+            label=f"{plain_name}: ruin is certain",
+        )
     looks = (("o", style.ORANGE), ("D", style.BLUE), ("s", style.GREY))
     for point, (marker, colour) in zip(points, looks, strict=False):
         label = f"{point.name}, worth {amount(point.value, 5)}"
@@ -80,8 +88,10 @@ def plot_safety(
     shown = best[best[:, 0] >= left, 1].min(initial=min(values))
     span = max(values) - min(*values, shown) or abs(values[0]) / 10 or 1.0
     ax.set_xscale("log")
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_minor_formatter(NullFormatter())
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{100 * x:g}%"))
-    ax.set_xlim(max(left, best[0, 0] / 2) / 1.1, min(3 * max(best[-1, 0], limit), 1.2))
+    ax.set_xlim(max(left, best[0, 0] / 2) / 1.1, min(2 * max(best[-1, 0], limit), 1.2))
     ax.set_ylim(max(values) - 1.5 * span, max(values) + 0.1 * span)
     style.finish(ax, f"ruin probability{by_time(horizon)}", "value", title)
     return ax

@@ -84,7 +84,7 @@ def _colour_options(
         ax.figure.colorbar(shades, ax=ax, label="parameter that is run", location="bottom")
     for number, key in enumerate(np.unique(keys) if names else ()):
         own = [box for box, each in zip(boxes, keys, strict=True) if each == key]
-        label = f"run {names[int(key)] if names else ''}".replace("$", r"\$")
+        label = f"option: {names[int(key)] if names else ''}".replace("$", r"\$")
         _fill(ax, own, facecolor=(_OPTIONS[number % len(_OPTIONS)], 0.4), label=label)
 
 
@@ -97,10 +97,10 @@ def _draw_edges(
             [r.edges[1:, -1 - k] if k < r.lows.size and r.rate else [np.nan] * 2 for r in rules]
         )
         x, (tops, targets) = np.repeat(times, 2)[1:-1], np.repeat(edges, 2, axis=0).T
-        ax.plot(x, tops, color=colour, lw=1.8, label=style.once(ax, label or "pay from above here"))
+        ax.plot(x, tops, color=colour, lw=1.8, label=style.once(ax, label or "top of a band"))
         if (targets < tops).any():
             ax.plot(
-                x, targets, "--", color=colour, lw=1.2, label=style.once(ax, "pay down to here")
+                x, targets, "--", color=colour, lw=1.2, label=style.once(ax, "target of a payment")
             )
 
 

@@ -11,7 +11,7 @@ from .._types import TINY, Floats
 from .safety import Safety
 
 #: Barriers are drawn at these shares of their range, and a safe one is sought in so many ranges.
-_SHARES, _FAR = np.linspace(0, 1, 17), 4.0
+_SHARES, _FAR = np.linspace(0, 1, 33), 4.0
 
 
 @dataclass(frozen=True)

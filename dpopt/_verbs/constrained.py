@@ -102,7 +102,7 @@ def best_constrained(
     >>> model = dp.RandomWalk({1: 0.7, -1: 0.3}, discount_factor=1 / 1.03)
     >>> safe = dp.best_constrained(model, 4, max_ruin_probability=0.05, horizon=30)
     >>> round(safe.value, 1), safe.ruin_probability <= 0.05
-    (12.3, True)
+    (12.9, True)
     """
     safety = Safety.of(model, terms, u, max_ruin_probability, horizon, tol)
     return BestConstrained(*safety.best(), *safety.free_point[::-1], safety)

@@ -47,7 +47,7 @@ def ruin_probability(
     >>> dp.ruin_probability(model, [0, 1])
     array([0.25  , 0.0625])
     >>> dp.ruin_probability(model, 0, dp.Barrier(1), horizon=[1, 3, 10]).round(4)
-    array([0.2   , 0.232 , 0.3903])
+    array([0.2  , 0.232, 0.398])
     """
     timetable = Timetable.of(model, terms, arguments.or_none(strategy), method, tol, priced=False)
     surplus, weights = arguments.start_of(timetable.problem.model, u, phase)

@@ -22,13 +22,13 @@ from .._models.options import Options
 from .._models.years import Year
 from .._problem import Leg, Problem
 from .._refinement.optimisation import Optimisation
-from .._refinement.richardson import DEFAULT_TOL, ROUGH_TOL
+from .._refinement.richardson import ROUGH_TOL
 from .._report import by_time as by_then
 from .._rescues import EVERY_DEFICIT
 from .._rules import Rule, never_paying
 from .._strategies import NoDividends, Strategy
 from .._types import Floats
-from .._yearly.optimum import default_tol
+from .._yearly.optimum import GRAINY_TOL, default_tol
 from . import arguments
 from .actions import Actions
 from .solution import Solution, rules_of_solution
@@ -84,8 +84,8 @@ class Safety:
         if end < np.inf:
             arguments.time_of(process, "horizon", end)
         default = ROUGH_TOL if end == np.inf or isinstance(process, Family) else _TOL
-        if process.is_yearly:
-            default = max(default, default_tol(years_of(given)))
+        if process.is_yearly and any(year.table.has_many_atoms for year in years_of(given)):
+            default = GRAINY_TOL
         surplus, tol = arguments.single_surplus(process, u), arguments.tolerance(tol) or default
         limit = checks.fraction("max_ruin_probability", limit, "; for 1% write 0.01")
         return cls(model, terms, given, surplus, limit, end, tol)
@@ -149,7 +149,10 @@ class Safety:
 
     @property
     def _valuing_tol(self) -> float | None:
-        return max(self.tol / 10, DEFAULT_TOL) if self.tol <= _TOL else self.tol
+        """Hundreds of yearly steps are not valued closer than they were found."""
+        if not self.given.model.is_yearly or self.tol <= _TOL:
+            return None
+        return max(self.tol, default_tol(years_of(self.given)))
 
     @cached_property
     def _first(self) -> Lagrangian:

@@ -217,7 +217,7 @@ class Solution(Report):
 
 
 def rules_of_solution(solution: Solution) -> Rules:
-    return tuple(each.rule for each in solution._by_phase)  # noqa: SLF001
+    return tuple(each.rule for each in solution._by_phase)
 
 
 def _plain(value: Any) -> Any:

@@ -15,7 +15,7 @@ from .._models.years import FollowedYears, Year, Years
 from .._problem import Problem
 from .._refinement.convergence import Convergence
 from .._refinement.optimisation import Answer, Optimisation
-from .._refinement.richardson import DEFAULT_TOL, Refined, missed
+from .._refinement.richardson import DEFAULT_TOL, ROUGH_TOL, Refined, missed
 from .._rescues import EVERY_DEFICIT
 from .._rules import Rule
 from .._terms import Dividends
@@ -42,6 +42,13 @@ _FEW_OPTIONS = 8
 
 def default_tol(years: list[Year]) -> float:
     return GRAINY_TOL if any(year.table.is_grainy for year in years) else DEFAULT_TOL
+
+
+def sought(years: list[Year], tol: float) -> float:
+    """The error to try for. The default for a grainy law is only the one that must be reached."""
+    if not tol == GRAINY_TOL == default_tol(years):
+        return tol
+    return ROUGH_TOL if any(year.table.has_many_atoms for year in years) else DEFAULT_TOL
 
 
 def why_missed(years: list[Year], reached: float, tol: float) -> str:

@@ -10,13 +10,12 @@ from .._errors import InfinitePenaltyError, warn_inaccurate
 from .._models.years import Years
 from .._numerics.binomial import shifted, with_order_zero
 from .._problem import Problem
-from .._refinement.richardson import DEFAULT_TOL, ROUGH_TOL
 from .._rescues import EVERY_DEFICIT
 from .._rules import Rule, Rules, never_paying
 from .._terms import Clock
 from .._types import Floats
 from . import hints, ruin, value
-from .optimum import default_tol, why_missed
+from .optimum import default_tol, sought, why_missed
 from .rescues import best_rescues
 from .setting import Setting
 from .value import never_binds
@@ -46,8 +45,7 @@ class YearlyValuer:
         if tol is not None:
             return cls(problem, tol)
         years = problem.model.years
-        is_costly = any(year.table.has_many_atoms for year in years)
-        return cls(problem, ROUGH_TOL if is_costly else DEFAULT_TOL, default_tol(years))
+        return cls(problem, sought(years, default_tol(years)), default_tol(years))
 
     @property
     def model(self) -> Years:
