@@ -1,6 +1,6 @@
 """Speed beside QuantEcon, mdpsolver and finhjb, and in FFTs, measured in one run after warm-up.
 
-    python experiments/benchmark.py [--only choices | yearly] [danish.csv]
+    python experiments/benchmark.py [--only choices | yearly | time] [danish.csv]
 
 One FFT is the time of ``scipy.fft.rfft`` on 2,000,000 doubles. It is timed again for each row,
 because a machine's speed drifts. A time is the best of its repeats.
@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import benchmark_choices
+import benchmark_time
 import benchmark_yearly
 import cells
 import matplotlib.pyplot as plt
@@ -272,7 +273,7 @@ def error_against_time() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Time dpopt beside its peers and in FFTs.")
     parser.add_argument("danish", nargs="?", help="a file of the Danish fire losses")
-    parser.add_argument("--only", choices=["choices", "yearly"], help="run only these rows")
+    parser.add_argument("--only", choices=["choices", "yearly", "time"], help="run only these rows")
     arguments = parser.parse_args()
     print(f"{platform.machine()}, {os.cpu_count()} cores; one FFT takes {one_fft() * 1e3:.0f} ms\n")
     print("| Work | Measured |\n|---|---|")
@@ -283,9 +284,11 @@ if __name__ == "__main__":
             from_the_outside(Path(scratch))
         simulation()
         error_against_time()
-    if arguments.only != "yearly":
+    if arguments.only in (None, "choices"):
         benchmark_choices.in_ffts(arguments.danish)
         benchmark_choices.beside_finhjb()
-    if arguments.only != "choices" and arguments.danish:
+    if arguments.only in (None, "yearly") and arguments.danish:
         benchmark_yearly.in_ffts(arguments.danish)
         benchmark_yearly.beside_quantecon(arguments.danish)
+    if arguments.only in (None, "time"):
+        benchmark_time.in_ffts(arguments.danish)

@@ -156,6 +156,6 @@ class OnLevels(Induction):
         if (capital := self._terms.capital) is None:
             return ()
         net = values - capital.cost(self._surplus)
-        level = int(net[:-2].argmax()) if capital.fee else 0
+        level = int(net[:-2].argmax()) if capital.fee or capital.tops_up else 0
         worth, target = float(net[level]) + surcharge, float(self._surplus[level])
         return worth_covering(self._lattice, self._terms, 0, worth, target)

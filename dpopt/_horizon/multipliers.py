@@ -22,8 +22,9 @@ _FIRST_FACTOR, _LARGEST_FACTOR, _CLOSE = 3.0, 30.0, 1e-4
 #: A multiplier at which the limit costs so many times the value buys all the safety that there is.
 #: One that is this share of the value buys none.
 _DEAR, _CHEAP = 1e7, 1e-7
-#: A jump is worked around if the gap is so many times the tolerance, and at most so often.
-_WIDE, _MOST_JUMPS = 10.0, 3
+#: A few jumps are worked around if the gap is so many times the tolerance, and more while it is
+#: this share of the value.
+_WIDE, _FEW_JUMPS, _MOST_JUMPS, _VERY_WIDE = 10.0, 3, 12, 0.005
 
 
 class Trial(NamedTuple):
@@ -64,8 +65,9 @@ class Search:
     def run(self, first: float) -> None:
         """From the multiplier `first`."""
         pair = self._bracket(first, ())
-        for _ in range(_MOST_JUMPS):
-            if pair is None or self._gap() <= _WIDE * self.tol * self.size:
+        for jump in range(_MOST_JUMPS):
+            allowed = max(_WIDE * self.tol, _VERY_WIDE * (jump >= _FEW_JUMPS))
+            if pair is None or self._gap() <= allowed * self.size:
                 return
             bold, safe = pair
             time, mixed = self._tipping(bold, safe)

@@ -21,15 +21,15 @@ from .._models.process import Periods, Process
 from .._models.years import Year
 from .._problem import Leg
 from .._rules import never_paying
-from .._types import Floats, Shaped
+from .._types import EPS, Floats, Shaped
 from . import arguments
 from .choices import require_no_options
 from .terms import problem_of
 
 #: The root is sought between the scale's inverse and this many halvings or doublings of it.
 _MOST_DOUBLINGS = 200
-#: The share of ``E exp(R loss)`` that may rest on the error of a table.
-_SLIGHT = 1e-6
+#: The share of ``E exp(R loss)`` that may rest on a table's error, or on levels rarer than this.
+_SLIGHT, _RARE = 1e-6, 1e-12
 
 #: Maps r to ``log E exp(-r * change)`` over one unit of time, which may be infinite.
 Growth = Callable[[float], float]
@@ -71,8 +71,11 @@ def adjustment_coefficient(model: Model) -> float:
             "certain; raise the premium above the expected claims"
         )
     root = _root(growth, 1 / process.scale)
-    if isinstance(process, Year) and not isinstance(process.source, Compound) and root < math.inf:
-        _judge_table(process, root)
+    if root < math.inf and _rests_on_rare_losses(process, root):
+        warn_inaccurate(
+            "the adjustment coefficient rests on losses so rare that their law is rough, and if "
+            "they were cut from a heavy tail there is none; use ruin_probability"
+        )
     return root
 
 
@@ -172,14 +175,17 @@ def _of_losses(losses: Floats, masses: Floats) -> Growth:
     return growth
 
 
-def _judge_table(year: Year, root: float) -> None:
-    table = year.table
-    exponent = root * (table.smooth.knots[1:] - year.premium) + np.log(table.errors.clip(1e-17))
-    if not table.atoms.masses.sum() > 1 - _SLIGHT and exponent.max() > math.log(_SLIGHT):
-        warn_inaccurate(
-            "the adjustment coefficient rests on losses so rare that their law is rough; use "
-            "ruin_probability"
-        )
+def _rests_on_rare_losses(model: Process, root: float) -> bool:
+    """For a law that is known only as a table or on levels."""
+    if isinstance(model, Periods):
+        changes, masses = model.steps_from(0)
+        losses, masses = -changes * model.step, masses * (masses < _RARE)
+        return _of_losses(losses, masses)(root) > _SLIGHT
+    if not isinstance(model, Year) or isinstance(model.source, Compound):
+        return False
+    table = model.table
+    exponents = root * (table.smooth.knots[1:] - model.premium) + np.log(table.errors.clip(EPS))
+    return bool(table.smooth.values.any() and exponents.max() > math.log(_SLIGHT))
 
 
 def _root(growth: Growth, guess: float) -> float:

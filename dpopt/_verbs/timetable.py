@@ -22,6 +22,9 @@ from .valuer import METHODS, Valuer
 
 #: A probability of ruin is 1 but for round-off from here on.
 _CERTAIN = 1 - 1e-10
+#: Ruin may be over once the drift has covered so many scales. Longer times, which lose digits, are
+#: tried by this factor.
+_SETTLED, _LONGER = 30.0, 16.0
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,7 @@ class Timetable:
         found, within = list[Floats](), ends[ends < np.inf]
         if within.size:
             self._require_grids()
+            within = within.clip(max=self._settled_by(u, within[-1]))
             found += list(valuation.reported(valuation.ruin_within(self.legs, within, u, self.tol)))
         if ends[-1] == np.inf:
             tally = replace(valuation.of_probabilities(self.problem), last=self._ruin_ever)
@@ -129,6 +133,21 @@ class Timetable:
                 weights[weights > 0] @ self._before(legs, tally, u[is_finite])[weights > 0]
             )
         return found
+
+    def _settled_by(self, u: Floats, end: float) -> float:
+        """`end`, or an earlier time by which all the ruin that ever comes has come."""
+        model, drift = self.legs[0].problem.model, far_drift(self.legs[0])
+        if len(self.legs) > 1 or drift is None or drift == 0 or not np.isfinite(drift):
+            return end
+        time = _SETTLED * (model.scale + u.max(initial=0.0) * (drift < 0)) / abs(drift)
+        while _LONGER * time < end:
+            found = valuation.ruin_within(self.legs, np.array([time]), u, self.tol / 2)
+            ever = self._ruin_ever(u)
+            allowed = self.tol / 2 * valuation.of_probabilities(self.problem).sizes(ever)
+            if found.complaint or (ever - found.amounts[0] <= allowed).all():
+                return end if found.complaint else time
+            time *= _LONGER
+        return end
 
     @cached_property
     def _last(self) -> Valuer:

@@ -22,7 +22,7 @@ TERMINALS = [
     "0",
     "lambda x: 0.8 * x",
     "lambda x: 3 * x**0.5",
-    "lambda x: 4 * (x >= 5)",
+    "lambda x: 20 * (x >= 5)",
 ]
 #: A simulation may miss by so many standard errors, and by this share for its steps.
 DEVIATIONS, BIAS = 4.5, 3e-3
