@@ -100,7 +100,8 @@ def array(name: str, values: Any, ndim: int | None = None, allows_infinity: bool
         kind = "sequence of numbers" if ndim == 1 else "matrix"
         raise ValueError(f"{name} must be a non-empty {kind}, but has shape {result.shape}")
     if not (np.isfinite(result) | (np.isinf(result) & allows_infinity)).all():
-        raise ValueError(f"{name} holds NaN or an infinite value; remove or replace it")
+        what = "NaN" if allows_infinity else "NaN or an infinite value"
+        raise ValueError(f"{name} holds {what}; remove or replace it")
     return result
 
 

@@ -17,6 +17,7 @@ from .._refinement.optimisation import Optimisation, rough_tops
 from .._rules import Rule, Rules, never_paying
 from .._terms import Clock
 from .._types import Floats, Function
+from .ranges import climb
 from .valuation import without_end
 
 #: `terminal` is read at these multiples of the scale. A rise past the last of the second goes on.
@@ -66,7 +67,8 @@ def last_rise(problem: Optimisation, price: float = 1.0) -> float:
         net = wind_up.unchecked(u) - price * (1 + _STEEPER) * u
     except ValueError:  # It is defined only as far as it is needed.
         return math.inf
-    found = float(u[1:][~(np.diff(net) <= 0)].max(initial=0.0))
+    with np.errstate(invalid="ignore"):
+        found = float(u[1:][~(np.diff(net) <= 0)].max(initial=0.0))
     return found if found <= _FAR * model.scale else math.inf
 
 
@@ -77,6 +79,9 @@ def span_of(problem: Optimisation, draft: Callable[[float, float], Draft], tol: 
     least = _ROOM * max(problem.terms.dividends.reserve, rise if rise < math.inf else 0.0)
     reach = max(problem.first_extent, problem.least_reach, least, *_far_tops(problem))
     extent, fallback, has_grown = _ROOM * reach, None, False
+    wind_up = problem.terms.wind_up
+    if wind_up and callable(wind_up.terminal) and not can_close:
+        extent = max(extent, (reach + climb(model, wind_up.time)) / 2)
     for number in range(_MOST_DRAFTS):
         try:
             near, far = draft(extent, 2 * extent), draft(2 * extent, 2 * extent)

@@ -23,7 +23,7 @@ from .._rules import Rule, Rules
 from .._solvers.evaluation import equations_of
 from .._solvers.evolution import evolve
 from .._types import OFF_GRID, Floats, Function
-from .ranges import cut, range_for
+from .ranges import cut, range_for, spread
 from .tally import Found, Tally
 
 #: The most states of a grid. With more legs than the second, they share that many such grids.
@@ -35,7 +35,7 @@ _COSTLIER = 4
 #: The cells of the first grid and of a pilot, and the levels that a gap between bands needs.
 _FIRST_CELLS, _PILOT_CELLS, _PER_GAP = 32, 64, 8
 #: Grids are compared at this many of the surpluses asked for. Values get this many others.
-_ASKED, _OTHERS = 256, 12
+_ASKED, _OTHERS = 256, 4
 #: Times that share their grids lie within this factor.
 _TIMES = 16.0
 #: After so many shocks on average, a path without any no longer shows. Nor does a lighter atom.
@@ -65,8 +65,9 @@ class _Pass:
     ends: Floats
     tally: Tally
     tol: float
-    #: The least amount that matters, as a share of the largest. Each grid tells the next.
+    #: The least and the largest amount that matter. Each grid tells the next.
     _smallest: float = field(default=1.0, init=False)
+    _largest: float = field(default=1.0, init=False)
 
     def run(self, u: Floats) -> Found:
         first, model = self.legs[0].rules, self.legs[0].problem.model
@@ -94,12 +95,14 @@ class _Pass:
     def _limit(self, extent: float, asked: Floats) -> Refined:
         """On even grids if they serve, and else on meshes."""
         probes = np.append(asked[:: asked.size // _ASKED + 1], asked[-1])
-        if self.tally.least is None:
-            probes = np.append(probes, extent / 2 * (np.arange(_OTHERS) + OFF_GRID) / _OTHERS)
         model, rules = self.legs[0].problem.model, _cut(self.legs[0], extent)
+        moved = spread(model, self.ends[0])
+        if self.tally.least is None:  # A value can be 0 where it is asked for.
+            others = asked[-1] + moved / 4 * (np.arange(_OTHERS) + OFF_GRID) / _OTHERS
+            probes = np.append(probes, others)
         rough = grids.coarse_step(model, extent or model.scale / _FIRST_CELLS, _FIRST_CELLS)
         gaps = np.concatenate([rule.lows[1:] - rule.highs[:-1] for rule in rules])
-        resolution, even = grids.resolution(model), None
+        resolution, even = min(grids.resolution(model), moved / _PER_GAP), None
         if not any(_needs_mesh(leg.problem, _cut(leg, extent)) for leg in self.legs):
             top = max(rule.top for rule in rules)
             step = grids.first_step(model, rough, top, grids.payment(rules[0]))
@@ -142,9 +145,9 @@ class _Pass:
         )
 
     def _note(self, amounts: Floats) -> None:
-        if self.tally.least:
-            sizes = self.tally.sizes(amounts)
-            self._smallest = float(sizes.min() / max(sizes.max(), 1.0))
+        sizes = self.tally.sizes(amounts)
+        self._smallest = float(sizes.min())
+        self._largest = max(float(sizes.max()), 1.0 * bool(self.tally.least))
 
     @cached_property
     def _has_fronts(self) -> bool:
@@ -195,22 +198,18 @@ class _Pass:
         self, lattice_of: Callable[[Leg], Lattice], extent: float, in_ticks: bool
     ) -> list[Function]:
         """A curve for each end and phase, the phases running fastest."""
-        tally, ends, last = self.tally, self.ends, self.tally.last
-        accuracy = max(_SHARE * self.tol * self._smallest / len(self.legs), _FINEST_ACCURACY)
+        tally, ends = self.tally, self.ends
         for leg in reversed(self.legs):
             lattice, rules = lattice_of(leg), _cut(leg, extent)
-            values = np.broadcast_to(last(lattice.surplus), lattice.shape)
-            compute = partial(
-                _evolved,
-                leg.problem,
-                tally,
-                values,
-                ends - leg.start,
-                None if in_ticks else accuracy,
-            )
+            last = tally.on(lattice, leg.problem.model)
+            share = self._smallest / max(float(np.abs(last).max()), self._largest)
+            accuracy = max(_SHARE * self.tol * share / len(self.legs), _FINEST_ACCURACY)
+            times, wanted = ends - leg.start, None if in_ticks else accuracy
+            compute = partial(_evolved, leg.problem, tally, last, times, wanted)
             curves = Task(leg.problem, rules, compute).curves(lattice)
             top = np.inf if rules[0].at_once else lattice.surplus[-1]
-            last, ends = partial(_by_phase, curves, top), np.array([leg.start])
+            tally = replace(tally, last=partial(_by_phase, curves, top), may_jump=False)
+            ends = np.array([leg.start])
         return curves
 
 

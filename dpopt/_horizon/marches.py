@@ -25,6 +25,7 @@ from .._solvers.control import Control, Iterate
 from .._solvers.linear import Equations, increments_of
 from .._terms import Clock
 from .._types import EPS, Floats, Ints
+from .tally import at_the_end
 
 #: Actions whose worth differs by this share of the largest value are tied.
 _TIE = 64 * EPS
@@ -58,9 +59,7 @@ class March(ABC):
 
     @cached_property
     def _terminal(self) -> Floats:
-        assert self.problem.terms.wind_up is not None
-        payoff = self.problem.terms.wind_up.payoff(self.lattice.surplus)
-        return np.tile(payoff, (self.lattice.phases, 1))
+        return at_the_end(self.problem).on(self.lattice, self.problem.model)
 
     @cached_property
     def _control(self) -> Control:

@@ -26,7 +26,7 @@ from .drafts import Draft, Span, last_rise, opened, span_of
 from .induction import Accuracy, Induction, Stage
 from .levels import OnLevels
 from .tally import Tally
-from .years import InYears, highest, years_of
+from .years import InYears, YearStage, highest, years_of
 
 #: The default tolerance on levels, and the round-off that each period may leave there.
 _LATTICE_TOL, _ROUND_OFF = 1e-8, 256 * EPS
@@ -36,6 +36,8 @@ _REACH, _LEAST_VALUE = 4.0, 0.1
 _SHARE = 0.1
 #: The share of the tolerance for what a menu of a family misses.
 _MENU_SHARE = 0.5
+#: Up to so many times the scale, `terminal` may grow by this factor.
+_OUT, _STEEP = 8.0, 1e6
 _READINGS = np.linspace(0, 1, 513)
 
 
@@ -168,7 +170,8 @@ def _in_years(problem: Optimisation, tol: float) -> tuple[Draft, Span, Refined, 
         reach = 2 * found.top(1)
     is_closed = problem.terms.dividends.at_once and rise < math.inf and found.top(1) <= reach
     span = Span(end, math.inf if is_closed else reach, end / 2)
-    knots = stage.errors.knots  # type: ignore[attr-defined]
+    assert isinstance(stage, YearStage)
+    knots = stage.errors.knots
     knots = knots[(knots >= 0) & (knots <= span.reach)]
     error, size = float(stage.errors(knots).max()), max(_size(found, span, least), least)
     complaint = why_missed(years, error / size, tol) if error > tol * size else None
@@ -239,7 +242,14 @@ def _default_tol(problem: Optimisation) -> float:
 def _require_an_optimum(problem: Optimisation) -> None:
     model, capital, wind_up = problem.model, problem.terms.capital, problem.terms.wind_up
     assert wind_up is not None
-    wind_up.payoff(np.array([0.0, model.on_levels(model.scale)]))
+    sizes = np.abs(wind_up.payoff(model.on_levels(model.scale * np.linspace(0, 1, 9))))
+    if abs(wind_up.unchecked(model.on_levels(np.array([_OUT * model.scale])))[0]) > _STEEP * max(
+        sizes.max(), model.scale
+    ):
+        raise ValueError(
+            "terminal grows so fast that the value near the bands is lost in the round-off of that "
+            "far up; cap it, as in numpy.minimum(amount, limit)"
+        )
     model.require_finite_value(optimal=False)
     if (
         capital

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import GridTooLargeError
 from .._models.followed import FollowedPeriods
+from .._models.options import Options
 from .._models.process import Periods, Process
 from .._models.years import Years
 from .._problem import Leg
@@ -22,6 +23,8 @@ _SHARE = 1 / 8
 _READINGS, _MOST_DOUBLINGS = 9, 16
 #: A drift within this share of its terms of 0 cannot be told from it.
 _NO_DRIFT = 1e-12
+#: A climb has so many standard deviations, within so many discount horizons.
+_DEVIATIONS, _HORIZONS = 7.0, 25.0
 #: If the drift far up is not known, ruin counts as certain once it is on so many times the scale.
 _SURELY = 256
 
@@ -36,6 +39,23 @@ def spread(model: Process, time: float) -> float:
     drift, variance = model.dynamics.moments_by_phase(np.array([0.0, model.scale]))
     moved = float(np.abs(drift).max() * time + math.sqrt(variance.max() * time))
     return max(min(moved or model.scale, model.scale), 4 * (model.step or 0.0))
+
+
+def climb(model: Process, time: float) -> float:
+    """A rise that the surplus all but never passes, while the discount lets it count."""
+    if isinstance(model, Options | FollowedPeriods):
+        return max(climb(each, time) for each in model.options)
+    if isinstance(model, Periods):
+        (changes, masses), time = model.steps_from(0), min(time, _HORIZONS / model.interest)
+        rises = changes.clip(0)
+        usual = time * (masses @ rises) + _DEVIATIONS * math.sqrt(time * (masses @ rises**2))
+        return model.step * float(
+            min(time * rises.max(), usual + rises.max()) if model.is_homogeneous else time
+        )
+    assert model.dynamics is not None
+    time = min(time, _HORIZONS / float(model.dynamics.discount.min()))
+    drift, variance = model.dynamics.moments_by_phase(np.array([0.0, model.scale]))
+    return float(max(drift.max(), 0.0) * time + _DEVIATIONS * math.sqrt(variance.max() * time))
 
 
 def far_drift(leg: Leg) -> float | None:
@@ -83,6 +103,10 @@ def range_for(
     asked = np.unique(np.minimum(u, reach))
     at = asked[np.linspace(0, asked.size - 1, _READINGS).astype(int)]
     margin, drift = max(margin, _SHARE * base), far_drift(legs[-1])
+    if tally.may_jump:  # Two grids that both end below a jump would agree.
+        margin = max(
+            margin, *(climb(each, time) / 2 for each in {leg.problem.model for leg in legs})
+        )
     at, sinks = np.append(at, model.on_levels(at[-1] + margin / 2)), drift is not None and drift < 0
     for _ in range(_MOST_DOUBLINGS):
         if base + 2 * margin >= bound:

@@ -21,6 +21,7 @@ from .._rules import Rules, never_paying
 from .._types import Floats
 from .drafts import Draft, Span
 from .marches import Exponential, March, Ticks, is_direct
+from .ranges import spread
 
 #: The stages of the first march, and the cells and stages of a rough one.
 _FIRST_STAGES, _ROUGH_CELLS, _ROUGH_STAGES = 4, 96, 6
@@ -31,6 +32,8 @@ _MOST_STAGES, _MOST_DIRECT, _MOST_TICKS = 2**22, 2**25, 2**28
 #: Ticks serve if the first march has no more than so many. An option, or a rescue that must be
 #: chosen, makes each count for so many more.
 _FEW_TICKS, _PER_OPTION, _PER_RESCUE = 250, 2, 5
+#: How far the surplus moves by the end must span so many levels, or all grids could miss a band.
+_PER_MOVE = 8
 #: Marches are compared at these shares of the range.
 _PROBES = np.append(np.linspace(0, 1, 2000), np.geomspace(1e-6, 1, 200))
 #: A strategy may lose this many times as much as that of the march before does on this one.
@@ -42,7 +45,8 @@ _MANY_STAGES, _LEEWAY = 256, 10.0
 
 def rough(problem: Optimisation, extent: float, longest: float) -> Draft:
     model = problem.model
-    step = grids.first_step(model, grids.coarse_step(model, longest, _ROUGH_CELLS))
+    cells = max(_ROUGH_CELLS, int(_PER_MOVE * longest / model.scale))
+    step = grids.first_step(model, grids.coarse_step(model, longest, cells))
     lattice = problem.lattice(step, grids.levels_for(extent, step, _MOST_STAGES // _ROUGH_STAGES))
     return _Solved.of(Exponential(problem, lattice, _ROUGH_STAGES), None).draft
 
@@ -73,7 +77,9 @@ def optimise(problem: Optimisation, span: Span, tol: float) -> tuple[Draft, Refi
         probes = np.append(end * _PROBES, top() * _PROBES)
         return Layout(samples[-1].curves, probes, hidden=counted() / size())
 
-    resolution = np.inf if model.step else grids.resolution(model)
+    assert problem.terms.wind_up is not None
+    moved = spread(model, problem.terms.wind_up.time)
+    resolution = np.inf if model.step else min(grids.resolution(model), moved / _PER_MOVE)
     refined = refine(sample, plan.step, resolution, tol, layout, lambda values: (values, size()))
     refined = replace(refined, error=refined.error + gaps[-1] - counted())
     return solved[-1].draft, refined, gaps[-1]

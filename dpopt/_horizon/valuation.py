@@ -16,8 +16,11 @@ from .._types import Floats
 from .._yearly import ruin as yearly
 from .._yearly.optimum import default_tol
 from . import flows, periods
-from .tally import LEAST_PROBABILITY, Found, Tally
+from .tally import LEAST_PROBABILITY, Found, Tally, at_the_end
 from .years import years_of
+
+#: A value with a larger relative error says nothing.
+_LOST = 0.1
 
 
 def tolerance(legs: Sequence[Leg]) -> float:
@@ -84,7 +87,13 @@ def value_until(legs: Sequence[Leg], problem: Problem, u: Floats, tol: float) ->
     """By phase, the value if the company is wound up as the terms of `problem` say."""
     wind_up = problem.terms.wind_up
     assert wind_up is not None
-    return reported(added_up(legs, np.array([wind_up.time]), Tally(wind_up.payoff), u, tol))[0]
+    found = added_up(legs, np.array([wind_up.time]), at_the_end(problem), u, tol)
+    if callable(wind_up.terminal) and not found.error < _LOST:
+        raise ValueError(
+            "terminal grows so fast or is so rough that its mean is lost in round-off; cap it, as "
+            "in numpy.minimum(amount, limit)"
+        )
+    return reported(found)[0]
 
 
 def without_end(problem: Problem) -> Problem:

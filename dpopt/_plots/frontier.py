@@ -94,4 +94,6 @@ def plot_safety(
     ax.set_xlim(max(left, best[0, 0] / 2) / 1.1, min(2 * max(best[-1, 0], limit), 1.2))
     ax.set_ylim(max(values) - 1.5 * span, max(values) + 0.1 * span)
     style.finish(ax, f"ruin probability{by_time(horizon)}", "value", title)
+    below = (0.5, -0.16)
+    ax.legend(fontsize="small", frameon=False, ncols=2, loc="upper center", bbox_to_anchor=below)
     return ax

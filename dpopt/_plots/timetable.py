@@ -18,6 +18,8 @@ from . import capital, style
 _ROOM, _OUTLYING = 1.35, 4.0
 #: A parameter that moves with the surplus is drawn in so many parts.
 _PARTS = 24
+#: The option at the top of a band is drawn above it, over this share of the axis.
+_STRIP = 0.025
 _OPTIONS = (style.GREEN, "#56B4E9", "#E69F00", style.PURPLE, "#CC79A7", style.BLUE, "#F0E442")
 
 
@@ -79,6 +81,9 @@ def _colour_options(
                 cuts = np.linspace(low, high, 2 if first == last else _PARTS)
                 boxes += [_box(span, *part) for part in pairwise(cuts)]
                 keys += np.linspace(first, last, cuts.size - 1).tolist()
+            if rule.course and band[1] < height:  # The surplus is at the top most of the time.
+                boxes.append(_box(span, band[1], band[1] + _STRIP * height))
+                keys.append(float(rule.course(np.array(band[1]))))
     if names is None and boxes:
         shades = _fill(ax, boxes, array=keys, cmap="viridis")
         ax.figure.colorbar(shades, ax=ax, label="parameter that is run", location="bottom")

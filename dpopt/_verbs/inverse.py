@@ -1,5 +1,6 @@
 """The surplus, the barrier or the penalty at which a quantity takes a chosen value."""
 
+import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -14,6 +15,7 @@ from .._models.chain import MOST_LEVELS, Chain
 from .._models.model import Model
 from .._models.process import Process
 from .._numerics.search import first_crossing
+from .._rules import Rule
 from .._strategies import Barrier, Strategy
 from .._types import TINY
 from . import arguments
@@ -91,10 +93,32 @@ def required_surplus(
             f"surplus is rough; ask for {_RAREST:g} or more"
         )
     top = float(process.on_levels(max(rule.top for rule in rules)))
+    if len(timetable.legs) == 1 and (run_down := _run_down(process, rules[0], end, wanted)):
+        return run_down
     guess = process.scale if end == np.inf else spread(process, end)
     if rules[0].at_once and end < np.inf and top:
         guess = top
     return as_levels(process, [first_crossing(margin, guess, process.step)])[0]
+
+
+def _run_down(model: Process, rule: Rule, end: float, wanted: float) -> float | None:
+    """If only a steady drift takes the surplus down, ruin by `end` drops to 0 at what that takes.
+
+    That is the answer if a path without any gain is likelier than `wanted`.
+    """
+    dynamics, zero = model.dynamics, np.zeros(1)
+    if model.step or dynamics is None or dynamics.phases > 1 or not dynamics.is_homogeneous:
+        return None
+    if dynamics.can_diffuse or not all(each.upward for each in dynamics.shocks) or end == np.inf:
+        return None
+    lost = -float(dynamics.drift[0](zero)[0]) * end
+    gains = sum(float(each.rates[0](zero)[0]) for each in dynamics.shocks) * end
+    is_kept = (rule.rate == 0 or rule.targets.min() > lost) and not (rule.rescues or rule.top_ups)
+    return (
+        math.nextafter(lost, math.inf)
+        if is_kept and lost > 0 and math.exp(-gains) > wanted
+        else None
+    )
 
 
 @takes_terms

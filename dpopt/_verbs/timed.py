@@ -112,11 +112,13 @@ class TimedSolution(Solution):
         return solution if self._phase is None else solution.phases[self._phase]
 
     def _reaching(self, u: Any, read: Callable[[Solution, Any], Any]) -> Any:
-        """Above its reach, the problem is solved again."""
+        """Above its reach the problem is solved again, for surpluses of each size on their own."""
         surplus, reach = checks.array("u", u), self._again.reach
-        is_far = surplus > reach
-        if not is_far.any():
+        if not (surplus > reach).any():
             return read(self, u)
-        reach *= 2 ** np.ceil(np.log2(surplus.max() / reach))
-        far = read(self._own(self._again(self._horizon, reach)), u)
-        return checks.shaped(np.where(is_far, far, read(self, surplus * ~is_far)), surplus)
+        steps = np.ceil(np.log2(surplus.clip(reach) / reach))
+        found = read(self, surplus * (steps == 0))
+        for step in np.unique(steps[steps > 0]).tolist():
+            far = self._own(self._again(self._horizon, reach * 2**step))
+            found = np.where(steps == step, read(far, surplus * (steps == step)), found)
+        return checks.shaped(found, surplus)

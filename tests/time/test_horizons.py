@@ -162,6 +162,45 @@ def test_a_family_keeps_its_value_without_a_horizon():
     assert best.choice(u) == pytest.approx(free.choice(u), abs=0.03)
 
 
+def test_a_terminal_with_a_jump_or_steep_growth():
+    # So far from ruin the last surplus is normal, with mean u + 3 and variance 12.
+    def bonus(x):
+        return x + 30.0 * (x >= 60)
+
+    truth = np.exp(-0.15) * (60 + 30 * stats.norm(57 + 3, 12**0.5).sf(60))
+    assert dp.evaluate(H, dp.NoDividends(), 57, horizon=3, terminal=bonus) == pytest.approx(
+        truth, rel=1e-6
+    )
+    found = dp.evaluate(H, dp.NoDividends(), 14, horizon=1, terminal=np.exp, tol=1e-4)
+    assert found == pytest.approx(np.exp(-0.05 + 15 + 2), rel=1e-4)
+
+
+def test_a_terminal_that_is_nothing_until_far_up():
+    def prize(x):
+        return 1e6 * (x >= 22)
+
+    truth = 1e6 * np.exp(-0.05) * stats.norm(15, 2).sf(22)
+    assert dp.evaluate(H, dp.NoDividends(), 14, horizon=1, terminal=prize) == pytest.approx(
+        truth, rel=1e-5
+    )
+    found = dp.evaluate(WALK, dp.NoDividends(), 0, horizon=60, terminal=lambda x: 1.0 * (x >= 60))
+    assert found == pytest.approx((0.95 * 0.7) ** 60, rel=1e-3)
+
+
+def test_a_reward_that_lies_far_up_but_within_reach():
+    best = dp.solve(
+        brownian(5, 1), horizon=10, terminal=lambda x: x + 3 * np.maximum(x - 40, 0), tol=0.02
+    )
+    never_paying = np.exp(-0.5) * (51.5 + 3 * stats.norm(11.5, 10**0.5).expect(lb=0))
+    assert best.value(1.5) == pytest.approx(never_paying, abs=best.error)
+
+
+def test_each_far_surplus_is_solved_for_its_own_size():
+    best = dp.solve(WALK, horizon=3, terminal=lambda x: x**2 / 100)
+    truth = timed.optimum([STEPS], 0.95, 400, 3, lambda x: x**2 / 100)
+    assert best.value([2, 300, 50_000])[:2] == pytest.approx(truth[[2, 300]], rel=1e-12)
+
+
 def test_a_rescue_at_the_end_may_buy_a_bonus():
     terms = {"injection_cost": 2.5, "injections": "optional"}
 
@@ -254,6 +293,7 @@ REFUSALS = {
     "terminal must be a number or a function": lambda: dp.solve(WALK, horizon=2, terminal=[0, 1]),
     "terminal is not finite at the surplus 0": lambda: dp.solve(H, horizon=2, terminal=np.log),
     "terminal rises faster": lambda: dp.solve(WALK, horizon=2, terminal=lambda x: 2 * x, **CAPITAL),
+    "terminal grows so fast": lambda: dp.solve(H, horizon=1, terminal=np.exp),
     "there is one method": lambda: dp.solve(H, horizon=2, step=0.1),
     "there must be no horizon": lambda: dp.ruin_probability(H, 1, horizon=2, method="exact"),
     "past the horizon": lambda: dp.solve(WALK, horizon=2).at(3),

@@ -149,6 +149,7 @@ def test_the_surplus_that_a_horizon_requires():
     assert dp.required_surplus(NORMAL, 0.005, horizon=1) == pytest.approx(
         -stats.norm(1, 2).ppf(0.005)
     )
+    assert dp.required_surplus(dual(), 0.001, horizon=2) == pytest.approx(0.7 * 2)
     with pytest.raises(ValueError, match="however large the surplus"):
         dp.required_surplus(WALK, 0.001, dp.Barrier(2), horizon=10)
 
