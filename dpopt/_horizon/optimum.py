@@ -38,7 +38,12 @@ _SHARE = 0.1
 _MENU_SHARE = 0.5
 #: Up to so many times the scale, `terminal` may grow by this factor.
 _OUT, _STEEP = 8.0, 1e6
+#: A parameter within this share of its range from an end is next to it.
+_NEXT_TO = 0.01
 _READINGS = np.linspace(0, 1, 513)
+
+#: Maps a problem and a tolerance to the rules, their range, the values, and the rules' loss.
+Method = Callable[[Optimisation, float], tuple[Draft, Span, Refined, float]]
 
 
 @dataclass(frozen=True)
@@ -70,9 +75,14 @@ def optimise(problem: Optimisation) -> Timed:
     if wind_up.time == 0 and not model.in_periods:
         return _at_the_end(problem)
     method = _in_years if model.is_yearly else _on_levels if model.in_periods else _in_time
-    if not isinstance(model, Family):
-        return _judged(problem, *method(problem, tol))
-    span = None if model.in_periods else span_of(problem, partial(stages.rough, problem), tol)
+    if isinstance(model, Family):
+        return _of_a_family(problem, model, method, tol)
+    return _judged(problem, *method(problem, tol))
+
+
+def _of_a_family(problem: Optimisation, family: Family, method: Method, tol: float) -> Timed:
+    """In continuous time, rough optima find the menu."""
+    span = None if family.in_periods else span_of(problem, partial(stages.rough, problem), tol)
 
     def rough(menu: Optimisation) -> tuple[Draft, float]:
         if span is not None:
@@ -82,12 +92,34 @@ def optimise(problem: Optimisation) -> Timed:
 
     menu, left = finest_menu(problem, rough, _MENU_SHARE * tol)
     draft, own, refined, gap = method(menu, (1 - _MENU_SHARE) * tol)
-    error, complaint = refined.error + left, None
-    if (
-        refined.complaint or left > _MENU_SHARE * tol * refined.scale
-    ) and error > tol * refined.scale:
+    error, complaint, allowed = refined.error + left, None, tol * refined.scale
+    if (refined.complaint or left > _MENU_SHARE * allowed) and error > allowed:
         complaint = missed(error / refined.scale, tol)
+    if below := _all_but_still(family, draft.rules[0]):
+        rises = (np.ptp(curve(np.array([0.0, below]))) for curve in refined.curves)
+        error += float(max(rises))
+        complaint = (
+            (
+                f"below a surplus of {below:.2g} the best option has all but no diffusion, which grids "
+                "with a horizon cannot follow, so the value there is too low; keep between away from "
+                "that end"
+            )
+            if error > allowed
+            else complaint
+        )
     return _judged(menu, draft, own, replace(refined, error=error, complaint=complaint), gap)
+
+
+def _all_but_still(family: Family, rules: Rules) -> float:
+    """The surplus up to which the option is next to an end at which the diffusion vanishes."""
+    found, near = 0.0, _NEXT_TO * (family.high - family.low)
+    if family.dynamics is None or not family.dynamics.can_diffuse or family.step:
+        return found
+    for course in (rule.course for rule in rules if rule.course):
+        for end in family.still_ends:
+            is_far = np.abs(course.options - end) > near
+            found = max(found, float(course.surplus[is_far.argmax()]))
+    return found
 
 
 def finest_menu(

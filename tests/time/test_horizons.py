@@ -162,6 +162,14 @@ def test_a_family_keeps_its_value_without_a_horizon():
     assert best.choice(u) == pytest.approx(free.choice(u), abs=0.03)
 
 
+def test_a_family_whose_diffusion_vanishes_warns_and_covers_its_error_near_zero():
+    family, u = dp.Choice(lambda a: brownian(a, 2 * a), between=(0, 1)), np.geomspace(1e-8, 5, 30)
+    free = dp.solve(family, tol=1e-4)
+    with pytest.warns(dp.AccuracyWarning, match="all but no diffusion"):
+        best = dp.solve(family, horizon=2, terminal=free.value, tol=0.1)
+    assert best.value(u) == pytest.approx(free.value(u), abs=best.error)
+
+
 def test_a_terminal_with_a_jump_or_steep_growth():
     # So far from ruin the last surplus is normal, with mean u + 3 and variance 12.
     def bonus(x):
