@@ -98,15 +98,12 @@ def _of_a_family(problem: Optimisation, family: Family, method: Method, tol: flo
     if below := _all_but_still(family, draft.rules[0]):
         rises = (np.ptp(curve(np.array([0.0, below]))) for curve in refined.curves)
         error += float(max(rises))
-        complaint = (
-            (
-                f"below a surplus of {below:.2g} the best option has all but no diffusion, which grids "
-                "with a horizon cannot follow, so the value there is too low; keep between away from "
-                "that end"
+        if error > allowed:
+            complaint = (
+                f"below a surplus of {below:.2g} the best option has all but no diffusion, which "
+                "grids with a horizon cannot follow, so the value there is too low; keep between "
+                "away from that end"
             )
-            if error > allowed
-            else complaint
-        )
     return _judged(menu, draft, own, replace(refined, error=error, complaint=complaint), gap)
 
 
