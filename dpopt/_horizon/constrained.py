@@ -81,15 +81,12 @@ class Lagrangian:
         """The best strategy for `multiplier` among those that start with the actions `head`."""
         at, stages = np.array([self.u]), self._stages(multiplier, head)
         actions = [stage.action for stage in stages]
-        risk = self._first(self._risks, self._last_risk, actions, self._for_risk)
+        risk = _followed(self._risks, self._last_risk, actions, self._for_risk)
         probability, most = float(risk.values(at)[0]), float(stages[0].values(at)[0])
         value = most + multiplier * probability
         if not self._has_one_factor:  # A surcharge then counts for less than the multiplier.
-            value = float(
-                self._first(self._values, self._last_value, actions, self._for_value(0)).values(at)[
-                    0
-                ]
-            )
+            worth = _followed(self._values, self._last_value, actions, self._for_value(0))
+            value = float(worth.values(at)[0])
         error = float(stages[0].errors(at)[0])
         return Trial(
             multiplier, value, probability + float(risk.errors(at)[0]), most + error, actions
@@ -123,14 +120,6 @@ class Lagrangian:
         for time in reversed(range(self.periods)):
             stages.append(induction.before(stages[-1], *given(time)))
         return stages[::-1]
-
-    def _first(
-        self, induction: Induction, last: Stage, actions: Sequence[Any], accuracy: Accuracy
-    ) -> Stage:
-        stage = induction.last(last.values, accuracy, actions[-1])
-        for action in actions[-2::-1]:
-            stage = induction.before(stage, accuracy, action)
-        return stage
 
     def _for_value(self, time: int) -> Accuracy:
         """Later periods count for less, and are followed less closely."""
@@ -180,3 +169,13 @@ class Lagrangian:
         model = self.problem.model
         options = model.options if isinstance(model, Options) else ()
         return all(factor_of(replace(self.problem, model=each)) == self._factor for each in options)
+
+
+def _followed(
+    induction: Induction, last: Stage, actions: Sequence[Any], accuracy: Accuracy
+) -> Stage:
+    """The stage at time 0 under these `actions`."""
+    stage = induction.last(last.values, accuracy, actions[-1])
+    for action in actions[-2::-1]:
+        stage = induction.before(stage, accuracy, action)
+    return stage

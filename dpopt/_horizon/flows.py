@@ -1,7 +1,7 @@
 """What given rules add up to over a stretch of continuous time.
 
-On each grid, time is followed leg by leg from the end. The grids are then
-extrapolated like those of any other quantity.
+On each grid, time is followed leg by leg from the end. The grids are then extrapolated like those
+of any other quantity.
 """
 
 from collections.abc import Callable, Sequence
@@ -130,14 +130,11 @@ class _Pass:
             found = tuple(each for each in curves(step) if isinstance(each, Curve))
             values = np.array([curve(probes) for curve in found])
             self._note(values)
-            return Sample(
-                step, found[0].parts[0][1].values.size, found, probes.max(), values=values
-            )
+            levels = found[0].parts[0][1].values.size
+            return Sample(step, levels, found, probes.max(), values=values)
 
-        def gauge(values: Floats) -> tuple[Floats, Floats | float]:
-            return values, self.tally.sizes(values[-1]) if self.tally.least else np.abs(
-                values[-1]
-            ).max() or 1.0
+        def gauge(values: Floats) -> tuple[Floats, Floats]:
+            return values, self.tally.sizes(values[-1])
 
         tol = self.tol * (1 - 4 * _SHARE)
         return refine(

@@ -5,14 +5,14 @@ import numpy as np
 from .._distributions.penalty import Penalty
 from .._errors import warn_inaccurate
 from .._lattice.lattice import MAX_LEVELS, Lattice
-from .._models.years import Years
+from .._models.years import Year, Years
 from .._problem import Leg
 from .._refinement import grids
 from .._refinement.curves import LOG_OF_ZERO
 from .._refinement.task import OTHERS, Task
 from .._rules import Rules
 from .._solvers.lifetime import lifetime
-from .._types import TINY, Floats
+from .._types import TINY, Floats, Mask
 from .._yearly import lifetime as yearly
 from .._yearly.optimum import why_missed
 from .._yearly.setting import Setting
@@ -21,7 +21,20 @@ from .tally import Tally
 
 #: If the last doubling of the range still adds this share to a lifetime, it has no end.
 _ENDLESS = 0.05
-_PILOT_CELLS = 1024
+_PILOT_CELLS = 4096
+
+
+def never_returns(leg: Leg, u: Floats) -> Mask:
+    """The surpluses from which the lifetime is infinite, however likely ruin is.
+
+    Without drift the surplus comes back, but takes for ever. With a drift up, or with interest and
+    a way to climb, it may escape.
+    """
+    model, rule, drift = leg.problem.model, leg.rules[0], far_drift(leg)
+    if isinstance(model, Year) and model.growth > 1:
+        return model.before_loss(u) - model.table.least - rule.rate > u
+    is_plain = model.is_homogeneous and all(each.lows.size == 1 for each in leg.rules)
+    return np.full(u.shape, drift == 0 or (is_plain and drift is not None and drift > 0))
 
 
 def on_grids(leg: Leg, u: Floats, tol: float) -> Floats:

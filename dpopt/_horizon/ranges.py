@@ -27,6 +27,8 @@ _NO_DRIFT = 1e-12
 _DEVIATIONS, _HORIZONS = 7.0, 25.0
 #: If the drift far up is not known, ruin counts as certain once it is on so many times the scale.
 _SURELY = 256
+#: Coefficients and steps that vary are followed up to so many times the scale, if time allows.
+_SURVEYED = 16
 
 #: Maps the extent of a grid, the longest one that shares its step, and surpluses to the amounts.
 Pilot = Callable[[float, float, Floats], Floats]
@@ -41,21 +43,32 @@ def spread(model: Process, time: float) -> float:
     return max(min(moved or model.scale, model.scale), 4 * (model.step or 0.0))
 
 
-def climb(model: Process, time: float) -> float:
-    """A rise that the surplus all but never passes, while the discount lets it count."""
+def climb(model: Process, time: float, is_discounted: bool = True) -> float:
+    """A rise that the surplus all but never passes, while any discount lets it count."""
     if isinstance(model, Options | FollowedPeriods):
-        return max(climb(each, time) for each in model.options)
+        return max(climb(each, time, is_discounted) for each in model.options)
+    if is_discounted:
+        rate = model.dynamics.discount.min() if model.dynamics else model.sketch().discount.min()
+        time = min(time, _HORIZONS / float(rate))
     if isinstance(model, Periods):
-        (changes, masses), time = model.steps_from(0), min(time, _HORIZONS / model.interest)
+        changes, masses = model.steps_from(0)
         rises = changes.clip(0)
         usual = time * (masses @ rises) + _DEVIATIONS * math.sqrt(time * (masses @ rises**2))
-        return model.step * float(
-            min(time * rises.max(), usual + rises.max()) if model.is_homogeneous else time
-        )
+        levels = min(time * rises.max(), usual + rises.max()) if model.is_homogeneous else time
+        return model.step * float(levels)
     assert model.dynamics is not None
-    time = min(time, _HORIZONS / float(model.dynamics.discount.min()))
     drift, variance = model.dynamics.moments_by_phase(np.array([0.0, model.scale]))
     return float(max(drift.max(), 0.0) * time + _DEVIATIONS * math.sqrt(variance.max() * time))
+
+
+def last_surprise(leg: Leg) -> float:
+    """Up to here a higher surplus may be less safe, which no shorter grid would show."""
+    model = leg.problem.model
+    drops = (r.top for r in leg.rules if r.is_impulse or r.lows.size > 1 or r.table is not None)
+    if model.is_homogeneous:
+        return max(drops, default=0.0)
+    breaks = model.dynamics.breaks if model.dynamics else np.empty(0)
+    return max(model.last_switch, breaks.max(initial=0.0), _SURVEYED * model.scale, *drops)
 
 
 def far_drift(leg: Leg) -> float | None:
@@ -94,19 +107,22 @@ def range_for(
     reach, margin = float(u.max(initial=0.0)), spread(model, time)
     if legs[0].rules[0].at_once:
         reach = min(reach, max(rule.top for rule in legs[0].rules) + 2 * (model.step or 0.0))
-    if tally.least and tally.last is np.zeros_like and all(_is_alike(leg) for leg in legs):
-        first = max(4 * margin, raised, *(rule.lows[-1] for rule in rules))
-        reach = _until_nothing(pilot, first, reach, _SHARE * tol * tally.least)
+    surprise = math.inf if tally.may_jump else max(map(last_surprise, legs))
+    is_a_probability = tally.least is not None and tally.last is np.zeros_like
+    if is_a_probability and not surprise:
+        reach = _until_nothing(
+            pilot, max(4 * margin, raised), reach, _SHARE * tol * (tally.least or 0)
+        )
     base, bias = max(reach, raised), math.inf
     is_bounded = all(rule.at_once for rule in rules) and not model.in_periods
     bound = max(rule.reach for rule in rules) if is_bounded else math.inf
     asked = np.unique(np.minimum(u, reach))
     at = asked[np.linspace(0, asked.size - 1, _READINGS).astype(int)]
     margin, drift = max(margin, _SHARE * base), far_drift(legs[-1])
-    if tally.may_jump:  # Two grids that both end below a jump would agree.
-        margin = max(
-            margin, *(climb(each, time) / 2 for each in {leg.problem.model for leg in legs})
-        )
+    if surprise > base:  # Two grids that both end below it would agree.
+        models = {leg.problem.model for leg in legs}
+        rise = max(climb(each, time, tally.is_discounted) for each in models)
+        margin = max(margin, min(surprise - base, rise / 2))
     at, sinks = np.append(at, model.on_levels(at[-1] + margin / 2)), drift is not None and drift < 0
     for _ in range(_MOST_DOUBLINGS):
         if base + 2 * margin >= bound:
@@ -118,17 +134,13 @@ def range_for(
                 raise
             break
         # Given time, ruin is certain on any grid, and so two of them agree whatever the truth.
-        is_trapped = tally.least is not None and np.abs(far[..., -1] - 1).min() < tol / _SHARE
+        is_trapped = is_a_probability and np.abs(far[..., -1] - 1).min() < tol / _SHARE
         is_trapped &= not sinks and (drift is not None or margin < _SURELY * model.scale)
         gaps = (np.abs(near - far) / tally.sizes(far))[..., :-1]
         bias, margin = 2 * float(gaps.max()), 2 * margin
-        if bias <= _SHARE * tol and not (is_trapped and tally.last is np.zeros_like):
+        if bias <= _SHARE * tol and not is_trapped:
             return Range(reach, base + margin * (1.0 if model.step else 0.55), bias)
     return Range(reach, base + margin, bias)
-
-
-def _is_alike(leg: Leg) -> bool:
-    return leg.problem.model.is_homogeneous
 
 
 def _until_nothing(pilot: Pilot, reach: float, most: float, nothing: float) -> float:

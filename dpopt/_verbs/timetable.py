@@ -114,9 +114,10 @@ class Timetable:
         def is_endless(at: Floats) -> Floats:
             if self.end < np.inf:
                 return np.ones(at.size)
-            if far_drift(self.legs[-1]) == 0:  # It comes back, but takes for ever.
-                return 1 - valuation.ruined_at_once(self.legs[-1], at)
-            return 1.0 * (self._ruin_ever(at) < _CERTAIN)
+            lasts = 1 - valuation.ruined_at_once(self.legs[-1], at)
+            if (is_sure := lifetime.never_returns(self.legs[-1], at)).all():
+                return lasts
+            return lasts * (is_sure | (self._ruin_ever(at) < _CERTAIN))
 
         def last(at: Floats) -> Floats:
             times, ends = np.zeros((weights.size, at.size)), ~is_endless(at).all(axis=0)
@@ -160,7 +161,7 @@ class Timetable:
 
     def _lifetime(self, u: Floats) -> Floats:
         leg, tol = self.legs[-1], max(self._last.tol, self.tol * self.problem.model.is_yearly)
-        if far_drift(leg) == 0:
+        if lifetime.never_returns(leg, u).all():  # Only where ruin is at once is this asked.
             return np.zeros((len(leg.rules), u.size))
 
         def question(by: Any, at: Floats) -> Floats:

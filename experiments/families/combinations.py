@@ -113,14 +113,20 @@ def terms_on_one_band(trial: Trial) -> None:
     )
 
 
-def terms_on_any_model(trial: Trial) -> None:
-    """No oracle: the strategy earns the value, and no barrier that the terms allow earns more."""
+def any_model(trial: Trial) -> tuple[Any, dp.Solution]:
+    """A model in continuous time, and its optimum without terms."""
     kind, law = trial.pick([*rm.CONTINUOUS, "poisson"]), trial.pick([*rm.RATIONAL, *rm.IRRATIONAL])
     recipe = rm.continuous(trial.rng, kind, law)
     model = recipe.model()
     trial.show(f"# {recipe.name}: {model!r}")
     with trial.timed("plain = dp.solve(model)"):
         plain = dp.solve(model)
+    return model, plain
+
+
+def terms_on_any_model(trial: Trial) -> None:
+    """No oracle: the strategy earns the value, and no barrier that the terms allow earns more."""
+    model, plain = any_model(trial)
     scale = max(plain.bands[-1][1], plain.value(1.0) / 4)
     terms = draw_terms(trial, scale, 0.05 * plain.value(scale))
     with trial.timed(f"solution = dp.solve(model, **{terms})"):

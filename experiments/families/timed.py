@@ -9,7 +9,7 @@ from oracles import Undecided, choices, timed
 
 import dpopt as dp
 
-from .combinations import draw_terms, in_unit
+from .combinations import any_model, draw_terms, in_unit
 from .trial import TOL, Trial, require
 
 #: With a horizon, smaller probabilities are promised to the tolerance times this.
@@ -183,18 +183,18 @@ def horizons_in_time(trial: Trial) -> None:
     }
     terms = {name: value for name, value in terms.items() if trial.rng.random() < 0.35}
     step, top = 1 / (4 if model[1] else 32), 40 + 6 * math.ceil(horizon)
-    grids = np.array(
-        [
-            timed.marched(*model, delta, horizon, _terminal(terminal), step / k, top, **terms)[::k]
-            for k in (1, 2, 4, 8)
-        ]
-    )[:, : round(12 / step)]
-    for order in (2, 4) if model[1] == 0 else (4,):
-        grids = grids[1:] + np.diff(grids, axis=0) / (order - 1)
-    u, truth = money * step * np.arange(grids.shape[1]), money * grids[-1]
-    doubt, size = money * np.abs(grids[-1] - grids[-2]).max(), np.abs(truth).max()
-    if doubt > ROUGH_TOL * size:
+    rows, count = [], round(12 / step)
+    for k in (1, 2, 4, 8, 16):
+        values = timed.marched(*model, delta, horizon, _terminal(terminal), step / k, top, **terms)
+        rows.append(values[::k][:count])
+        grids = money * np.array(rows)
+        for order in (2, 4) if model[1] == 0 else (4,):
+            grids = grids[1:] + np.diff(grids, axis=0) / (order - 1)
+        if k > 4 and (doubt := np.ptp(grids[-2:], axis=0).max()) <= ROUGH_TOL * np.abs(grids).max():
+            break
+    else:
         raise Undecided("the explicit steps have not settled")
+    u, truth = money * step * np.arange(count), grids[-1]
     trial.let(f"terms = {in_unit(terms, money)} | dict(terminal={terminal})")
     trial.let(f"solution = dp.solve(model, horizon={horizon}, **terms)")
     trial.surpluses(u)
@@ -205,12 +205,7 @@ def horizons_in_time(trial: Trial) -> None:
 
 def time_on_any_model(trial: Trial) -> None:
     """No oracle: with any terms, a horizon's optimum, ruin and a lifetime against simulation."""
-    kind, law = trial.pick([*rm.CONTINUOUS, "poisson"]), trial.pick([*rm.RATIONAL, *rm.IRRATIONAL])
-    recipe = rm.continuous(trial.rng, kind, law)
-    model = recipe.model()
-    trial.show(f"# {recipe.name}: {model!r}")
-    with trial.timed("plain = dp.solve(model)"):
-        plain = dp.solve(model)
+    model, plain = any_model(trial)
     u, horizon = max(plain.bands[-1][1], plain.value(1.0) / 4) / 2, trial.between(1, 15)
     terms = draw_terms(trial, 2 * u, 0.05 * plain.value(2 * u))
     with trial.timed(f"solution = dp.solve(model, horizon={horizon}, **{terms})"):

@@ -135,6 +135,7 @@ def test_lifetimes_of_astronomical_length_keep_their_digits(method):
         (dp.RandomWalk({1: 0.5, -1: 0.5}, discount_factor=0.9), None, np.inf),
         (NORMAL, dp.Threshold(2, 1), np.inf),
         (insurer(loading=-0.1, interest=0.01), None, np.inf),
+        (insurer(loading=-0.5, interest=0.001), None, np.inf),
         (brownian(1, 2), dp.Plan(dp.Barrier(5), injections=[dp.Injection()]), np.inf),
         (WALK, dp.ByTime({0: dp.Barrier(1)}, until=5), np.inf),
     ],
@@ -254,3 +255,20 @@ def test_a_horizon_far_longer_than_ruin_takes():
     assert dp.ruin_probability(brownian(1, 2), u, horizon=1e12) == pytest.approx(
         np.exp(-u / 2), rel=1e-6, abs=1e-12
     )
+
+
+def test_a_danger_that_lies_far_up_is_seen():
+    u, steps = np.arange(400), {1: 0.7, -1: 0.3}
+    truth = timed.ruin_by_period(steps, np.where(u < 150, u, 0), 400)[-1, [30, 300]]
+    found = dp.ruin_probability(WALK, [30, 300], dp.Impulse(150, 0), horizon=400)
+    assert found == pytest.approx(truth, rel=1e-6)
+
+    def cliff(level):
+        return steps if level < 200 else {1: 0.5, -1000: 0.5}
+
+    truth = timed.ruin_by_period(cliff, u, 500)[-1, 30]
+    chain = dp.SkipFreeChain(cliff, discount_factor=0.9)
+    assert dp.ruin_probability(chain, 30, horizon=500) == pytest.approx(truth, rel=1e-6)
+    # The trigger is all but surely reached once by then, and not twice.
+    found = dp.ruin_probability(brownian(1, 0.5), 100, dp.Impulse(200, 0.1), horizon=190, tol=1e-4)
+    assert found == pytest.approx(np.exp(-0.8), rel=1e-4)
