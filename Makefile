@@ -8,8 +8,9 @@ demo: $(VENV)/installed-base
 	$(BIN)/dpopt solve --steps "1:0.75,0:0.05,-1:0.1,-6:0.1" --discount-factor 0.999 --plot bands.png
 	@echo "The plot is in bands.png."
 
+# Two processes fill two cores, so threads of BLAS would only get in each other's way.
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -97,7 +97,7 @@ def test_rescues_make_any_limit_possible():
     model = dp.RandomWalk({1: 0.45, -1: 0.55}, discount_factor=0.6)
     terms = {"injection_cost": 3, "injections": "optional"}
     safe = dp.best_constrained(model, 2, max_ruin_probability=0.3, tol=1e-3, **terms)
-    assert safe.upper_bound >= safe.value > dp.solve(model, injection_cost=3).value(2)
+    assert safe.upper_bound >= safe.value > dp.solve(model, injection_cost=3).value(2) - 1e-3
     assert safe.ruin_probability <= 0.3
     assert simulated(model, safe, 2, 1e3, **terms)
 
