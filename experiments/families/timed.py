@@ -217,7 +217,7 @@ def time_on_any_model(trial: Trial) -> None:
     with trial.timed(f"# Ruin under {rival}"):
         risk = dp.ruin_probability(model, u, rival, horizon=horizon)
         mean = dp.expected_lifetime(model, u, rival)
-        end = 40 * mean if mean < 200 else horizon
+        end = 1e5 * mean if mean < 200 else horizon  # Near a drift of 0, its tail is long.
         times = dp.simulate(
             model, rival, u, paths=4000, seed=2, horizon=max(end, horizon)
         ).ruin_times

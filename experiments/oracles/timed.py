@@ -100,11 +100,14 @@ def ruin_in_time(
 
         return float(mpmath.invertlaplace(transform, t, method="talbot", degree=degree))
 
-    with mpmath.workdps(50):
-        rough, fine = inverted(48), inverted(64)
-    if not abs(rough - fine) < 1e-9 * fine + 1e-15:
-        raise Undecided("the inversion has not settled")
-    return fine
+    last = math.inf
+    for degree in (48, 64, 128, 160):
+        with mpmath.workdps(degree):
+            found = inverted(degree)
+        if abs(found - last) < 1e-9 * found + 1e-15:
+            return found
+        last = found
+    raise Undecided("the inversion has not settled")
 
 
 def lifetime_in_time(drift: float, sigma: float, rate: float, barrier: float, u: float) -> float:
