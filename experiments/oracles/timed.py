@@ -92,17 +92,17 @@ def constrained(
 def ruin_in_time(
     drift: float, sigma: float, rate: float, barrier: float, u: float, t: float
 ) -> float:
-    """For Exp(1) claims at this `rate`, by Talbot's inversion of the time of ruin's transform."""
+    """For Exp(1) claims at this `rate`, by de Hoog's inversion of the time of ruin's transform."""
 
     def inverted(degree: int) -> float:
         def transform(s: Any) -> Any:
             return _transform(drift, sigma, rate, barrier, u, s) / s
 
-        return float(mpmath.invertlaplace(transform, t, method="talbot", degree=degree))
+        return float(mpmath.invertlaplace(transform, t, method="dehoog", degree=degree))
 
     last = math.inf
-    for degree in (48, 64, 128, 160):
-        with mpmath.workdps(degree):
+    for degree in (24, 36, 54, 80):
+        with mpmath.workdps(2 * degree):
             found = inverted(degree)
         if abs(found - last) < 1e-9 * found + 1e-15:
             return found
