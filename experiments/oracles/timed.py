@@ -120,7 +120,9 @@ def _transform(drift: float, sigma: float, rate: float, barrier: float, u: float
     """``E exp(-s * time of ruin)`` is a sum of exponentials, with a slope of 0 at the barrier."""
     drift, half, rate = mpmath.mpf(drift), mpmath.mpf(sigma) ** 2 / 2, mpmath.mpf(rate)
     powers = [half, half + drift, drift - rate - s, -s] if rate else [half, drift, -s]
-    roots = mpmath.polyroots(powers[not sigma :], maxsteps=400, extraprec=600)
+    first, *others = powers[not sigma :]
+    companion = [[-each / first for each in others], *mpmath.eye(len(others)).tolist()[:-1]]
+    roots = mpmath.eig(mpmath.matrix(companion), right=False)
     anchors = [barrier * (mpmath.re(r) > 0) for r in roots]
 
     def terms(x: float) -> list[Any]:

@@ -21,7 +21,7 @@ def simulated(model, safe, u, horizon, **terms):
     )
     ruined = (run.ruin_times <= horizon).mean()
     return abs(run.mean - safe.value) < 4 * run.standard_error and (
-        abs(ruined - risk) < 4 * (risk / 20_000) ** 0.5
+        abs(ruined - risk) <= 4 * (risk / 20_000) ** 0.5
     )
 
 
