@@ -27,9 +27,15 @@ _STYLES = {
 }
 _PLAIN = {mark: str.maketrans(mark, ".", other + "' ") for mark, other in (".,", ",.")}
 _LOOK_ALIKES = str.maketrans("\u2212\u2013\u2019\u02bc", "--''", "\u200b\u200e\u200f\ufeff")
-_NOT_SIMPLE = re.compile(r"[^0-9.eE+\n]")
+_NOT_SIMPLE = re.compile(r"[^-0-9.eE+\n]")
 _TWO_WAYS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
-_DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}\b|\d{1,2}:\d\d|\d{1,2}\.? \w{3,9}\.?,? \d{4}")
+_TIMES = r"(?:[kmMT]|'?000s?|[Mm]io\.?|[Tt]sd\.?)?"
+_UNIT = re.compile(rf"[(\[].*[)\]]|(?:in )?{_TIMES} ?{_CURRENCY} ?{_TIMES}|units?")
+#: Signs that stand for one currency only.
+_SIGNS = {"€": "EUR", "£": "GBP", "US$": "USD", "円": "JPY", "₹": "INR", "ZŁ": "PLN", "KČ": "CZK"}
+DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}\b|\d{1,2}:\d\d|\d{1,2}\.? \w{3,9}\.?,? \d{4}")
+#: A formula that has no value stays in its cell as text.
+FORMULA = re.compile(r"=[^=\s]")
 
 
 class Reading(NamedTuple):
@@ -49,6 +55,8 @@ class CellError(ValueError):
 
 
 def read_cell(cell: str) -> Reading | None:
+    if cell.startswith('="') and cell.endswith('"'):  # So that a spreadsheet keeps it as text.
+        cell = cell[2:-1]
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_LOOK_ALIKES)
     found = _AMOUNT.fullmatch(cell)
@@ -63,29 +71,44 @@ def read_cell(cell: str) -> Reading | None:
         else None
         for mark, style in _STYLES.items()
     )
-    return None if point is comma is None else Reading(point, comma, before + after)
+    return None if point is comma is None else Reading(point, comma, currency_key(before + after))
 
 
 def may_be_amount(cell: str | float) -> bool:
     """Whether a cell is an amount, or looks like a failed attempt at one."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or FORMULA.match(cell):
         return True
-    return not _DATE.match(cell) and (cell[:1].isdigit() or read_cell(cell) is not None)
+    return not DATE.match(cell) and (cell[:1].isdigit() or read_cell(cell) is not None)
 
 
-def read_column(cells: Sequence[str | float], decimal: str | None, by_commas: bool) -> Floats:
-    """The amounts of one column, which has one decimal mark throughout.
+def is_unit(cell: str) -> bool:
+    """Whether a cell says what the amounts are counted in, as ``kEUR`` and ``(millions)`` do."""
+    return _UNIT.fullmatch(cell) is not None and read_cell(cell) is None
 
-    It is `decimal` if that is given, and else the one that some cell proves. If none does, a value
-    such as 1.234 is refused, unless the file is separated `by_commas`.
+
+def currency_key(sign: str) -> str:
+    key = unicodedata.normalize("NFKC", sign).upper().strip(". ")
+    return _SIGNS.get(key, key)
+
+
+def currency_in(number_format: str) -> str:
+    """The currency that a spreadsheet's format shows, as ``#,##0 [$€-407]`` does; or nothing."""
+    shown = re.sub(r'\[\$([^]-]*)[^]]*\]|\[[^]]*\]|[_*].|["\\]', r"\1", number_format)
+    found = re.search(rf"(?<![A-Za-z]){_CURRENCY}(?![A-Za-z])", shown)
+    return currency_key(found[0]) if found else ""
+
+
+def read_column(
+    cells: Sequence[str | float], decimal: str | None, by_commas: bool
+) -> tuple[Floats, dict[int, str]]:
+    """The amounts of one column, NaN where a cell is none; and by index, any currency.
+
+    A column has one decimal mark throughout. It is `decimal` if that is given, and else the one
+    that some cell proves. If none does, a value such as 1.234 is refused, unless the file is
+    separated `by_commas`.
     """
     amounts = _read_simple(cells, decimal, by_commas)
-    if amounts is None:
-        amounts = _read_any(cells, decimal, by_commas)
-    for bad, problem in ((amounts < 0, "negative"), (~np.isfinite(amounts), "too large")):
-        if bad.any():
-            raise CellError(int(bad.argmax()), f"is {problem}; correct it or remove the row")
-    return amounts + 0.0
+    return _read_any(cells, decimal, by_commas) if amounts is None else (amounts, {})
 
 
 def _read_simple(
@@ -93,11 +116,11 @@ def _read_simple(
 ) -> Floats | None:
     """The fast way, for the column that a program wrote."""
     texts = [cell for cell in cells if isinstance(cell, str)]
-    if decimal == "," or _NOT_SIMPLE.search("\n".join(texts)):
+    joined = "\n".join(texts)
+    if decimal == "," or _NOT_SIMPLE.search(joined):
         return None
-    if not (decimal or by_commas) and all(
-        _TWO_WAYS.fullmatch(text) for text in texts if "." in text
-    ):
+    is_open = "." in joined and not (decimal or by_commas)
+    if is_open and all(_TWO_WAYS.fullmatch(text.lstrip("+-")) for text in texts if "." in text):
         return None
     try:
         return np.array([float(cell) for cell in cells])
@@ -105,25 +128,22 @@ def _read_simple(
         return None
 
 
-def _read_any(cells: Sequence[str | float], decimal: str | None, by_commas: bool) -> Floats:
-    options: list[tuple[float | None, float | None]] = []
-    currency = ""
-    for index, cell in enumerate(cells):
-        reading = read_cell(cell) if isinstance(cell, str) else Reading(cell, cell, "")
-        if reading is None:
-            raise CellError(index, "is not an amount; correct it or remove the row")
-        own = reading.currency.upper().rstrip(".")
-        if own and currency and own != currency:
-            raise CellError(index, f"is not in {currency} like the rows above; use one currency")
-        currency = currency or own
-        options.append(reading[:2])
-    both = np.array(options, dtype=float)
-    impossible = np.isnan(both)
+def _read_any(
+    cells: Sequence[str | float], decimal: str | None, by_commas: bool
+) -> tuple[Floats, dict[int, str]]:
+    nothing = Reading(None, None, "")
+    readings = [
+        (read_cell(cell) or nothing) if isinstance(cell, str) else Reading(cell, cell, "")
+        for cell in cells
+    ]
+    both = np.array([reading[:2] for reading in readings], dtype=float)
+    is_read = ~np.isnan(both).all(axis=1)
+    impossible = np.isnan(both) & is_read[:, None]
     mark = decimal
     if mark is None and impossible.any():
         mark = "." if impossible[impossible.any(axis=1).argmax(), 1] else ","
     if mark is None:
-        for index in np.flatnonzero(both[:, 0] != both[:, 1]).tolist():
+        for index in np.flatnonzero(is_read & (both[:, 0] != both[:, 1])).tolist():
             if not by_commas or "," in str(cells[index]):
                 raise CellError(
                     index,
@@ -136,4 +156,4 @@ def _read_any(cells: Sequence[str | float], decimal: str | None, by_commas: bool
             int(impossible[:, side].argmax()),
             f"does not fit the decimal mark '{mark}' of this column; write all amounts alike",
         )
-    return both[:, side]
+    return both[:, side], {i: each.currency for i, each in enumerate(readings) if each.currency}

@@ -1,10 +1,11 @@
 """Where in a table the amounts are."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 from .._report import listing
-from .amounts import may_be_amount
+from .amounts import DATE, may_be_amount
 from .rows import Cell, Row, is_amount, name_key
 
 #: What stands in for an amount, or has one inside, and so names no column.
@@ -25,24 +26,47 @@ class Layout(NamedTuple):
     start: int
     column: int
     width: int
+    #: With a cell for each column; empty if there is none.
+    header: list[Cell]
 
 
-def find_layout(rows: list[Row], column: str | int | None) -> Layout:
+def find_layout(rows: list[Row], column: str | int | None, separator: str) -> Layout:
     """Titles come first, then perhaps a header, then the data."""
     if isinstance(column, str):
-        return _by_name(rows, column)
+        return _by_name(rows, column, separator)
     start = _below_header(rows)
-    header = _header(rows, start)
-    width = max(len(cells) for _, cells in rows[start:])
+    header = _aligned(_header(rows, start), rows[start:], separator)
+    width, usual = max(len(cells) for _, cells in rows[start:]), _usual_width(rows[start:])
     if column is None:
         column = _only_numeric(rows[start:], header, width)
     elif column >= width:
         raise ValueError(f"column={column} counts from 0, and there are only {width} columns")
-    if header and _NO_NAME.fullmatch(str(header[column] if column < len(header) else "n/a")):
-        if len(header) <= column and len(header) == 1 < width - 1:
-            return Layout(start, column, _usual_width(rows[start:]))  # A title alone.
-        return Layout(start - 1, column, width)  # No name, but a missing amount.
-    return Layout(start, column, max(len(header), _usual_width(rows[start:])))
+    if len(header) <= column and len(header) == 1 < width - 1:
+        return Layout(start, column, usual, [])  # A title alone.
+    is_lost = column >= len(header) or header[column] == ""
+    if header and is_lost:
+        return Layout(start - 1, column, width, [])  # No name, but a missing amount.
+    while header and _is_no_name(header, column):
+        start -= 1
+        header = _header(rows, start)
+    return Layout(start, column, max(len(header), usual), header)
+
+
+def _is_no_name(header: list[Cell], column: int) -> bool:
+    """A date of our times, beside other names, may head the amounts as valued then."""
+    cell = str(header[column]) if column < len(header) else ""
+    if DATE.match(cell):
+        return len(header) == 1 or not re.search(r"(?<!\d)(199|20[0-4])\d(?!\d)", cell)
+    return cell != "" and _NO_NAME.fullmatch(cell) is not None
+
+
+def _aligned(header: list[Cell], data: list[Row], separator: str) -> list[Cell]:
+    """R and pandas write no name, nor a separator for one, over the column that counts the rows."""
+    if not header or not separator or any(len(cells) != len(header) + 1 for _, cells in data):
+        return header
+    firsts = [int(str(cells[0])) for _, cells in data if str(cells[0]).isdecimal()]
+    counts = len(firsts) == len(data) > 1 and all(a < b for a, b in pairwise(firsts))
+    return ["", *header] if counts and (firsts[0] <= 1 or separator == " ") else header
 
 
 def _below_header(rows: list[Row]) -> int:
@@ -110,7 +134,7 @@ def _describe(header: list[Cell], index: int) -> str:
     return repr(header[index]) if named else f"position {index}"
 
 
-def _by_name(rows: list[Row], name: str) -> Layout:
+def _by_name(rows: list[Row], name: str, separator: str) -> Layout:
     found: tuple[int, list[int]] | None = None
     for i, (_, cells) in enumerate(rows[:_BELOW_THE_TOP]):
         if found and any(map(is_amount, cells)):
@@ -132,4 +156,5 @@ def _by_name(rows: list[Row], name: str) -> Layout:
             f"the columns at positions {listing([str(k) for k in matches])} are all named "
             f"{name!r}; give column as one of these positions"
         )
-    return Layout(i + 1, (exact or matches)[0], len(rows[i][1]))
+    header = _aligned(rows[i][1], rows[i + 1 :], separator)
+    return Layout(i + 1, (exact or matches)[0] + len(header) - len(rows[i][1]), len(header), header)

@@ -1,101 +1,58 @@
-"""The rows of a text file, in whatever encoding and with whatever separator."""
+"""The rows of a text file, with whatever separator."""
 
-import codecs
 import csv
 import io
 import itertools
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from .amounts import may_be_amount, read_cell
-from .rows import SAMPLE, Row, trimmed
+from .rows import SAMPLE, Row, Source, name_key
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-#: How much of a file decides: bytes for UTF-16, bytes and cells for a code page, and characters for
-#: the separator. They bound the time.
-_FOR_UTF16, _FOR_CODE_PAGE, _CELLS_FOR_CODE_PAGE, _FOR_SEPARATOR = 4096, 65536, 200, 200_000
+#: Spaces as separators: any run of them, or where cells hold single ones, only a wider gap.
+SPACES, _GAPS = " ", "  "
+#: The characters that decide the separator. They bound the time.
+_FOR_SEPARATOR = 200_000
+#: The first cell of a line that only rules off a table, or fences it.
+_RULE = re.compile(r"```\w*|[-=_+: ]*[-=_]{3}[-=_+: ]*")
 
 
-def text_rows(
-    data: bytes, column: str | int | None, decimal: str | None
-) -> tuple[Iterator[Row], str]:
-    """The rows, and the separator."""
-    text = _decode(data, column).rstrip("\x1a")
-    declared = re.match(r'"?sep=(.)"?(?=[\r\n])', text)
-    if declared:
-        text = text[declared.end() :]
-    separator = declared[1] if declared else _separator(text, column, decimal)
-    return _rows(text, separator), separator
-
-
-def _decode(data: bytes, column: str | int | None) -> str:
-    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    head = data[:_FOR_UTF16]
-    if marked is None and 4 * head.count(0) > len(head):  # In UTF-16, half of a digit is NUL.
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(marked or "utf-8")
-    except UnicodeDecodeError:
-        if marked is not None and marked != "utf-8-sig":
-            raise ValueError(
-                "this is not a text file or an xlsx workbook; save it as one"
-            ) from None
-        return _decode_legacy(data.removeprefix(codecs.BOM_UTF8), column)
-    if "\0" in text:
-        raise ValueError("this holds NUL bytes, so it is no text file; save it as CSV or xlsx")
-    return text
-
-
-def _decode_legacy(data: bytes, column: str | int | None) -> str:
-    """Digits are the same in every code page, so a wrong guess can cause an error but no number.
-
-    A few accented letters say little, so the code page that spells `column` and the most amounts
-    is taken, and the Western one on a tie.
-    """
-    import charset_normalizer
-
-    head = data[: data.rfind(b"\n", 0, _FOR_CODE_PAGE) + 1 or _FOR_CODE_PAGE]
-    guesses = [match.encoding for match in charset_normalizer.from_bytes(head)]
-    common = ["utf-8", "cp1250", "cp1251", "cp932", "gb18030", "mac_roman", "cp850"]
-
-    def merit(encoding: str) -> tuple[bool, int]:
-        text = head.decode(encoding, errors="replace")
-        cells = [cell for cell in re.split(r'[;\t|"\r\n]|,(?!\d)', text) if not cell.isascii()]
-        amounts = sum(read_cell(cell.strip()) is not None for cell in cells[:_CELLS_FOR_CODE_PAGE])
-        return isinstance(column, str) and column.casefold() in text.casefold(), amounts
-
-    usable = [
-        e for e in ["cp1252", *guesses, *common] if b"0,9;\n".decode(e, "replace") == "0,9;\n"
-    ]
-    return data.decode(max(usable, key=merit), errors="replace")
-
-
-def _separator(text: str, column: str | int | None, decimal: str | None) -> str:
-    """The separator of most rows. Commas come last, since they also stand inside amounts."""
+def text_source(
+    text: str, separator: str | None, column: str | int | None, decimal: str | None
+) -> Source:
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):
+        text, separator = text[declared.end() :], separator or declared[1]
     head = text[: text.rfind("\n", 0, _FOR_SEPARATOR) + 1] if len(text) > _FOR_SEPARATOR else text
+    separator = separator or _separator(head, column, decimal)
+    if separator == SPACES and _width(head, _GAPS) > 1 and _fit(head, _GAPS) > _fit(head, SPACES):
+        separator = _GAPS
+    return Source(_rows(text, separator), separator[0])
 
-    def sample(separator: str) -> list[list[str]]:
-        reader = _reader(head, separator)
-        rows = [row for row in itertools.islice(reader, SAMPLE) if any(map(str.strip, row))]
-        return [row for row in rows if not row[0].startswith("#")]
 
+def _sample(head: str, separator: str) -> list[list[str]]:
+    rows = itertools.islice(_reader(head, separator), SAMPLE)
+    filled = (row for row in rows if any(map(str.strip, row)) and not _is_rule(row))
+    return [row for row in filled if not row[0].startswith("#")]
+
+
+def _separator(head: str, column: str | int | None, decimal: str | None) -> str:
+    """The separator of most rows. Commas and spaces come last: they also stand inside amounts."""
     for separator in "\t;|":
-        rows = [row for row in sample(separator) if re.search(r"\d", "".join(row))]
+        rows = [row for row in _sample(head, separator) if re.search(r"\d", "".join(row))]
         if 2 * sum(len(row) > 1 for row in rows[len(rows) // 2 :]) > len(rows) - len(rows) // 2:
             return separator
-    lines, rows = [row[0].strip() for row in sample("\t")], sample(",")
+    lines, rows = [" ".join(row).strip() for row in _sample(head, "\t")], _sample(head, ",")
     start = next((i for i, line in enumerate(lines) if may_be_amount(line)), len(lines))
     whole = [read_cell(line) is not None for line in lines[start:]]
     if len(rows) != len(lines) or not whole or 2 * sum(whole) <= len(whole):
+        if _has_spaces_for_separators(head):
+            return SPACES
         return "," if any(len(row) > 1 for row in rows[len(rows) // 2 :]) else "\t"
-    # Each line reads as one amount. Its comma separates columns only if something else says so.
+    # Each line reads as one amount. A mark in it parts columns only if something else says so.
+    if _are_columns(lines[start:], lines[start - 1] if start else "", column):
+        return SPACES
     widths = {len(row) for row in rows[start:]}
     if start:
         return "," if len(widths) == 1 and len(rows[start - 1]) in widths - {1} else "\t"
@@ -109,16 +66,77 @@ def _separator(text: str, column: str | int | None, decimal: str | None) -> str:
     )
 
 
+def _has_spaces_for_separators(head: str) -> bool:
+    """Whether spaces part the lines, and any commas only stand inside amounts or names."""
+    if _width(head, SPACES) < 2:
+        return False
+    commas, rows = _width(head, ","), _sample(head, ",")
+    has_header = any(len(row) == commas and not re.search(r"\d", "".join(row)) for row in rows)
+    if commas == 1:
+        return True
+    cells = [cell for row in _sample(head, SPACES)[len(rows) // 2 :] for cell in row if "," in cell]
+    return not has_header and 2 * sum(read_cell(cell) is not None for cell in cells) > len(cells)
+
+
+def _are_columns(lines: list[str], header: str, column: str | int | None) -> bool:
+    """Whether lines such as ``72 520`` are columns, and not amounts with their thousands apart."""
+    parts, names = [line.split(" ") for line in lines], header.split()
+    numbers = [sum(read_cell(part) is not None for part in each) for each in parts]
+    width, count = Counter(numbers).most_common(1)[0]
+    is_one_name = isinstance(column, str) and name_key(column) == name_key(header)
+    if width == 1 or is_one_name or (names and len(names) != width):
+        return False
+    if any(read_cell(line) and n != width for line, n in zip(lines, numbers, strict=True)):
+        return False
+    if column not in (None, 0) or any(read_cell(line) is None for line in lines[:count]):
+        return True
+    whole = f"column={header!r}" if header else "separator=';'"
+    raise ValueError(
+        f"{lines[0]!r}, like the rows below, could be one amount or columns parted by spaces; for "
+        f"one amount give {whole}, and for columns separator=' ' and column"
+    )
+
+
+def _width(head: str, separator: str) -> int:
+    rows = _sample(head, separator)
+    return Counter(map(len, rows[len(rows) // 2 :] or [[]])).most_common(1)[0][0]
+
+
+def _fit(head: str, separator: str) -> int:
+    """How many rows have the usual number of cells."""
+    width = _width(head, separator)
+    return sum(len(row) == width for row in _sample(head, separator))
+
+
+class _Gaps:
+    """As `csv.reader`, for cells that two or more spaces part."""
+
+    def __init__(self, lines: Iterator[str]) -> None:
+        self._lines, self.line_num = lines, 0
+
+    def __iter__(self) -> Iterator[list[str]]:
+        return ([cell.strip('"') for cell in re.split(r"\s\s+", line)] for line in self._lines)
+
+
 def _reader(text: str, separator: str, strict: bool = False) -> Any:
-    lines = io.StringIO(text, newline="")
+    lines: Iterator[str] = io.StringIO(text, newline="")
+    if separator in (SPACES, _GAPS):
+        lines = (line.replace("\t", _GAPS).strip() for line in lines)
+    if separator == _GAPS:
+        return _Gaps(lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
+def _is_rule(cells: list[str]) -> bool:
+    return all(_RULE.fullmatch(cell) for cell in cells if cell)
+
+
 def _rows(text: str, separator: str) -> Iterator[Row]:
-    reader = _reader(text, separator)
+    reader, has_rules = _reader(text, separator), any(3 * mark in text for mark in "`-=_")
     number = 0
     for number, cells in enumerate(reader, 1):
-        if row := trimmed([cell.strip() for cell in cells]):
+        row = [cell.strip() for cell in cells]
+        if any(row) and not (has_rules and _is_rule(row)):
             yield number, row
     if reader.line_num > number:
         _refuse_open_quote(text, separator)

@@ -1,7 +1,7 @@
 """Laws that consist of atoms."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from .. import _checks as checks
 from .._numerics.jit import kernel
 from .._types import Floats, Function
+from .cleaning import Rules, changes_in_words, with_gaps
 from .law import Law
 from .sizes import Sizes, Spike
 
@@ -21,6 +22,8 @@ _HEAVY = 1e-5
 _GUESSING, _MOST_PARTS, _TYPED = 32, 1000, 1e-13
 #: An atom within this share of its place from a node is on it, whatever the round-off.
 _ON_A_NODE = 1e-14
+#: Larger weights are amounts of exposure, and no counts of observations.
+_MOST_COUNTED = 1e9
 
 
 class Atoms(Sizes):
@@ -115,43 +118,89 @@ class Empirical(Law):
     Parameters
     ----------
     sample : array_like
-        Amounts, each 0 or more.
+        Amounts, each 0 or more: a list, an array or a pandas column. Masked ones are left out.
     weights : array_like, optional
-        How often each amount occurs, on any scale. Equal by default.
+        How often each amount occurs, on any scale. Equal by default. Only whole numbers count as
+        observations, which `bootstrap` can resample.
+    negative : {"error", "drop", "zero"}
+    missing : {"error", "drop"}
+        For NaN, None and pandas' NA.
+
+    Attributes
+    ----------
+    dropped : dict
+        By reason, what was left out: positions in `sample` as it was given, or rows of a file.
+    zeroed : tuple
+        Likewise, the negative amounts that were set to 0.
+    column : str, int or None
+        The name or the position of the column, if the amounts come from a file.
 
     Examples
     --------
     >>> import dpopt as dp
     >>> dp.Empirical([1, 2, 7], weights=[2, 1, 1]).mean()
     2.75
+    >>> dp.Empirical([1, None, -2, 7], negative="zero", missing="drop")
+    Empirical(3 amounts, mean 2.66667; dropped 1 missing; 1 negative set to 0)
     """
 
     sample: Floats
     weights: Floats
+    dropped: dict[str, tuple[int, ...]] = field(init=False)
+    zeroed: tuple[int, ...] = field(init=False)
+    column: str | int | None = field(init=False)
+    _observations: int | None = field(init=False)
 
-    def __init__(self, sample: Any, weights: Any = None) -> None:
-        amounts = checks.array("sample", sample, ndim=1)
-        if amounts.min() < 0:
-            raise ValueError(
-                f"sample holds the negative amount {amounts.min():g} at index {amounts.argmin()}; "
-                "claims and gains are 0 or more, so remove it or correct its sign"
-            )
-        size = amounts.size
-        shares = np.ones(size) if weights is None else checks.array("weights", weights, ndim=1)
-        if shares.size != size:
-            raise ValueError(f"weights has {shares.size} entries for {size} amounts; give one each")
-        if shares.min() < 0 or shares.max() == 0:
+    def __init__(
+        self, sample: Any, weights: Any = None, *, negative: str = "error", missing: str = "error"
+    ) -> None:
+        rules, (amounts, is_kept) = Rules.of(negative, missing), with_gaps("sample", sample)
+        shares: Floats = np.ones(amounts.size)
+        if weights is not None:
+            shares, is_unmasked = with_gaps("weights", weights)
+            if shares.size != amounts.size:
+                raise ValueError(
+                    f"weights has {shares.size} entries for {amounts.size} amounts; give one each"
+                )
+            is_kept &= is_unmasked
+
+        def describe(index: int, kind: str) -> str:
+            if kind == "missing":
+                return f"sample holds NaN or None at index {index}, so that amount is missing"
+            return f"sample holds the negative amount {amounts[index]:g} at index {index}"
+
+        done = {"masked": np.flatnonzero(~is_kept)} | rules.apply(amounts, is_kept, describe)
+        amounts, counts = amounts[is_kept], checks.array("weights", shares[is_kept])
+        if counts.min() < 0 or counts.max() == 0:
             raise ValueError("weights must be 0 or more, and at least one must be above 0")
-        shares = np.ldexp(shares, -np.frexp(shares.max())[1])  # So that the sum cannot overflow.
+        shares = np.ldexp(counts, -np.frexp(counts.max())[1])  # So that the sum cannot overflow.
         shares /= shares.sum()
         amounts.flags.writeable = shares.flags.writeable = False
-        vars(self).update(sample=amounts, weights=shares)
+        places = {reason: tuple(each.tolist()) for reason, each in done.items() if each.size}
+        are_counts = counts.max() < _MOST_COUNTED and (counts == counts.round()).all()
+        vars(self).update(sample=amounts, weights=shares, column=None)
+        vars(self).update(zeroed=places.pop("zeroed", ()), dropped=places)
+        vars(self)["_observations"] = int(counts.sum()) if are_counts else None
 
     def _make_sizes(self) -> Atoms:
         return Atoms(self.sample, self.weights)
 
     def __repr__(self) -> str:
-        return f"Empirical({self.sample.size:,} amounts, mean {self.mean():.6g})"
+        parts = [f"{self.sample.size:,} amounts, mean {self.mean():.6g}"]
+        return f"Empirical({'; '.join(parts + changes_in_words(self.dropped, self.zeroed))})"
+
+
+def from_file(
+    amounts: Floats, column: str | int, dropped: dict[str, tuple[int, ...]], zeroed: tuple[int, ...]
+) -> Empirical:
+    law, dropped = Empirical(amounts), {reason: rows for reason, rows in dropped.items() if rows}
+    vars(law).update(column=column, dropped=dropped, zeroed=zeroed)
+    return law
+
+
+def observations_of(law: Empirical) -> int | None:
+    """How many amounts were observed; None if its weights are no counts."""
+    return law._observations
 
 
 @kernel

@@ -1,29 +1,9 @@
-import openpyxl
 import pytest
 
 import dpopt as dp
-from dpopt._claims.rows import MAX_BYTES
+from dpopt._claims.containers import MAX_BYTES
 
 AMOUNTS = [1234.5, 87.25, 15000]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def write_and_read(content, column=None, encoding="utf-8", **options):
-        path = tmp_path / "claims.dat"
-        if isinstance(content, str):
-            path.write_bytes(content.encode(encoding))
-        else:
-            book = openpyxl.Workbook()
-            book.remove(book.active)
-            for title, rows in content.items():
-                sheet = book.create_sheet(title)
-                for row in rows:
-                    sheet.append(row)
-            book.save(path)
-        return dp.read_claims(path, column, **options).sample.tolist()
-
-    return write_and_read
 
 
 @pytest.mark.parametrize(
@@ -78,7 +58,6 @@ def test_encodings(read, encoding):
         ("Loss\n1.5\nnan\n", None, "row 3: 'nan'"),
         ("Loss\n$1.5\n€2.5\n", None, "row 3: .* one currency"),
         ("id,Loss\n1,2.5\n2,1,234.5\n", "loss", "row 3 has 3 cells"),
-        ("Name,Loss\nA,2.5\nB,3.5\nTotal,6\n", None, "row 4 looks like a total"),
         ('Loss,Note\n2.5,"open\n3.5,b\n4.5,c\n', "loss", "row 2 opens a quote"),
         ("", None, "no amounts"),
         ("Loss\n", "loss", "no amounts"),

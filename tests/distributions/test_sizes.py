@@ -90,7 +90,7 @@ def test_scipys_newer_interface():
     [
         (TWO_STAGES, {"components"}),
         (dp.PhaseType([1], [[-2]]), {"initial", "generator", "generalized_erlang"}),
-        (dp.Empirical([1, 2, 7]), {"sample", "weights"}),
+        (dp.Empirical([1, 2, 7]), {"sample", "weights", "dropped", "zeroed", "column"}),
     ],
 )
 def test_a_law_shows_only_its_public_members(law, members):
