@@ -42,6 +42,7 @@ from ._treaties import ExcessOfLoss, QuotaShare, StopLoss, Treaty
 from ._verbs.adjustment import adjustment_coefficient, lundberg_bound
 from ._verbs.barrier import BestBarrier, best_barrier
 from ._verbs.bellman import bellman_iterates, bellman_step
+from ._verbs.bootstrap import Bootstrap, bootstrap
 from ._verbs.compare import Comparison, compare
 from ._verbs.constrained import BestConstrained, best_constrained
 from ._verbs.evaluate import evaluate, gerber_shiu, scale_function
@@ -65,6 +66,7 @@ __all__ = [
     "BestBarrier",
     "BestConstrained",
     "BestThreshold",
+    "Bootstrap",
     "Brownian",
     "ByPhase",
     "ByTime",
@@ -106,6 +108,7 @@ __all__ = [
     "best_barrier",
     "best_constrained",
     "best_threshold",
+    "bootstrap",
     "compare",
     "critical_penalty",
     "evaluate",

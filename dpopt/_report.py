@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Sequence
+from typing import Any
 
 
 class Report:
@@ -19,6 +20,37 @@ def amount(value: float, digits: int = 6) -> str:
     if isinstance(value, int) or 1e5 <= abs(value) < 1e15:
         return f"{value:.0f}"
     return f"{value + 0.0:.{digits}g}"
+
+
+def spaced(value: float, digits: int = 6) -> str:
+    """An amount with its thousands apart, for a sentence that has no list of them."""
+    rounded = value if abs(value) >= 10**digits else float(f"{value:.{digits}g}")
+    return f"{rounded:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{rounded + 0.0:,.{digits + 2}g}"
+
+
+def percent(share: float) -> str:
+    """To four digits, or more if it would read as 100% and is not."""
+    digits = 4 if abs(1 - share) > 1e-4 or abs(1 - share) < 1e-9 else 9
+    return f"{spaced(100 * share, digits)}%"
+
+
+def unit_for(size: float) -> tuple[float, str]:
+    """The unit in which a figure shows amounts of this size, and its sign."""
+    units = ((1e12, 1e12, "tn"), (1e9, 1e9, "bn"), (1e6, 1e6, "M"), (1e4, 1e3, "k"))
+    return next(((unit, sign) for least, unit, sign in units if least <= size < 1e16), (1.0, ""))
+
+
+def money(value: float, digits: int = 4) -> str:
+    """A number for a figure, as in 0.0125, 1152, 21.8M and 3.5bn."""
+    rounded = float(f"{value:.{digits}g}")
+    unit, sign = unit_for(abs(rounded))
+    return f"{rounded / unit + 0.0:.{max(digits, 4)}g}{sign}"
+
+
+def plain_number(value: Any) -> float | None:
+    """A number for JSON, which has no infinity."""
+    number = value.item() if hasattr(value, "item") else value
+    return number if abs(number) < float("inf") else None
 
 
 def by_time(horizon: float) -> str:

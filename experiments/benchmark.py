@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import Any
 
 import benchmark_choices
+import benchmark_samples
 import benchmark_time
 import benchmark_yearly
 import cells
@@ -273,7 +274,9 @@ def error_against_time() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Time dpopt beside its peers and in FFTs.")
     parser.add_argument("danish", nargs="?", help="a file of the Danish fire losses")
-    parser.add_argument("--only", choices=["choices", "yearly", "time"], help="run only these rows")
+    parser.add_argument(
+        "--only", choices=["choices", "yearly", "time", "samples"], help="run only these rows"
+    )
     arguments = parser.parse_args()
     print(f"{platform.machine()}, {os.cpu_count()} cores; one FFT takes {one_fft() * 1e3:.0f} ms\n")
     print("| Work | Measured |\n|---|---|")
@@ -292,3 +295,5 @@ if __name__ == "__main__":
         benchmark_yearly.beside_quantecon(arguments.danish)
     if arguments.only in (None, "time"):
         benchmark_time.in_ffts(arguments.danish)
+    if arguments.only in (None, "samples") and arguments.danish:
+        benchmark_samples.in_ffts(arguments.danish)

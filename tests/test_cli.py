@@ -80,7 +80,7 @@ def test_a_bad_plot_path(name, tmp_path, capsys):
 
 
 def test_import_is_light():
-    heavy = "{'matplotlib', 'pandas', 'scipy.stats', 'joblib', 'openpyxl'}"
+    heavy = "{'matplotlib', 'pandas', 'scipy.stats', 'joblib', 'python_calamine', 'xlrd'}"
     assert python("-c", f"import sys, dpopt; print({heavy} & set(sys.modules))").stdout == "set()\n"
 
 

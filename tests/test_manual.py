@@ -34,7 +34,8 @@ def test_examples_and_links(page, tmp_path, monkeypatch, capsys):
             ):
                 capsys.readouterr()
                 assert main(shlex.split(command)) == 0
-                assert shown in capsys.readouterr().out
+                printed = capsys.readouterr().out
+                assert all(part in printed for part in shown.split("...\n"))
     for link in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / link).exists()
 

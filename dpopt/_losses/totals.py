@@ -241,7 +241,7 @@ class _Total:
             return table
         knots, values = table.smooth.knots, table.smooth.values
         masses = np.abs(values[:, 0] - values[:, -1])
-        grain = masses * np.minimum(self._unit / np.diff(knots), 1) * (knots[1:] > start)
+        grain = masses * (self._unit / np.diff(knots).clip(self._unit)) * (knots[1:] > start)
         return replace(table, errors=table.errors + grain / 2)
 
     def _support(self) -> tuple[float, float]:

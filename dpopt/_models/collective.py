@@ -13,6 +13,7 @@ from .._losses.counts import Counts, as_counts
 from .._losses.layers import in_layer
 from .._losses.sources import Compound, OutsideLayer, Source
 from .._treaties import QuotaShare, StopLoss, Treaty, cost_per_claim, loaded, net_of
+from .samples import keeps_recipe
 from .yearly import YearlyModel
 from .years import Year
 
@@ -73,6 +74,7 @@ class CollectiveRisk(YearlyModel):
             interest=checks.interest(self.interest),
         )
 
+    @keeps_recipe
     def reinsured(self, treaty: Treaty) -> "CollectiveRisk":
         if isinstance(treaty, StopLoss):
             return self._with_stop_loss(treaty)
@@ -156,6 +158,7 @@ class Reinsured(CollectiveRisk):
     def _layers(self) -> tuple[tuple[float, float], ...]:
         return self.stop_losses
 
+    @keeps_recipe
     def reinsured(self, treaty: Treaty) -> CollectiveRisk:
         if not self.stop_losses or isinstance(treaty, StopLoss) or not isinstance(treaty, Treaty):
             return super().reinsured(treaty)

@@ -15,6 +15,7 @@ from .._types import Floats, NumberOrFunction
 from .coefficients import Coefficient
 from .continuous import ContinuousModel, dynamics_of
 from .dynamics import Dynamics, Shocks, single_phase
+from .samples import keeps_recipe
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +65,7 @@ class CramerLundberg(ContinuousModel):
             sigma=checks.coefficient("sigma", self.sigma, checks.non_negative),
         )
 
+    @keeps_recipe
     def reinsured(self, treaty: Treaty) -> "CramerLundberg":
         each, given = cost_per_claim(treaty, self._law), treaty.premium or 0.0
         income, rate = dynamics_of(self).drift[0], self.claim_rate

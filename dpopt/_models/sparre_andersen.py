@@ -13,6 +13,7 @@ from .._treaties import Treaty, cost_per_claim, net_of
 from .coefficients import NONE, Coefficient
 from .continuous import ContinuousModel, dynamics_of
 from .dynamics import Dynamics, Shocks
+from .samples import keeps_recipe
 
 _OBSERVED = (
     "The optimum assumes that the phase of the waiting time is observed, so it is an "
@@ -59,6 +60,7 @@ class SparreAndersen(ContinuousModel):
             discount_rate=checks.positive("discount_rate", self.discount_rate),
         )
 
+    @keeps_recipe
     def reinsured(self, treaty: Treaty) -> "SparreAndersen":
         gross, wait = dynamics_of(self).laws[0], as_sizes("waits", self.waits).mean()
         cost = cost_per_claim(treaty, gross) / wait + (treaty.premium or 0.0)

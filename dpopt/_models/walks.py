@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._distributions.empirical import Atoms, Empirical
 from .._distributions.two_sided import rounded_changes
 from .model import Model
 from .result import PeriodResult
+from .samples import Results, made_by
 from .steps import Steps
 from .walk import Walk
 from .yearly import FromResults, year_of
@@ -86,7 +88,7 @@ class CompoundBinomial(_Walk):
         steps = {1 - int(total): mass for total, mass in zip(totals, masses, strict=True)}
         model = cls(steps, discount_factor=discount_factor)
         if law.is_listed:
-            return model
+            return made_by(model, partial(cls.from_claims, discount_factor=discount_factor), claims)
         return _UnboundedClaims(model.steps, discount_factor=discount_factor, claims=law)
 
 
@@ -168,12 +170,20 @@ class RandomWalk(_Walk):
         >>> round(dp.solve(model).strategy.level)
         350
         """
+        if np.ma.isMaskedArray(results) and results.ndim == 1:
+            results = results.compressed()
+        model: Model
         if step is None:
-            return FromResults(results, discount_factor=discount_factor, interest=interest)
-        if checks.number("interest", interest):
+            model = FromResults(results, discount_factor=discount_factor, interest=interest)
+        elif checks.number("interest", interest):
             raise ValueError("a grid cannot follow interest on the surplus; leave step out")
-        if isinstance(results, PeriodResult):
-            steps = year_of(FromResults(results, discount_factor=discount_factor)).on_grid(step)
         else:
-            steps = rounded_changes(results, checks.positive("step", step))
-        return cls(steps, discount_factor=discount_factor, step=step)
+            if isinstance(results, PeriodResult):
+                steps = year_of(FromResults(results, discount_factor=discount_factor)).on_grid(step)
+            else:
+                steps = rounded_changes(results, checks.positive("step", step))
+            model = cls(steps, discount_factor=discount_factor, step=step)
+        if not from_scipy.is_distribution(results):
+            results = Results(checks.array("results", results))
+        given = {"step": step, "discount_factor": discount_factor, "interest": interest}
+        return made_by(model, partial(cls.from_results, **given), results)

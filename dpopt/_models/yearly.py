@@ -2,6 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 from .. import _checks as checks
@@ -12,6 +13,7 @@ from .._treaties import Treaty
 from .model import Model, process_of
 from .process import Process
 from .result import PeriodResult, parts_of
+from .samples import made_by
 from .years import Year
 
 
@@ -22,7 +24,7 @@ class YearlyModel(Model):
     def result(self) -> PeriodResult:
         """The law of one period's result, before interest."""
         year = year_of(self)
-        return PeriodResult(year.source, year.premium)
+        return made_by(PeriodResult(year.source, year.premium), attrgetter("result"), self)
 
     def discretize(self, step: float) -> Model:
         """The walk on multiples of `step` that approximates this model, if it has no interest."""

@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from .._report import amount
+from .._report import money
 from .._rescues import Raises
 from .._terms import Capital, Clock, Dividends
 from . import style
@@ -16,7 +16,7 @@ def is_shown(dividends: Dividends, capital: Capital | None) -> bool:
 
 def draw_reserve(ax: Axes, reserve: float, named: bool = True, across: bool = False) -> None:
     if reserve:
-        label = f"required capital: {amount(reserve, 4)}" if named else None
+        label = f"required capital: {money(reserve)}" if named else None
         (ax.axhline if across else ax.axvline)(reserve, color="black", ls="-.", lw=1, label=label)
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._report import amount
+from .._report import money
 from .._rescues import Raises
 from .._types import Floats
 from . import capital, style
@@ -29,6 +29,7 @@ class Barriers(NamedTuple):
     #: No barrier may be below the `reserve`. The `top_ups` are those of the optimum.
     reserve: float = 0.0
     top_ups: Raises = ()
+    terms: str = ""
 
 
 def plot_comparison(barriers: Barriers, surplus: style.Surplus, ax: Any) -> Any:
@@ -49,10 +50,11 @@ def _draw_shortfall(ax: Axes, barriers: Barriers, surplus: style.Surplus) -> Non
     capital.draw_reserve(ax, barriers.reserve)
     ax.plot(u, barriers.shortfall(u), **surplus.line(u, 1))
     if largest:
-        label = f"largest: {amount(largest, 3)} at u = {amount(at, 4)}"
+        label = f"largest: {money(largest, 3)} at u = {money(at)}"
         ax.plot(at, largest, "v", color=style.GREY, label=label)
         ax.set_ylim(-0.04 * largest, 1.35 * largest)
     title = "A barrier is optimal" if barriers.is_optimal else "No barrier is optimal"
+    title = "\n".join([title, *style.wrapped(barriers.terms, 55)])
     style.finish(ax, surplus.label(), "shortfall of the best barrier", title)
 
 
@@ -65,7 +67,7 @@ def _draw_criterion(ax: Axes, barriers: Barriers, surplus: style.Surplus) -> Non
     tops, are_few = np.interp(optima, levels, heights), optima.size <= _MOST_LABELS
     ax.plot(optima, tops, "o", color=style.ORANGE, ms=6 if are_few else 3, label="local optimum")
     for i in np.argsort(-tops)[: None if are_few else 1]:
-        label = amount(barriers.optima[i], 4)
+        label = money(barriers.optima[i])
         ax.annotate(label, (optima[i], tops[i]), xytext=(4, 5), textcoords="offset points")
     capital.draw_reserve(ax, barriers.reserve)
     ax.margins(y=0.12)

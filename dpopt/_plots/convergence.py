@@ -2,6 +2,7 @@
 
 from matplotlib.axes import Axes
 
+from .._report import money
 from .._types import Floats
 from . import style
 
@@ -19,7 +20,7 @@ def plot_convergence(
         ax.loglog(step, error[-1] * step / step[-1] / 2, ":", color=style.GREY, label="first order")
         label = f"extrapolated: {final:.1e}"
         ax.loglog(step[-1], final, "*", ms=12, color=style.ORANGE, label=label)
-    ax.set_xticks(step, [f"{each:.2g}" for each in step])
+    ax.set_xticks(step, [money(each, 2) for each in step])
     ax.set_xticks([], minor=True)
     style.finish(ax, "step", "largest error of the value", "Convergence")
     return ax

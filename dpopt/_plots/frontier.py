@@ -7,12 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from .._report import amount, by_time
+from .._report import by_time, money
 from .._types import Floats
 from . import style
 
 #: Risks that differ by more than this factor would crowd at 0 on a linear axis.
 _WIDE = 30
+#: The values are computed quickly, so two that differ by this share of the axis may be the same.
+_NOISE = 1e-4
 #: Risks are shown down to this share of the limit.
 _SAFEST = 0.03
 
@@ -34,16 +36,18 @@ def plot_frontier(
 ) -> Axes:
     """The `risk` and `value` of rising thresholds; the level, risk and value of the `chosen`."""
     ax = style.single(ax)
-    efficient = value >= np.maximum.accumulate(value[::-1])[::-1]
+    best_if_safer = np.maximum.accumulate(value[::-1])[::-1]
+    efficient = value >= best_if_safer - _NOISE * np.ptp(value)
     ax.plot(risk, value, "--", color=style.GREY, lw=1, label="all thresholds")
     ax.plot(risk, np.where(efficient, value, np.nan), color=style.BLUE, lw=2, label="frontier")
     level, *point = chosen
-    ax.plot(*point, "o", color=style.ORANGE, label=f"chosen: threshold {amount(level, 4)}")
+    ax.plot(*point, "o", color=style.ORANGE, label=f"chosen: threshold {money(level)}")
     if limit is not None:
         ax.axvline(limit, color=style.ORANGE, ls=":", label="limit on ruin")
     if risk.max() > _WIDE * risk.min() > 0:
         ax.set_xscale("log")
-    style.finish(ax, f"ruin probability{by_time(horizon)}", "value", title)
+    ax.xaxis.set_major_formatter(FuncFormatter(_percent))
+    _finish(ax, horizon, title)
     return ax
 
 
@@ -81,7 +85,7 @@ def plot_safety(
         )
     looks = (("o", style.ORANGE), ("D", style.BLUE), ("s", style.GREY))
     for point, (marker, colour) in zip(points, looks, strict=False):
-        label = f"{point.name}, worth {amount(point.value, 5)}"
+        label = f"{point.name}, worth {money(point.value, 5)}"
         ax.plot(max(point.risk, left), point.value, marker, color=colour, label=label)
     ax.axvline(limit, color=style.ORANGE, ls=":", label="limit on ruin")
     values = [each.value for each in points]
@@ -90,10 +94,18 @@ def plot_safety(
     ax.set_xscale("log")
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{100 * x:g}%"))
+    ax.xaxis.set_major_formatter(FuncFormatter(_percent))
     ax.set_xlim(max(left, best[0, 0] / 2) / 1.1, min(2 * max(best[-1, 0], limit), 1.2))
     ax.set_ylim(max(values) - 1.5 * span, max(values) + 0.1 * span)
-    style.finish(ax, f"ruin probability{by_time(horizon)}", "value", title)
-    below = (0.5, -0.16)
-    ax.legend(fontsize="small", frameon=False, ncols=2, loc="upper center", bbox_to_anchor=below)
+    _finish(ax, horizon, title)
+    style.legend_below(ax)
     return ax
+
+
+def _percent(share: float, _: int | None) -> str:
+    return f"{100 * share:g}%"
+
+
+def _finish(ax: Axes, horizon: float, title: str) -> None:
+    lines = [line for each in title.splitlines() for line in style.wrapped(each)]
+    style.finish(ax, f"ruin probability{by_time(horizon)}", "value", "\n".join(lines))

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from .._report import amount
+from .._report import money
 from .._types import Floats
 from . import style
 
@@ -48,14 +48,14 @@ def plot_result(
     for place, mass in zip(places, masses, strict=True):
         ax.plot([place, place], [0, height], "-o", color=style.PURPLE, markevery=[1])
         side = "right" if place > (low + high) / 2 else "left"
-        words = f"exactly {amount(place, 4)}: {mass:.1%} (not to scale)"
+        words = f"exactly {money(place)}: {mass:.1%} (not to scale)"
         ax.annotate(words, (place, height), (0, 7), textcoords="offset points", ha=side)
     if edges[0] <= marks.mean <= edges[-1]:
-        ax.axvline(marks.mean, color=style.GREY, ls="--", label=f"mean: {amount(marks.mean, 4)}")
-    label = f"1 in {marks.period}: {amount(marks.rare, 4)}"
+        ax.axvline(marks.mean, color=style.GREY, ls="--", label=f"mean: {money(marks.mean)}")
+    label = f"1 in {marks.period}: {money(marks.rare)}"
     ax.axvline(marks.rare, color="black", ls="-.", lw=1, label=label)
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.15 * height))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     title = f"A period ends in a loss with probability {marks.chance_of_a_loss:.3g}"
-    style.finish(ax, "result of a period", f"chance in each bar of {amount(width, 2)}", title)
+    style.finish(ax, "result of a period", f"chance in each bar of {money(width, 2)}", title)
     return ax

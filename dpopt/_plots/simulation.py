@@ -6,27 +6,25 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._report import amount
+from .._report import money
 from .._rules import Rule
-from .._terms import Capital, Clock, Dividends
 from .._types import Floats
 from . import capital, style
 from .timetable import shade_steps
 
-#: Paths are shown until the busiest has made this many moves, which can still be told apart.
-_MOST_MOVES = 400
-#: Dividends that are all but equal get bins that span this share of them, well above round-off.
-_LEAST_SPREAD = 1e-6
+#: Above the paths, each has a strip of this share of the axis, which shows when it pays.
+_STRIP = 0.035
 
 
 def plot_simulation(
     traces: Sequence[Floats],
     steps: Sequence[tuple[float, Rule]],
-    transfers: tuple[Dividends, Capital | None],
+    reserve: float,
+    terms: str,
     dividends: Floats,
     ax: Any,
 ) -> Any:
-    """Each of the `traces` has rows of (time, surplus, capital so far). `steps` are the rules."""
+    """Each of the `traces` has rows of time, surplus, and capital and dividends so far."""
     ax = style.new_axes(1, 2, width_ratios=(3, 2)) if ax is None else ax
     paths, histogram = style.pair(ax)
     rule = steps[0][1]
@@ -34,40 +32,51 @@ def plot_simulation(
         bands = list(zip(rule.lows.tolist(), rule.highs.tolist(), strict=True))
         style.shade_bands(paths, bands, "band: nothing is paid", across=True)
         capital.shade_top_ups(paths, rule.top_ups, across=True)
-    capital.draw_reserve(paths, transfers[0].reserve, across=True)
-    busy = [trace[_MOST_MOVES, 0] for trace in traces if len(trace) > _MOST_MOVES]
-    end = min(busy) if busy else 1.03 * max(trace[-1, 0] for trace in traces)
+    capital.draw_reserve(paths, reserve, across=True)
+    end = 1.03 * max(trace[-1, 0] for trace in traces)
     for trace, colour in zip(traces, style.LINES, strict=False):
-        shown = trace[trace[:, 0] <= end]
-        paths.plot(*shown.T[:2], color=colour, lw=0.9)
-        if capital.is_shown(*transfers):
-            _mark_injections(paths, shown, colour)
-        if shown[-1, 1] < 0 and len(shown) == len(trace):
-            paths.plot(*shown[-1, :2], "X", color="black", label=style.once(paths, "ruin"))
+        paths.plot(*trace.T[:2], color=colour, lw=0.8)
+        _mark_injections(paths, trace, colour)
+        if trace[-1, 1] < 0:
+            ruin: dict[str, Any] = {
+                "color": colour,
+                "mec": "black",
+                "ms": 8,
+                "label": style.once(paths, "ruin"),
+            }
+            paths.plot(*trace[-1, :2], "X", **ruin)
     paths.axhline(0, color="black", lw=0.8)
-    low, high = paths.get_ylim()
-    paths.set_ylim(low, high + 0.18 * (high - low))
+    _mark_dividends(paths, traces)
     if len(steps) > 1:
         times, rules = zip(*steps, strict=True)
         paths.set_xlim(paths.get_xlim())
         shade_steps(paths, np.append(times, max(end, times[-1])), rules, paths.get_ylim()[1])
-    waits = "; dividends wait for a decision" * (rule.clock is Clock.POISSON)
-    style.finish(paths, "time", "surplus", f"Sample paths{waits}")
+    style.finish(paths, "time", "surplus", "\n".join(["Sample paths", *style.wrapped(terms, 65)]))
+    style.legend_below(paths)
     if histogram is not None:
         shares = np.full(dividends.size, 1 / dividends.size)
-        spread = max(np.ptp(dividends), _LEAST_SPREAD * dividends.max()) or 1.0
-        bins = list(dividends.min() + np.linspace(0, 1.0001 * spread, 51))
+        bins = style.bins(dividends, 50)
         histogram.hist(dividends, bins, weights=shares, color=style.BLUE, alpha=0.75)
         mean = dividends.mean()
-        histogram.axvline(mean, color=style.ORANGE, label=f"mean {amount(mean, 4)}")
+        histogram.axvline(mean, color=style.ORANGE, label=f"mean {money(mean)}")
         title = f"{dividends.size:,} paths"
         style.finish(histogram, "discounted dividends", "share of paths", title)
     return ax
 
 
+def _mark_dividends(ax: Axes, traces: Sequence[Floats]) -> None:
+    low, high = ax.get_ylim()
+    strip = _STRIP * (high - low)
+    for number, (trace, colour) in enumerate(zip(traces, style.LINES, strict=False)):
+        if (times := trace[np.diff(trace[:, 3], prepend=0.0) > 0, 0]).size:
+            label, height = style.once(ax, "a dividend is paid"), high + number * strip
+            ax.plot(times, np.full(times.size, height), "|", color=colour, ms=6, label=label)
+    ax.set_ylim(low, high + len(traces) * strip)
+
+
 def _mark_injections(ax: Axes, trace: Floats, colour: str) -> None:
     """A jump is a broad line up to its target. A surplus that is held up gets marks alone."""
-    time, surplus, raised = trace.T
+    time, surplus, raised, _ = trace.T
     after = np.flatnonzero(np.diff(raised) > 0) + 1
     if after.size == 0:
         return

@@ -1,13 +1,12 @@
 """The picture of an optimal strategy."""
 
-import textwrap
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._report import amount, listing
+from .._report import listing, money
 from .._rescues import on_creeping
 from .._rules import Rule
 from .._terms import Clock, Dividends
@@ -19,8 +18,8 @@ from .choice import draw_choices
 _LEAST_JUMP = 1e-6
 #: As shares of the axis above 0, deficits get enough room to be seen, and leave enough to the rest.
 _SHALLOWEST, _DEEPEST = 0.25, 1.2
-#: The characters in a line of a title, and the most lines that leave room for its panel.
-_WIDTH, _MOST_LINES = 90, 4
+#: The most lines of a title that leave room for its panel.
+_MOST_LINES = 4
 
 
 class Phase(NamedTuple):
@@ -43,6 +42,7 @@ class Phase(NamedTuple):
 def plot_solution(
     phases: Sequence[Phase],
     dividends: Dividends,
+    terms: str,
     names: Sequence[Hashable] | None,
     surplus: style.Surplus,
     ax: Any,
@@ -58,7 +58,8 @@ def plot_solution(
             style.shade_bands(panel, phases[0].waiting, "band: nothing is paid" * (panel is upper))
             capital.shade_top_ups(panel, phases[0].rule.top_ups, named=panel is upper)
         capital.draw_reserve(panel, dividends.reserve, named=panel is upper)
-    title = _draw_values(upper, phases, surplus)
+        _mark_targets(panel, phases, named=panel is upper)
+    title = "\n".join([_draw_values(upper, phases, surplus), *style.wrapped(terms)])
     style.finish(upper, surplus.label(), "value less surplus, V(u) − u", title)
     for panel in others[:1]:
         _draw_transfers(panel, phases, dividends, surplus)
@@ -69,15 +70,25 @@ def plot_solution(
     return ax
 
 
+def _mark_targets(ax: Axes, phases: Sequence[Phase], named: bool) -> None:
+    """Where each payment has a cost, it goes down to a target below the top of its band."""
+    for i, phase in enumerate(phases):
+        targets = np.unique(phase.rule.targets[phase.rule.targets < phase.rule.highs])
+        label = f"a payment goes down to {listing([money(each) for each in targets], most=3)}"
+        colour = style.PURPLE if len(phases) == 1 else style.LINES[i % len(style.LINES)]
+        for target in targets:
+            ax.axvline(target, color=colour, ls=":", label=style.once(ax, label) if named else None)
+
+
 def _draw_transfers(
     ax: Axes, phases: Sequence[Phase], dividends: Dividends, surplus: style.Surplus
 ) -> None:
     name, title = "dividend rate" if phases[0].rule.flow else "dividend paid", ""
     if dividends.clock is Clock.POISSON:
         name = "dividend at a decision"
-        title = f"Decisions come at random, {amount(dividends.frequency, 4)} per unit of time"
+        title = f"Decisions come at random, {money(dividends.frequency)} per unit of time"
         if dividends.rate < np.inf:
-            title += f", and each pays at most {amount(dividends.rate / dividends.frequency, 4)}"
+            title += f", and each pays at most {money(dividends.rate / dividends.frequency)}"
     _draw_dividends(ax, phases, surplus)
     if phases[0].raising is not None:
         ax.plot([], color=style.BLUE if len(phases) == 1 else style.GREY, label=name)
@@ -93,7 +104,7 @@ def _draw_values(ax: Axes, phases: Sequence[Phase], surplus: style.Surplus) -> s
     u = surplus.points(surplus.edges)
     if len(phases) == 1:
         ax.plot(u, phases[0].value(u) - u, **surplus.line(u))
-        bands = listing([f"[{amount(a, 4)}, {amount(b, 4)}]" for a, b in phases[0].waiting], most=4)
+        bands = listing([f"[{money(a)}, {money(b)}]" for a, b in phases[0].waiting], most=4)
         return f"Pay nothing in {bands}" if bands else "Always pay"
     for i, phase in enumerate(phases):
         values, line = phase.value(u) - u, surplus.line(u, i)
@@ -152,6 +163,6 @@ def _capital_in_words(phases: Sequence[Phase]) -> list[str]:
     """The lines of a title; none if they would be too many."""
     words = [f"Phase {i}: {phase.raising}" for i, phase in enumerate(phases)]
     if len({phase.raising for phase in phases}) == 1:
-        words = [str(phases[0].raising).capitalize()]
-    lines = [line for each in words for line in textwrap.wrap(each, _WIDTH)]
+        words = [f"Capital: {phases[0].raising}"]
+    lines = [line for each in words for line in style.wrapped(each)]
     return lines if len(lines) <= _MOST_LINES else []

@@ -1,13 +1,16 @@
 """What all figures share. Nothing here touches matplotlib's global style."""
 
+import math
+import textwrap
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
+from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, ScalarFormatter
 
+from .._report import money, unit_for
 from .._types import Floats
 
 BLUE, ORANGE, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#8E5AA8", "#555555"
@@ -20,8 +23,31 @@ _LEAST_LINEAR = 1e-6
 _BESIDE = 1e-9
 #: More marks than this on a line run into each other.
 _MOST_MARKS = 120
+#: The bins of a histogram span at least this share of its values.
+_LEAST_SPREAD = 1e-6
+#: A smaller tick is easier to read with an exponent.
+_LEAST_PLAIN = 1e-6
 
 Bands = Sequence[tuple[float, float]]
+
+
+class Money(Formatter):
+    """Ticks in one unit, as 0, 10M and 20M, with the digits that tell them apart and no offset."""
+
+    _unit, _sign, _gap = 1.0, "", 0.0
+
+    def set_locs(self, locs: Any) -> None:
+        low, high = sorted(self.axis.get_view_interval()) if self.axis else (0, 0)
+        self._unit, self._sign = unit_for(max(abs(low), abs(high)))
+        self._gap = float(np.abs(np.diff(locs)).min()) if len(locs) > 1 else 0.0
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        if not self._gap or pos is None:
+            return self.fix_minus(money(x, 6))
+        rounded = round(x / self._unit, 2 - math.floor(math.log10(self._gap / self._unit)))
+        is_small = _LEAST_PLAIN <= abs(rounded) < 1
+        digits = np.format_float_positional(rounded) if is_small else f"{rounded:.15g}"
+        return self.fix_minus(digits + self._sign) if rounded else "0"
 
 
 def new_axes(rows: int = 1, columns: int = 1, **options: Any) -> Any:
@@ -52,10 +78,33 @@ def single(ax: Axes | None) -> Axes:
 def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
     ax.set(xlabel=x, ylabel=y)
     ax.set_title(title, loc="left", fontsize="medium")
+    for axis in (ax.xaxis, ax.yaxis):
+        if type(axis.get_major_formatter()) is ScalarFormatter:
+            axis.set_major_formatter(Money())
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.2)
     if len(ax.get_legend_handles_labels()[0]) > 0:
         ax.legend(fontsize="small", framealpha=0.9, edgecolor="none")
+
+
+def legend_below(ax: Axes) -> None:
+    if ax.get_legend():
+        below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16)}
+        ax.legend(fontsize="small", frameon=False, ncols=2, **below)
+
+
+def wrapped(text: str, width: int = 72) -> list[str]:
+    """The lines of a title over a panel of full width."""
+    return textwrap.wrap(text, width)
+
+
+def bins(values: Floats, count: int) -> list[float]:
+    """Values that are all but equal get bins well above round-off, and whole ones whole bins."""
+    low, high = (values.min(), values.max()) if values.size else (0.0, 0.0)
+    if high - low < 2 * count and (values == values.round()).all():
+        return list(low - 0.5 + np.arange(high - low + 2))
+    spread = max(high - low, _LEAST_SPREAD * abs(high))
+    return list(low + np.linspace(0, 1.0001 * spread, count + 1))
 
 
 def once(ax: Axes, label: str) -> str | None:
@@ -76,13 +125,13 @@ def logarithmic(ax: Axes) -> None:
     """Make the vertical axis logarithmic, with plain numbers."""
     ax.set_yscale("log")
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda x, _: money(x)))
 
 
 def logarithmic_past(ax: Axes, axis: str, linear: float) -> None:
     (ax.set_xscale if axis == "x" else ax.set_yscale)("symlog", linthresh=linear)
     (ax.xaxis if axis == "x" else ax.yaxis).set_major_formatter(
-        FuncFormatter(lambda x, _: f"{x:g}")
+        FuncFormatter(lambda x, _: money(x))
     )
     if axis == "y":
         ax.set_ylim(bottom=-0.1 * linear)
@@ -134,4 +183,4 @@ class Surplus:
         return line | {"marker": "o", "markersize": 2.5, "lw": 1} if is_marked else line
 
     def label(self, name: str = "surplus u") -> str:
-        return name if self.linear is None else f"{name} (logarithmic above {self.linear:g})"
+        return name if self.linear is None else f"{name} (logarithmic above {money(self.linear)})"

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.ticker import MaxNLocator
 
-from .._report import amount
+from .._report import money
 from .._rules import Rule, Rules
 from .._types import Floats
 from . import capital, style
@@ -33,7 +33,12 @@ class Steps(NamedTuple):
 
 
 def plot_timetable(
-    steps: Steps, names: Sequence[Hashable] | None, reserve: float, scale: float, ax: Axes | None
+    steps: Steps,
+    names: Sequence[Hashable] | None,
+    reserve: float,
+    terms: str,
+    scale: float,
+    ax: Axes | None,
 ) -> Axes:
     """`names` are those of the options, if they are a menu."""
     ax, count = style.single(ax), max(int((steps.times < steps.horizon).sum()), 1)
@@ -51,7 +56,8 @@ def plot_timetable(
     ax.set(xlim=(0, steps.horizon or 1), ylim=(-0.02 * height, height))
     if steps.in_periods:
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    title = f"Where nothing is paid, until the company is wound up at {amount(steps.horizon, 4)}"
+    title = f"Where nothing is paid, until the company is wound up at {money(steps.horizon)}"
+    title = "\n".join([title, *style.wrapped(terms, 65)])
     style.finish(ax, "period" if steps.in_periods else "time", "surplus", title)
     if ax.get_legend():
         ax.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -39,6 +39,8 @@ class Optimisation(Problem):
     max_surplus: float | None = None
     #: If the surplus is unbounded, the grids must be good up to here at least.
     least_reach: float = 0.0
+    #: What a reader of the optimum must know, beside the model's own note.
+    note: str | None = None
 
     @property
     def default_tol(self) -> float:

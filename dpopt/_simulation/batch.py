@@ -8,7 +8,9 @@ from .._numerics.jit import inline_kernel
 from .._types import Floats, Ints
 
 #: Turns of a kernel's loop between two returns to Python, where Ctrl-C is seen.
-TURNS = 1_000_000
+_TURNS = 1_000_000
+#: The most rows that one turn adds to a trace.
+_ROWS_A_TURN = 4
 
 _PATH = np.dtype(
     [
@@ -41,7 +43,7 @@ class Batch(NamedTuple):
     #: Sizes drawn in advance for each law, and how many of each are used.
     sizes: Floats
     used: Ints
-    #: Rows of (time, surplus, capital so far) to fill; none unless the path is to be drawn.
+    #: Rows of (time, surplus, capital so far, dividends so far) to fill; none unless it is drawn.
     trace: Floats
     #: By path, the surplus and the phase to start from. A phase of -1 is still to be drawn.
     starts: Floats
@@ -51,7 +53,7 @@ class Batch(NamedTuple):
         # A spare row on each side keeps the states of two threads off one cache line.
         outcomes, state = np.empty((len(starts), 6)), np.zeros(3, _PATH)[1:2]
         sizes, used = np.empty((laws, buffer)), np.full(laws, buffer)
-        return cls(outcomes, state, sizes, used, np.empty((traced, 3)), starts)
+        return cls(outcomes, state, sizes, used, np.empty((traced, 4)), starts)
 
 
 @inline_kernel
@@ -66,7 +68,7 @@ def begin(path: Path, starts: Floats) -> None:
 def record(trace: Floats, path: Path, time: float, surplus: float) -> None:
     if path.traced < len(trace):
         row = trace[path.traced]
-        row[0], row[1], row[2] = time, surplus, path.raised
+        row[0], row[1], row[2], row[3] = time, surplus, path.raised, path.dividends
         path.traced += 1
 
 
@@ -80,9 +82,14 @@ def after_raising(raises: Floats, surplus: float) -> float:
 
 
 @inline_kernel
-def is_over(trace: Floats, path: Path, horizon: float) -> bool:
-    """A path ends at ruin, at the horizon or, if it is to be drawn, when its trace is full."""
-    return path.surplus < 0 or path.time >= horizon or 0 < len(trace) <= path.traced + 1
+def next_pause(trace: Floats, path: Path) -> int:
+    """The turn at which to return to Python: to look for Ctrl-C, or before a trace is full."""
+    return path.turns + (len(trace) // _ROWS_A_TURN if len(trace) else _TURNS)
+
+
+@inline_kernel
+def is_over(path: Path, horizon: float) -> bool:
+    return path.surplus < 0 or path.time >= horizon
 
 
 @inline_kernel

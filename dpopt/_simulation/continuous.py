@@ -17,7 +17,7 @@ from .._problem import Problem
 from .._rules import Rule, Rules
 from .._types import Floats, Ints
 from . import knots, stretches
-from .batch import TURNS, Batch, Path, after_raising, begin, finish, is_over, record
+from .batch import Batch, Path, after_raising, begin, finish, is_over, next_pause, record
 from .cells import Cells, Layout, lay_out
 from .effort import require_digits
 from .moves import move_from, search
@@ -153,7 +153,7 @@ def _events(dynamics: Dynamics, layouts: list[Layout]) -> _Events:
 def _advance(setup: _Setup, batch: Batch, rng: np.random.Generator) -> None:
     """Follow paths until all are done, the sizes run out, or it is time to look for Ctrl-C."""
     path = batch.state[0]
-    pause = path.turns + TURNS
+    pause = next_pause(batch.trace, path)
     while path.turns < pause and path.number < len(batch.outcomes):
         path.turns += 1
         if not path.is_active:
@@ -167,7 +167,7 @@ def _advance(setup: _Setup, batch: Batch, rng: np.random.Generator) -> None:
             if target >= 0:
                 _raise_capital(setup, path, target)
                 continue
-        if is_over(batch.trace, path, setup.horizon * (1 - _AT_HORIZON)):
+        if is_over(path, setup.horizon * (1 - _AT_HORIZON)):
             surplus = 0.0 if path.surplus == _CREPT else path.surplus
             finish(batch.outcomes, path, surplus, math.exp(-path.exponent))
             continue

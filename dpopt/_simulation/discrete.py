@@ -12,7 +12,7 @@ from .._problem import Problem
 from .._rescues import Raises
 from .._rules import ON_LEVEL, Rules
 from .._types import Floats, Ints
-from .batch import TURNS, Batch, Path, after_raising, begin, finish, is_over, record
+from .batch import Batch, Path, after_raising, begin, finish, is_over, next_pause, record
 from .effort import require_digits
 from .moves import search
 
@@ -126,7 +126,7 @@ def _steps(model: Periods, levels: int) -> _Steps:
 def _advance(setup: _Setup, batch: Batch, rng: np.random.Generator) -> int:
     """Follow paths for a while. Returns a level whose steps are not in the table, or -1."""
     path = batch.state[0]
-    pause = path.turns + TURNS
+    pause = next_pause(batch.trace, path)
     while path.turns < pause and path.number < len(batch.outcomes):
         if not path.is_active:
             begin(path, batch.starts)
@@ -134,7 +134,7 @@ def _advance(setup: _Setup, batch: Batch, rng: np.random.Generator) -> int:
         missing = _periods(setup, path, batch.trace, pause - path.turns, rng)
         if missing >= 0:
             return missing
-        if is_over(batch.trace, path, setup.horizon):
+        if is_over(path, setup.horizon):
             finish(batch.outcomes, path, path.surplus * setup.unit, path.factor)
     return -1
 
@@ -170,7 +170,7 @@ def _periods(setup: _Setup, path: Path, trace: Floats, most: int, rng: np.random
             if path.time >= setup.horizon:  # No next period shows that this was not ruin.
                 record(trace, path, path.time, level * unit)
         path.surplus = level
-        if is_over(trace, path, setup.horizon):
+        if is_over(path, setup.horizon):
             break
     return -1
 

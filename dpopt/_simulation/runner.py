@@ -28,8 +28,8 @@ Paths = ContinuousPaths | DiscretePaths | YearlyPaths
 #: From each time on, paths follow that process. It hands them on where it ends.
 Relay = list[tuple[float, Paths]]
 
-#: The discount at the default horizon, which leaves out far less than any standard error.
-_FADED = 1e-8
+#: The default horizon in times of 1 / δ. A discount of 1e-8 leaves out less than the noise.
+FADED = -math.log(1e-8)
 #: Enough batches to keep the cores busy, and more if they would be longer than this many paths.
 _LEAST_BATCHES, _BATCH = 16, 8192
 #: The sizes that are drawn at once. Fewer than the least cost more in calls than in draws.
@@ -38,18 +38,17 @@ _PER_PATH, _LEAST_BUFFER, _BUFFER = 256, 4096, 32_768
 _MOST_EFFORT = 2**18
 #: More laws than this share the room of so many.
 _FEW_LAWS = 16
-#: The rows of a path that is drawn: more than a figure shows, and 3 for each discrete period.
-_TRACE = 1500
 
 
-def default_horizon(model: Process) -> float:
+def discount_time(model: Process) -> float:
+    """The longest time in which the discount falls by the factor e."""
     model = model.for_paths()
     if isinstance(model, Years):
-        return math.log(_FADED) / math.log(max(year.discount_factor for year in model.years))
+        return -1 / math.log(max(year.discount_factor for year in model.years))
     if isinstance(model, Periods):
-        return math.log(_FADED) / math.log(model.discount_factor)
+        return -1 / math.log(model.discount_factor)
     assert model.dynamics is not None
-    return -math.log(_FADED) / float(model.dynamics.discount.min())
+    return 1 / float(model.dynamics.discount.min())
 
 
 def relay_of(
@@ -94,7 +93,7 @@ def run(relay: Relay, u: Floats, paths: int, seed: SeedSequence) -> Floats:
     stop = threading.Event()
 
     def outcomes(surplus: float, size: int, stream: SeedSequence) -> Floats:
-        rng, found = _generator(stream), np.tile([0, 0, np.inf, surplus, 1, -1], (size, 1))
+        rng, found = generator(stream), np.tile([0, 0, np.inf, surplus, 1, -1], (size, 1))
         for start, process in relay:
             alive = np.flatnonzero(found[:, 2] == np.inf)
             buffer = min(max(_PER_PATH * size, _LEAST_BUFFER), _BUFFER)
@@ -127,32 +126,22 @@ def run(relay: Relay, u: Floats, paths: int, seed: SeedSequence) -> Floats:
     return np.concatenate(found, axis=1)
 
 
-def trace(relay: Relay, u: float, seed: SeedSequence) -> Floats:
-    """The start of one more path, as the rows of `Batch.trace`."""
-    rng, rows, starts = _generator(seed), np.empty((0, 3)), np.array([[u, -1.0]])
-    for start, process in relay:
-        buffer = 1 if isinstance(process, YearlyPaths) else _TRACE
-        batch = Batch.of(starts, len(process.draws), buffer, _TRACE - len(rows))
-        _follow(process, batch, rng, threading.Event(), Effort(1, process.horizon))
-        more = batch.trace[: batch.state["traced"].item()]
-        rows = np.vstack([rows, more + np.array([start, 0.0, rows[-1:, 2].sum()])])
-        starts = batch.outcomes[:, [3, 5]].copy()
-        if batch.outcomes[0, 2] < np.inf or len(rows) + 1 >= _TRACE:
-            break
-    return rows
-
-
-def _generator(seed: SeedSequence) -> np.random.Generator:
+def generator(seed: SeedSequence) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
 def _follow(
     process: Paths, batch: Batch, rng: np.random.Generator, stop: threading.Event, work: Effort
 ) -> None:
-    buffer = batch.sizes.shape[1]
     while batch.state["number"].item() < len(batch.outcomes) and not stop.is_set():
-        for law, draw in enumerate(process.draws):
-            if batch.used[law] == buffer:
-                batch.sizes[law], batch.used[law] = draw(rng, buffer), 0
-        process.advance(batch, rng)
+        advance(process, batch, rng)
         work.check(batch)
+
+
+def advance(process: Paths, batch: Batch, rng: np.random.Generator) -> None:
+    """Draw anew the sizes that are used up, and follow the paths until the next pause."""
+    buffer = batch.sizes.shape[1]
+    for law, draw in enumerate(process.draws):
+        if batch.used[law] == buffer:
+            batch.sizes[law], batch.used[law] = draw(rng, buffer), 0
+    process.advance(batch, rng)

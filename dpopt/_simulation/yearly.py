@@ -14,7 +14,7 @@ from .._numerics.jit import inline_kernel, lean_kernel
 from .._problem import Problem
 from .._rules import Rules
 from .._types import Floats, Ints
-from .batch import TURNS, Batch, Path, after_raising, begin, finish, is_over, record
+from .batch import Batch, Path, after_raising, begin, finish, is_over, next_pause, record
 from .effort import require_digits
 from .moves import search
 
@@ -134,13 +134,13 @@ def _from_table(table: Table, rng: np.random.Generator, count: int) -> Floats:
 def _advance(setup: _Setup, batch: Batch) -> None:
     """Follow paths for a while, or until the losses of an option are used up."""
     path = batch.state[0]
-    pause = path.turns + TURNS
+    pause = next_pause(batch.trace, path)
     while path.turns < pause and path.number < len(batch.outcomes):
         if not path.is_active:
             begin(path, batch.starts)
         if not _period(setup, batch, path):
             return
-        if is_over(batch.trace, path, setup.horizon):
+        if is_over(path, setup.horizon):
             finish(batch.outcomes, path, path.surplus, path.factor)
 
 

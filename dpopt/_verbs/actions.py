@@ -1,6 +1,6 @@
 """What an optimal strategy does in one phase, in amounts and in words."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
@@ -126,13 +126,13 @@ class Actions:
             words += f", but at most {amount(most)} at a time"
         return words
 
-    def capital_in_words(self) -> str:
+    def capital_in_words(self, amount: Callable[[float], str] = amount) -> str:
         rule = self.rule
         if rule.rescues == EVERY_DEFICIT and not rule.top_ups:
             return "every deficit is covered"
         parts, rescue = [], on_creeping(rule.rescues)
         if self.has_deficits:
-            parts += [_rescue_in_words(each) for each in rule.rescues[::-1]]
+            parts += [_rescue_in_words(each, amount) for each in rule.rescues[::-1]]
             if rule.rescues and rule.rescues[0].low > -np.inf:
                 parts.append("any other is ruin")
         elif (
@@ -167,7 +167,7 @@ def _trends(course: Course) -> list[Piece]:
     return [Piece(run[0].low, run[-1].high, run[0].first, run[-1].last) for run in runs]
 
 
-def _rescue_in_words(rescue: Raise) -> str:
+def _rescue_in_words(rescue: Raise, amount: Callable[[float], str]) -> str:
     low, high, target = rescue
     bounds = [f"above {amount(-high)}"] if high < 0 else []
     bounds += [f"up to {amount(-low)}"] if low > -np.inf else []

@@ -12,6 +12,7 @@ from .._models.family import Family
 from .._models.model import Model
 from .._models.options import Options
 from .._models.process import Process
+from .._models.samples import sample_note
 from .._plans import Plan
 from .._report import Report, amount, listing
 from .._strategies import Barrier, Strategy, Threshold, rules_of
@@ -31,6 +32,7 @@ from .holding import Holding
 from .solution import Solution
 from .solve import solution_of
 from .terms import problem_of, takes_terms
+from .terms_in_words import terms_in_words
 from .valuer import METHODS, Valuer
 
 #: With phases, the barriers that are best from so many surpluses are the contenders.
@@ -149,6 +151,7 @@ class Comparison(Report):
             largest=self.max_shortfall,
             largest_at=self.max_shortfall_at,
             reserve=self._valuer.problem.terms.dividends.reserve,
+            terms=terms_in_words(self._valuer.problem.terms),
             top_ups=rules_of(_at_first(self.solution), model.start.size)[0].top_ups,
         )
         edges = [*self.local_optima, *np.ravel(bands)]
@@ -220,7 +223,7 @@ def compare(
     """
     problem = problem_of(model, terms)
     checks.choice("method", method, METHODS)
-    solution = solution_of(problem, tol=tol)
+    solution = solution_of(problem, tol=tol, note=sample_note(model))
     if solution.bands[-1][1] == np.inf:
         raise ValueError(
             "under this horizon and terminal, the optimum pays nothing at first from a large "

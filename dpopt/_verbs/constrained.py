@@ -1,14 +1,21 @@
 """The best of all strategies whose probability of ruin is within a limit."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .._by_time import ByTime
 from .._models.model import Model
-from .._report import Report, amount, by_time
+from .._report import Report, amount, by_time, money, plain_number
+from .._types import Floats
+from .actions import Actions
 from .barrier_frontier import Barriers
 from .safety import Safety
+from .solution import acting_by, plain_strategy
 from .terms import takes_terms
+from .terms_in_words import terms_in_words
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +37,10 @@ class BestConstrained(Report):
         The price of safety at the margin: about the value that 1 more of ruin probability buys.
     free_value, free_ruin_probability : float
         Those of the optimum without a limit.
+    dividend, injection : float
+        What `strategy` pays and raises today, at the surplus that it was sought for.
+    choice
+        The option of a `Choice` that it runs today, or None.
     """
 
     strategy: ByTime
@@ -40,6 +51,35 @@ class BestConstrained(Report):
     free_value: float
     free_ruin_probability: float
     _safety: Safety
+    _today: Actions
+
+    @property
+    def dividend(self) -> float:
+        return self._amount(self._today.dividend)
+
+    @property
+    def injection(self) -> float:
+        return self._amount(self._today.injection)
+
+    @property
+    def choice(self) -> Any:
+        today = self._today
+        if today.rule.course is None:
+            return None
+        key = today.option(np.array([self._safety.u])).item()
+        return key if today.names is None else today.names[int(key)]
+
+    def _amount(self, action: Callable[[Floats], Floats]) -> float:
+        found = float(action(np.array([self._safety.u], float))[0])
+        return round(found) if self._safety.given.model.is_whole else found
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result in plain numbers, lists and strings, ready for JSON."""
+        names = ["value", "ruin_probability", "upper_bound", "multiplier", "free_value"]
+        names += ["free_ruin_probability", "dividend", "injection", "choice", "strategy"]
+        limit = {"max_ruin_probability": self._safety.limit}
+        found = limit | {"horizon": plain_number(self._safety.horizon)}
+        return found | {name: plain_strategy(getattr(self, name)) for name in names}
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the frontier of value against ruin, with that of plain barriers beside it."""
@@ -49,9 +89,10 @@ class BestConstrained(Report):
         chosen = Point("best within the limit", self.ruin_probability, self.value)
         points = [chosen, Point("no limit", self.free_ruin_probability, self.free_value)]
         if (level := barriers.best()) is not None:
-            name = f"best {barriers.name} within the limit: {amount(level, 4)}"
+            name = f"best {barriers.name} within the limit: {money(level)}"
             points.append(Point(name, *barriers.point(level)))
-        title = f"What safety costs, from u = {amount(safety.u, 4)}"
+        title = f"What safety costs, from u = {money(safety.u)}"
+        title += f"\n{terms_in_words(safety.given.terms, with_reserve=True)}"
         lines = {
             "all strategies": safety.frontier(self.multiplier),
             f"plain {barriers.name}s": barriers.line(),
@@ -67,7 +108,7 @@ class BestConstrained(Report):
             f"No strategy within that limit is worth more than {amount(self.upper_bound, 7)}.\n"
             f"The free optimum is worth {amount(self.free_value, 7)}, with ruin probability "
             f"{self.free_ruin_probability:.4g}; the limit costs {amount(cost, 4)}{share}.\n"
-            f"At time 0: {self._safety.in_words(self.strategy.at(0))}."
+            f"At time 0: {self._today.dividends_in_words()}."
         )
 
 
@@ -105,4 +146,6 @@ def best_constrained(
     (12.9, True)
     """
     safety = Safety.of(model, terms, u, max_ruin_probability, horizon, tol)
-    return BestConstrained(*safety.best(), *safety.free_point[::-1], safety)
+    best, (free_risk, free_value) = safety.best(), safety.free_point
+    today = acting_by(safety.free, best.rule)
+    return BestConstrained(*best[:-1], free_value, free_risk, safety, today)

@@ -30,7 +30,6 @@ from .._strategies import NoDividends, Strategy
 from .._types import Floats
 from .._yearly.optimum import GRAINY_TOL, default_tol
 from . import arguments
-from .actions import Actions
 from .solution import Solution, rules_of_solution
 from .solve import solution_of
 from .strategies import by_time
@@ -56,6 +55,8 @@ class Best(NamedTuple):
     risk: float
     bound: float
     multiplier: float
+    #: That of time 0.
+    rule: Rule
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,9 @@ class Safety:
         risk, value = self.free_point
         if risk <= self.limit:
             strategy = by_time(self.given, np.zeros(1), [rules_of_solution(self.free)], None)
-            return Best(strategy, value, risk, value + self.free.error, 0.0)
+            return Best(
+                strategy, value, risk, value + self.free.error, 0.0, rules_of_solution(self.free)[0]
+            )
         self._require_a_chance()
         lagrangian, search, bound = self._settled
         for _ in range(_MOST_CHECKS):
@@ -125,9 +128,8 @@ class Safety:
                 value, price = self.value(strategy), self.given.terms.dividends.price
                 assert search.tightest is not None
                 bound = min(price * bound, self.free_point[1] + self.free.error)
-                return Best(
-                    strategy, value, risk, max(bound, value), price * search.tightest.multiplier
-                )
+                multiplier = price * search.tightest.multiplier
+                return Best(strategy, value, risk, max(bound, value), multiplier, rules[0][0])
             search = replace(
                 search, limit=trial.risk - 2 * (risk - self.limit), trials=[], tightest=None
             )
@@ -141,11 +143,6 @@ class Safety:
         rough = replace(lagrangian, tol=max(self.tol, 10 * ROUGH_TOL))
         trials = [rough(each) for each in (multiplier / price or lagrangian.size) * _FRONTIER]
         return np.array([(each.risk, price * each.value) for each in trials])
-
-    def in_words(self, strategy: Strategy) -> str:
-        process = self.given.model
-        rule = Timetable.of(self.model, self.terms, strategy).legs[0].rules[0]
-        return Actions(rule, False, process.step, True).dividends_in_words()
 
     @property
     def _valuing_tol(self) -> float | None:

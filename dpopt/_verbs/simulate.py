@@ -13,18 +13,17 @@ from .._models.model import Model
 from .._report import Report, amount
 from .._rules import Rule
 from .._simulation import runner
+from .._simulation.traces import sample_paths
 from .._simulation.yearly import YearlyPaths
 from .._strategies import Strategy
-from .._terms import Capital, Dividends
 from .._types import Floats, Shaped
 from . import arguments
 from .terms import takes_terms
+from .terms_in_words import terms_in_words
 from .timetable import Timetable
 
 #: The result keeps 48 bytes for each path, so this many take about 5 GB.
 _MOST_PATHS = 100_000_000
-#: The paths that `Simulation.plot` draws. More would hide each other.
-_TRACES = 3
 #: The steps of a strategy that changes with time can each have notes.
 _MOST_NOTES = 2
 #: The terms that paths follow. Those that only restrict the strategy are kept by its rules.
@@ -73,7 +72,8 @@ class Simulation(Report):
     _is_exact: bool
     #: The rule from each time on.
     _steps: tuple[tuple[float, Rule], ...]
-    _transfers: tuple[Dividends, Capital | None]
+    _reserve: float
+    _terms_in_words: str
     _traces: tuple[Floats, ...]
     _notes: tuple[str, ...] = ()
 
@@ -97,7 +97,8 @@ class Simulation(Report):
 
         if self.dividends.ndim > 1:
             raise ValueError("plot needs a simulation from one surplus; give u as a number")
-        return plot_simulation(self._traces, self._steps, self._transfers, self.dividends, ax)
+        terms = self._reserve, self._terms_in_words
+        return plot_simulation(self._traces, self._steps, *terms, self.dividends, ax)
 
     def __str__(self) -> str:
         pairs = zip(np.ravel(self.mean), np.ravel(self.standard_error), strict=True)
@@ -170,9 +171,11 @@ def simulate(
     timetable.require_finite_value()
     if time_step is not None and problem.model.step is None:
         time_step = checks.positive("time_step", time_step)
+    discount_time = max(runner.discount_time(leg.problem.model) for leg in timetable.legs)
     if horizon is None:
-        horizon = max(runner.default_horizon(leg.problem.model) for leg in timetable.legs)
-        horizon = checks.positive("until", wind_up.time) if wind_up else horizon
+        horizon = (
+            checks.positive("until", wind_up.time) if wind_up else runner.FADED * discount_time
+        )
     relay = runner.relay_of(timetable.legs, surplus.ravel(), start, horizon, time_step, paths)
     root = np.random.SeedSequence(None if seed is None else checks.count("seed", seed, least=0))
     outcomes = runner.run(relay, surplus.ravel(), paths, root).reshape(-1, *surplus.shape, paths)
@@ -194,7 +197,10 @@ def simulate(
         time_step=max((each.time_step for each in processes if each.time_step), default=None),
         _is_exact=all(each.is_exact for each in processes),
         _steps=tuple((leg.start, leg.rules[int(start.argmax())]) for leg in timetable.legs),
-        _transfers=(problem.terms.dividends, problem.terms.capital),
-        _traces=tuple(runner.trace(relay, surplus.item(0), s) for s in root.spawn(_TRACES)),
+        _reserve=problem.terms.dividends.reserve,
+        _terms_in_words=terms_in_words(timetable.problem.terms),
+        _traces=sample_paths(
+            relay, surplus.item(0), times.reshape(-1, paths)[0], discount_time, root
+        ),
         _notes=tuple(dict.fromkeys(notes))[:_MOST_NOTES],
     )

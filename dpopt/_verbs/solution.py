@@ -1,7 +1,7 @@
 """The result of `solve`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from .. import _checks as checks
 from .._plans import Injection
 from .._refinement.convergence import Convergence
-from .._report import Report, amount
-from .._rules import Rules
+from .._report import Report, amount, money
+from .._rules import Rule, Rules
 from .._strategies import Strategy
 from .._terms import Capital, Dividends
 from .._types import Floats, Shaped
@@ -41,6 +41,7 @@ class Context:
     is_whole: bool
     dividends: Dividends
     capital: Capital | None
+    terms_in_words: str
     error: Deferred
     error_is_bound: bool
     #: For a lattice, whose own error is its check, only whether that is proven.
@@ -155,7 +156,7 @@ class Solution(Report):
         tops = [high for _, high in self.bands if high < np.inf]
         found = {
             "bands": [[low, high if high < np.inf else None] for low, high in self.bands],
-            "strategy": _plain(self.strategy),
+            "strategy": plain_strategy(self.strategy),
             "value_at_zero": self.value(0),
             "value_at_tops": self.value(tops).tolist(),
             "error": self.error,
@@ -179,13 +180,14 @@ class Solution(Report):
         context, phases, edges = self._context, [], list[float]()
         shows_capital = is_shown(context.dividends, context.capital)
         for each, own in zip(self.phases, self._by_phase, strict=True):
-            raising = own.capital_in_words() if shows_capital else None
+            raising = own.capital_in_words(money) if shows_capital else None
             capital = (own.rule, own.creeps, own.has_deficits, raising)
             phases.append(Phase(each.value, each.dividend, own.waiting, *capital, own.option))
             edges += [edge for band in each.bands for edge in band]
             edges += [edge for top_up in own.rule.top_ups for edge in top_up]
         surplus = Surplus(edges, context.step, context.is_whole, abs(float(self.value(0))) or 1.0)
-        return plot_solution(phases, context.dividends, self._actions.names, surplus, ax)
+        terms = context.dividends, context.terms_in_words
+        return plot_solution(phases, *terms, self._actions.names, surplus, ax)
 
     def __str__(self) -> str:
         context = self._context
@@ -220,15 +222,22 @@ def rules_of_solution(solution: Solution) -> Rules:
     return tuple(each.rule for each in solution._by_phase)
 
 
-def _plain(value: Any) -> Any:
+def acting_by(solution: Solution, rule: Rule) -> Actions:
+    """What another rule does, in the model of `solution`."""
+    return replace(solution._actions, rule=rule)
+
+
+def plain_strategy(value: Any) -> Any:
     """A strategy, or a part of one, in numbers, lists and dictionaries."""
     if isinstance(value, tuple):
-        return [_plain(each) for each in value]
+        return [plain_strategy(each) for each in value]
     if not issubclass(type(value), Strategy | Injection):
         value = value.item() if isinstance(value, np.generic) else value
         return value if isinstance(value, int | float | str | None) else repr(value)
     given = {each.name: getattr(value, each.name) for each in fields(value)}
     parts = {
-        name: _plain(part) for name, part in given.items() if part is not None and part is not False
+        name: plain_strategy(part)
+        for name, part in given.items()
+        if part is not None and part is not False
     }
     return {"type": type(value).__name__} | parts

@@ -14,6 +14,7 @@ from .._horizon import optimum as timed
 from .._models.family import Family
 from .._models.model import Model
 from .._models.options import Options
+from .._models.samples import sample_note
 from .._models.years import Years
 from .._problem import Problem
 from .._refinement import discrete, zoom
@@ -29,6 +30,7 @@ from .actions import Actions
 from .solution import Context, Deferred, Solution
 from .strategies import by_time, strategies_of
 from .terms import problem_of, takes_terms
+from .terms_in_words import terms_in_words
 from .timed import Again, TimedSolution
 
 #: One grid is held against the limit up to so many times the bands and the scale, at these shares.
@@ -90,16 +92,21 @@ def solve(
     array([ 1, 12])
     """
     checks.choice("method", method, METHODS)
-    return solution_of(problem_of(model, terms), method, tol, step, max_surplus)
+    return solution_of(problem_of(model, terms), method, tol, step, max_surplus, sample_note(model))
 
 
 def solution_of(
-    given: Problem, method: str = "auto", tol: Any = None, step: Any = None, max_surplus: Any = None
+    given: Problem,
+    method: str = "auto",
+    tol: Any = None,
+    step: Any = None,
+    max_surplus: Any = None,
+    note: str | None = None,
 ) -> Solution:
     highest = None if max_surplus is None else checks.non_negative("max_surplus", max_surplus)
     terms_in_dividends, price = given.terms.per_unit_paid(), given.terms.dividends.price
     problem = Optimisation(
-        given.model, terms_in_dividends, method, arguments.tolerance(tol), highest
+        given.model, terms_in_dividends, method, arguments.tolerance(tol), highest, note=note
     )
     if given.terms.wind_up is not None:
         return _with_horizon(problem, given.terms, step)
@@ -207,7 +214,14 @@ def _context(
     if isinstance(check, Verification):
         check = replace(check, loss=price * check.loss, gap=price * check.gap)
     return Context(
-        model.step, model.is_whole, terms.dividends, terms.capital, error, is_bound, check
+        model.step,
+        model.is_whole,
+        terms.dividends,
+        terms.capital,
+        terms_in_words(terms),
+        error,
+        is_bound,
+        check,
     )
 
 
@@ -243,7 +257,7 @@ def _solution(problem: Optimisation, answer: Answer, context: Context, converged
             converged=converged,
             convergence=record,
             method=answer.method,
-            note=model.note,
+            note="\n".join(filter(None, [model.note, problem.note])) or None,
             _curve=Mixture(np.array([price]), (curves[phase],)),
             _context=context,
             _actions=actions[phase],

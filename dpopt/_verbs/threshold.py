@@ -13,7 +13,7 @@ from .._models.model import Model
 from .._models.process import Process
 from .._numerics.search import first_crossing, polish, scan
 from .._problem import Leg
-from .._report import Report, amount, by_time, listing
+from .._report import Report, amount, by_time, listing, money
 from .._rules import Rules
 from .._strategies import Threshold
 from .._types import TINY, Floats
@@ -22,6 +22,7 @@ from .barrier import as_levels, drift_peaks, first_best, maxima, search_range, t
 from .inverse import SAME_PROBABILITY
 from .moments import Moments, from_phases
 from .terms import problem_of, takes_terms
+from .terms_in_words import terms_in_words
 from .timetable import Timetable
 from .valuer import Question, Valuer
 
@@ -132,7 +133,8 @@ class BestThreshold(Report):
         risk = np.array([family.ruin_probability(level) for level in levels])
         value = np.array([family.value(level) for level in levels])
         chosen = (self.level, self.ruin_probability, self.value)
-        title = f"Thresholds at the rate {amount(family.rate, 4)}, from u = {amount(family.u, 4)}"
+        title = f"Thresholds at the rate {money(family.rate)}, from u = {money(family.u)}"
+        title += f"\n{terms_in_words(family.valuer.problem.terms, with_reserve=True)}"
         return plot_frontier(risk, value, chosen, self._limit, title, family.horizon, ax)
 
     def __str__(self) -> str:

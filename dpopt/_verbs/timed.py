@@ -93,7 +93,8 @@ class TimedSolution(Solution):
         rules = self._rules if self._phase is None else [(r[self._phase],) for r in self._rules]
         steps = Steps(self._times, rules, self._horizon, model.in_periods)
         names = self._actions.names if is_menu else None
-        return plot_timetable(steps, names, terms.dividends.reserve, model.scale, ax)
+        words = self._context.terms_in_words
+        return plot_timetable(steps, names, terms.dividends.reserve, words, model.scale, ax)
 
     def __str__(self) -> str:
         words = f"At time 0, for a company that is wound up at {amount(self._horizon)}:\n"

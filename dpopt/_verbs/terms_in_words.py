@@ -1,0 +1,33 @@
+"""The terms of a problem, as a figure states them."""
+
+import math
+
+from .._report import money
+from .._terms import Clock, Terms
+
+
+def terms_in_words(terms: Terms, with_reserve: bool = False) -> str:
+    """Empty if there are none. Most figures draw the required capital, and need no words for it."""
+    dividends, capital, penalty, parts = terms.dividends, terms.capital, terms.penalty.constant, []
+    if with_reserve and dividends.reserve:
+        parts.append(f"required capital {money(dividends.reserve)}")
+    if penalty != 0:
+        parts.append(
+            "a penalty by the deficit" if penalty is None else f"ruin costs {money(penalty)}"
+        )
+    if dividends.rate < math.inf:
+        each = "a period" if dividends.clock is Clock.EACH_PERIOD else "per unit of time"
+        parts.append(f"at most {money(dividends.rate)} is paid {each}")
+    if dividends.clock is Clock.POISSON:
+        parts.append(f"{money(dividends.frequency)} decisions per unit of time")
+    if dividends.fee:
+        parts.append(f"each payment costs {money(dividends.fee)}")
+    if capital is not None:
+        fee = f" and {money(capital.fee)} each time" * (capital.fee > 0)
+        kind = "optional" if capital.is_optional else "compulsory"
+        parts.append(f"{kind} injections cost {money(capital.price)} per unit{fee}")
+    if terms.wind_up and (end := terms.wind_up.terminal) is not None:
+        parts.append(
+            f"the owners get {'a given payoff' if callable(end) else money(end)} at the end"
+        )
+    return "Terms: " + "; ".join(parts) if parts else ""
