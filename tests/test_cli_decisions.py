@@ -157,3 +157,22 @@ def test_a_doubt_in_the_file_names_its_flag(run, tmp_path):
     assert "--negative 'drop'" in err
     out = run(*flags, "--negative", "drop").out
     assert "dropped 1 negative (row 3)" in out and "\x1b" not in out
+
+
+def test_a_deficit_is_rescued_or_not(run):
+    flags = [*WALK, "--injection-cost", 2, "--injections", "optional", "--json", "--surplus"]
+    found = json.loads(run(*flags, -2).out)
+    assert found["today"]["injection"] == 2
+    assert found["today"]["value"] == pytest.approx(found["value_at_zero"] - 4)
+    today = json.loads(run(*flags, -50).out)["today"]
+    assert (today["injection"], today["value"], today["ruin_probability"]) == (0, 0, 1)
+
+
+def test_the_risk_far_up_is_that_of_the_dividend_that_is_advised(run):
+    flags = [*YEARLY, "--wind-up", 2, "--fixed-cost", 1000, "--surplus", 40_000, "--json"]
+    today = json.loads(run(*flags).out)["today"]
+    rng, amounts = np.random.default_rng(1), np.loadtxt(PATH, delimiter=",", skiprows=3, usecols=2)
+    totals = [rng.choice(amounts, n).sum() for n in rng.poisson(150, 8000)]
+    results = 165 * amounts.mean() - np.reshape(totals, (-1, 2))
+    ruined = (40_000 - today["dividend"] + results.cumsum(axis=1) < 0).any(axis=1).mean()
+    assert today["ruin_probability"] == pytest.approx(ruined, abs=0.03) and ruined > 0.1

@@ -13,12 +13,12 @@ _CODES = (
     "AED|ARS|AUD|BGN|BRL|CAD|CHF|CLP|CNY|COP|CZK|DKK|EGP|EUR|GBP|HKD|HUF|IDR|ILS|INR|ISK|JPY|KES|"
     "KRW|MXN|MYR|NGN|NOK|NZD|PHP|PLN|RMB|RON|RUB|SAR|SEK|SGD|THB|TRY|TWD|UAH|USD|VND|ZAR"
 )
-_WORDS = r"(?:[DN]?[Kk]r|S?Fr|Rs|Ft|zł|Kč|руб)\.?|円|元"
+_WORDS = r"(?:[DN]?[Kk]r|S?Fr|Rs|Ft|zł|Kč|руб)\.?|円|元|원"
 _CURRENCY = rf"(?:[A-Z]{{0,2}}[$£¥¤\u20a0-\u20c0]|(?i:{_CODES})|{_WORDS})"
 _AMOUNT = re.compile(
     rf"'?(?P<open>[-+(]?) *(?P<before>{_CURRENCY})? *(?P<sign>[-+(]?) *"
     r"(?P<digits>[.,]?[0-9](?:[0-9.,' ]*[0-9])?)(?P<end>[.,]-*|[eE][-+]?[0-9]+)? *"
-    rf"(?P<after>{_CURRENCY})? *(?P<close>[-)]?)"
+    rf"(?P<early>\)?) *(?P<after>{_CURRENCY})? *(?P<close>[-)]?)"
 )
 _GROUPED = r"(?:[0-9]*|[1-9][0-9]{0,2}(?:[%s' ][0-9]{3})+|[1-9][0-9]?(?:[%s][0-9]{2})+[%s][0-9]{3})"
 _STYLES = {
@@ -26,13 +26,19 @@ _STYLES = {
     for mark, other in (".,", ",.")
 }
 _PLAIN = {mark: str.maketrans(mark, ".", other + "' ") for mark, other in (".,", ",.")}
-_LOOK_ALIKES = str.maketrans("\u2212\u2013\u2019\u02bc", "--''", "\u200b\u200e\u200f\ufeff")
+_LOOK_ALIKES = str.maketrans("\u2212\u2013▲△\u2019\u02bc", "----''", "\u200b\u200e\u200f\ufeff")
 _NOT_SIMPLE = re.compile(r"[^-0-9.eE+\n]")
 _TWO_WAYS = re.compile(r"[1-9][0-9]{0,2}\.[0-9]{3}")
 _TIMES = r"(?:[kmMT]|'?000s?|[Mm]io\.?|[Tt]sd\.?)?"
 _UNIT = re.compile(rf"[(\[].*[)\]]|(?:in )?{_TIMES} ?{_CURRENCY} ?{_TIMES}|units?")
 #: Signs that stand for one currency only.
 _SIGNS = {"€": "EUR", "£": "GBP", "US$": "USD", "円": "JPY", "₹": "INR", "ZŁ": "PLN", "KČ": "CZK"}
+#: Signs that several share. By the number of a format's locale, which one it is.
+_SHARED = {
+    "$": {"409": "USD", "1009": "CAD", "C09": "AUD", "1409": "NZD", "1004": "SGD", "80A": "MXN"},
+    "KR": {"406": "DKK", "41D": "SEK", "414": "NOK", "40F": "ISK"},
+    "¥": {"411": "JPY", "804": "CNY"},
+}
 DATE = re.compile(r"\d{1,4}([-/.])\w{1,9}\1\d{1,4}\b|\d{1,2}:\d\d|\d{1,2}\.? \w{3,9}\.?,? \d{4}")
 #: A formula that has no value stays in its cell as text.
 FORMULA = re.compile(r"=[^=\s]")
@@ -62,8 +68,8 @@ def read_cell(cell: str) -> Reading | None:
     found = _AMOUNT.fullmatch(cell)
     if found is None:
         return None
-    opening, before, sign, digits, end, after, close = found.groups("")
-    factor = -1 if (opening + sign + close).strip("+") else 1
+    opening, before, sign, digits, end, early, after, close = found.groups("")
+    factor = -1 if (opening + sign + early + close).strip("+") else 1
     exponent = end if end[:1] in ("e", "E") else ""
     point, comma = (
         factor * float(digits.translate(_PLAIN[mark]) + exponent)
@@ -95,7 +101,17 @@ def currency_in(number_format: str) -> str:
     """The currency that a spreadsheet's format shows, as ``#,##0 [$€-407]`` does; or nothing."""
     shown = re.sub(r'\[\$([^]-]*)[^]]*\]|\[[^]]*\]|[_*].|["\\]', r"\1", number_format)
     found = re.search(rf"(?<![A-Za-z]){_CURRENCY}(?![A-Za-z])", shown)
-    return currency_key(found[0]) if found else ""
+    sign, locale = currency_key(found[0]) if found else "", re.search(r"-0*(\w+)\]", number_format)
+    return _SHARED.get(sign, {}).get(locale[1].upper() if locale else "", sign)
+
+
+def told_apart(currencies: dict[int, str]) -> dict[int, str]:
+    """A sign that several currencies share means the one that is named, if only one is."""
+    shown, meant = set(currencies.values()), {}
+    for sign, codes in _SHARED.items():
+        if len(named := shown.intersection(codes.values())) == 1:
+            meant[sign] = named.pop()
+    return {index: meant.get(each, each) for index, each in currencies.items()}
 
 
 def read_column(

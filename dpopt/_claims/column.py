@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 from .amounts import is_unit
+from .labels import labelled
 from .layout import Layout, find_layout
 from .rows import SAMPLE, Cell, Row, Source, is_amount, name_key, text_of, trimmed
 from .shapes import JOINT, Look, Shape, look_of
@@ -55,13 +56,18 @@ def column_of(source: Source, wanted: str | int | None) -> Column:
             if reason:
                 found.skipped[reason].append(number)
                 continue
+            if found.numbers and _starts_a_table(row, cell, header, number - found.numbers[-1] > 1):
+                raise ValueError(
+                    f"row {number} looks like the header of another table; remove one of the "
+                    f"two, or if the claims are below it, give column={cell!r}"
+                )
         elif cell == name and trimmed(row) == header:
             found.skipped["header rows"].append(number)
             continue
         is_suspect = len(row) != usual or (usual > layout.width and row[-1] != "")
         if is_text and is_suspect:
             longest = max(usual, layout.width) if is_regular else len(row)
-            if problem := _misfit((number, row), layout, longest, shape, source.separator):
+            if problem := _misfit((number, row), layout, usual, longest, shape, source.separator):
                 found.shifted[len(found.cells)] = problem
         found.numbers.append(number)
         found.cells.append(cell)
@@ -98,7 +104,19 @@ def _why_no_claim(found: Column, row: list[Cell], layout: Layout, is_named: bool
     return "notes" if is_comment or is_note else None
 
 
-def _misfit(row: Row, layout: Layout, longest: int, shape: Shape, separator: str) -> str | None:
+def _starts_a_table(row: list[Cell], amount: str, header: list[Cell], is_apart: bool) -> bool:
+    """Whether it has only names, and either an empty line above or those of the header."""
+    cells = trimmed(row)
+    are_names = len(cells) > 1 and all(look_of(cell) is Look.WORDS for cell in cells)
+    is_known = set(map(name_key, cells)) <= set(map(name_key, header))
+    return (
+        are_names and amount != "" and not labelled([text_of(cells[0])]) and (is_apart or is_known)
+    )
+
+
+def _misfit(
+    row: Row, layout: Layout, usual: int, longest: int, shape: Shape, separator: str
+) -> str | None:
     """Why the amount of a row with too many or too few cells is in doubt, if it is."""
     (number, cells), position, width = row, layout.column, layout.width
     filled = trimmed(cells)
@@ -113,13 +131,13 @@ def _misfit(row: Row, layout: Layout, longest: int, shape: Shape, separator: str
             f"row {number} has {width + extra} cells where {width} are expected, so its amount is "
             f"in doubt; put quotes around any cell that holds {holds}, and name every column"
         )
+    two = ",".join(map(text_of, cells[position : position + 2]))
+    if separator == "," and len(cells) > usual and re.fullmatch(r"\d{1,3},\d{3}(\.\d+)?", two):
+        return f"row {number} has {two!r}, which may be one amount; if so, put quotes around it"
     if not position < len(cells) < width:
         return None
     # Typed rows often leave out their last cells. One that lacks an earlier cell looks shifted.
-    is_shifted = any(
-        column < position and look_of(cells[column]) not in (look, Look.BLANK)
-        for column, look in shape.usual.items()
-    )
+    is_shifted = position > 0 and not shape.is_seen(position - 1, cells[position - 1])
     if separator == SPACES or (is_shifted and is_amount(cells[position - 1])):
         return (
             f"row {number} has {len(cells)} cells where {width} are expected, so its amount is in "

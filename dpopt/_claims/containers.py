@@ -24,7 +24,8 @@ _PACKERS: dict[bytes, Callable[[Any], Any]] = {
     rb"\xfd7zXZ\0": lzma.open,
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
-_DATA = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".gz")
+#: The files in an archive that only come along with the data.
+_PAPERS = re.compile(r"(.*/)?(read_?me|licen[cs]e|copying)[^/]*|.*\.(md|pdf|docx?|png|jpe?g)", re.I)
 
 #: By their first bytes, the formats that a data frame can be read from, and how.
 _TABLES = {
@@ -101,7 +102,7 @@ def _kind_of(data: bytes) -> str:
 
 
 def _member_of(data: bytes, member: str | None) -> bytes:
-    """The file that is named, or else the only one, or the only one with the name of a table."""
+    """The file that is named, or else the only one that may hold data."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         names = [
             name
@@ -111,7 +112,7 @@ def _member_of(data: bytes, member: str | None) -> bytes:
         if not names:
             raise ValueError("this zip archive is empty")
         if member is None:
-            options = [name for name in names if name.lower().endswith(_DATA)] or names
+            options = [name for name in names if not _PAPERS.fullmatch(name)] or names
         else:
             options = [n for n in names if name_key(member) == name_key(n)] or [
                 n for n in names if name_key(member) == name_key(PurePosixPath(n).name)

@@ -58,7 +58,7 @@ def decode(data: bytes, encoding: str | None, column: str | int | None) -> str:
         text = re.sub(r'\0+(?![^\0\s,;|"])', "", text)
         if "\0" in text:
             raise ValueError("this holds NUL bytes, so it is no text file; save it as CSV or xlsx")
-    return text.removeprefix("\ufeff").rstrip("\x1a")
+    return text.replace("\ufeff", "").rstrip("\x1a")
 
 
 def _code_page(data: bytes, column: str | int | None) -> str:

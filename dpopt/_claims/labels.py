@@ -30,11 +30,13 @@ _BESIDE = re.compile(
     r"\b(?:grand|sub|sous|ara|genel|g[ée]n[ée]ral|generale|geral|общий|for|of|all|year|jahr|année)\b"
     r"|[\W\d_年月度년]"
 )
+#: Terms of insurance, which describe a claim.
+_JARGON = re.compile(r"total[ -]loss|(?:general|particular) average|sum insured|perte totale")
 _NO_FIGURES = str.maketrans("123456789", "0" * 9)
 
 
 class Label(NamedTuple):
-    #: Whether its cell says nothing else. "Total loss" may describe a claim, and Max be a name.
+    #: Whether its cell says nothing else. "Total SA" may be a client, and so may Max.
     is_plain: bool
     #: Whether no filled cell comes before it.
     is_first: bool
@@ -57,7 +59,7 @@ def labelled(lines: Sequence[str]) -> dict[int, Label]:
     ]
     pattern, labels = re.compile("|".join(words)), {}
     for wording in distinct if words else ():
-        if match := pattern.search(wording):
+        if match := pattern.search(_JARGON.sub(lambda m: " " * len(m[0]), wording)):
             place, statistic = wording.count(JOINT, 0, match.start()), meanings[match[0]]
             cells = wording.split(JOINT)
             is_alone = not _BESIDE.sub("", pattern.sub("", cells[place]))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from .._report import listing
 from .amounts import DATE, may_be_amount
-from .rows import Cell, Row, is_amount, name_key
+from .rows import COMMENT, Cell, Row, is_amount, name_key, text_of
+from .shapes import Look, Shape
 
 #: What stands in for an amount, or has one inside, and so names no column.
 _NO_NAME = re.compile(
@@ -14,6 +15,8 @@ _NO_NAME = re.compile(
     r"|.*\d[.,]\d.*|(?:about|approx|ca|circa|[<>~]).{0,2}\d+",
     re.I,
 )
+#: What R and pandas call the column that counts the rows.
+_ROW_NAMES = ("", "rownames", "unnamed: 0")
 #: A header lies within so many rows of a title, and of the top of the file.
 _BELOW_A_TITLE, _BELOW_THE_TOP = 5, 100
 #: The most columns that a message lists, and what it says if there is none.
@@ -35,6 +38,7 @@ def find_layout(rows: list[Row], column: str | int | None, separator: str) -> La
     if isinstance(column, str):
         return _by_name(rows, column, separator)
     start = _below_header(rows)
+    start += _has_figures_for_names(rows[start:]) and not _header(rows, start)
     header = _aligned(_header(rows, start), rows[start:], separator)
     width, usual = max(len(cells) for _, cells in rows[start:]), _usual_width(rows[start:])
     if column is None:
@@ -52,9 +56,20 @@ def find_layout(rows: list[Row], column: str | int | None, separator: str) -> La
     return Layout(start, column, max(len(header), usual), header)
 
 
+def _has_figures_for_names(rows: list[Row]) -> bool:
+    """Whether the first row is a header such as ``Claim, 2023``, over codes and amounts."""
+    (_, first), *others = rows
+    figures = [i for i, cell in enumerate(first) if is_amount(cell)]
+    are_years = all(re.fullmatch(r"0|(19|20)\d\d", text_of(first[i])) for i in figures)
+    if not (figures and are_years and others):
+        return False
+    oddities = Shape([cells for _, cells in others], figures[0]).oddities(first)
+    return any(look is Look.WORDS for _, look in oddities)
+
+
 def _is_no_name(header: list[Cell], column: int) -> bool:
     """A date of our times, beside other names, may head the amounts as valued then."""
-    cell = str(header[column]) if column < len(header) else ""
+    cell = text_of(header[column]) if column < len(header) else ""
     if DATE.match(cell):
         return len(header) == 1 or not re.search(r"(?<!\d)(199|20[0-4])\d(?!\d)", cell)
     return cell != "" and _NO_NAME.fullmatch(cell) is not None
@@ -77,7 +92,7 @@ def _below_header(rows: list[Row]) -> int:
     for i in reversed(range(start - 1)):
         if usual == 1 or rows[i][0] + 1 < rows[i + 1][0]:
             break
-        if len(rows[i][1]) >= usual and not str(rows[i][1][0]).startswith("#"):
+        if len(rows[i][1]) >= usual and not COMMENT.match(str(rows[i][1][0])):
             start = i + 1
     return start
 
@@ -90,7 +105,7 @@ def _first_data(rows: list[Row]) -> int:
             len(later) >= usual and not any(map(is_amount, later))
             for _, later in rows[i + 1 : i + 1 + _BELOW_A_TITLE]
         )
-        is_title = str(cells[0]).startswith("#") or (len(cells) < usual and header_follows)
+        is_title = COMMENT.match(str(cells[0])) or (len(cells) < usual and header_follows)
         if any(map(may_be_amount if usual == 1 else is_amount, cells)) and not is_title:
             return i
     raise ValueError(_NO_AMOUNTS)
@@ -114,19 +129,25 @@ def _only_numeric(data: list[Row], header: list[Cell], width: int) -> int:
         for i, cells in enumerate(columns)
         if any(map(is_amount, cells)) or 2 * sum(map(may_be_amount, cells)) > len(cells)
     ]
+    if len(numeric) > 1 and header and name_key(header[0]) in _ROW_NAMES:
+        numeric = numeric[_counts_the_rows(columns[0]) :]
     names = listing([_describe(header, i) for i in numeric], most=_MOST_NAMES)
     if len(numeric) > 1:
         raise ValueError(f"several columns hold numbers: {names}; choose one with column")
     if not numeric:
         raise ValueError(_NO_AMOUNTS)
-    counts = [str(cell).removesuffix(".0") for cell in columns[numeric[0]]]
-    may_count = max(width, len(header)) > 1 and len(counts) > 2 and counts[0].isdigit()
-    if may_count and counts == [str(int(counts[0]) + k) for k in range(len(counts))]:
+    if max(width, len(header)) > 1 and _counts_the_rows(columns[numeric[0]]):
         raise ValueError(
             f"the only column of numbers, {names}, counts the rows; if it holds the amounts all "
             "the same, choose it with column"
         )
     return numeric[0]
+
+
+def _counts_the_rows(cells: list[Cell]) -> bool:
+    texts = list(map(text_of, cells))
+    may_count = len(texts) > 2 and texts[0].isdecimal()
+    return may_count and texts == [str(int(texts[0]) + k) for k in range(len(texts))]
 
 
 def _describe(header: list[Cell], index: int) -> str:

@@ -12,12 +12,11 @@ from xml.etree.ElementTree import Element, fromstring, iterparse
 from .amounts import currency_in
 from .rows import Markup
 
-#: A formula that is nothing but a summary of a range in one column.
+#: A formula that is nothing but a summary, and a range in one column.
 _SUMMARY = re.compile(
-    r"(?:of:)?=?(?:SUM|AVERAGE|MEDIAN|COUNT|MAX|MIN|SUBTOTAL)\((?:\d+[,;])?"
-    r"(?P<column>[A-Z]+)\d+:(?P=column)\d+\)",
-    re.I,
+    r"(?:OF:)?=?(?:SUM|AVERAGE|MEDIAN|COUNT|MAX|MIN|STDEV|SUBTOTAL)[\w.]*\([^()]*\)"
 )
+_RANGE = re.compile(r"(?<![!\w])([A-Z]+)(\d+):\1(\d+)")
 #: Calamine holds every cell from the first to the last, in some tens of bytes each.
 _MOST_CELLS = 50_000_000
 
@@ -56,7 +55,8 @@ def _currencies_by_style(styles: Element) -> dict[str, str]:
 
 
 def _xlsx_sheet(file: IO[bytes], currencies: dict[str, str], is_stale: bool) -> Markup:
-    found, number = Markup(), 0
+    found, number, calculated = Markup(), 0, set[int]()
+    zeros, arrays = dict[tuple[int, int], str](), dict[int, tuple[int, str]]()
     for row in _each(file, "row"):
         number, column = int(row.get("r", number + 1)), -1
         if row.get("hidden") in ("1", "true"):
@@ -71,11 +71,22 @@ def _xlsx_sheet(file: IO[bytes], currencies: dict[str, str], is_stale: bool) -> 
                 found.currencies[number, column] = currency
             if cell.get("t") == "e":
                 found.faults[number, column] = cell.findtext("{*}v") or "#N/A"
+            value = cell.findtext("{*}v")
             if cell[0].tag.endswith("}f"):
-                formula, value = cell[0].text or "…", cell.findtext("{*}v")
-                if (not value and cell.get("t") != "str") or (is_stale and value == "0"):
-                    found.faults[number, column] = f"={formula}"
+                formula = cell[0].text or "…"
                 _note_sum(found, formula, number, column)
+                if cell[0].get("t") == "array" and (span := _RANGE.match(cell[0].get("ref", ""))):
+                    arrays[column] = int(span[3]), formula
+                if not value and cell.get("t") != "str":
+                    found.faults[number, column] = f"={formula}"
+                elif value == "0":
+                    zeros[number, column] = f"={formula}"
+                else:
+                    calculated.add(column)
+            elif is_stale and value == "0" and number <= arrays.get(column, (0, ""))[0]:
+                found.faults[number, column] = f"={arrays[column][1]}"
+    if is_stale:  # Beside formulas that were given their values, 0 is one too.
+        found.faults |= {cell: text for cell, text in zeros.items() if cell[1] not in calculated}
     return found
 
 
@@ -125,7 +136,11 @@ def xls_markup(data: bytes) -> dict[str, Markup]:
         found.hidden = {row + 1 for row, info in sheet.rowinfo_map.items() if info.hidden}
         for number, row in enumerate(sheet.get_rows(), 1):
             for column, cell in enumerate(row):
-                if cell.ctype == xlrd.XL_CELL_NUMBER and currencies[cell.xf_index]:
+                if cell.ctype == xlrd.XL_CELL_ERROR:
+                    found.faults[number, column] = xlrd.error_text_from_code.get(cell.value, "#N/A")
+                elif cell.ctype == xlrd.XL_CELL_TEXT and not cell.value:
+                    found.faults[number, column] = "#N/A"  # A formula that gave nothing.
+                elif cell.ctype == xlrd.XL_CELL_NUMBER and currencies[cell.xf_index]:
                     found.currencies[number, column] = currencies[cell.xf_index]
     return sheets
 
@@ -139,8 +154,9 @@ def check_extent(markup: Markup) -> None:
 
 
 def _note_sum(found: Markup, formula: str, number: int, column: int) -> None:
-    summary = _SUMMARY.fullmatch(formula.replace("$", ""))
-    if summary and _position(summary["column"].upper()) == column:
+    formula = formula.replace("$", "").upper()
+    ranges = _RANGE.findall(formula) if _SUMMARY.fullmatch(formula) else []
+    if any(_position(letters) == column for letters, *_ in ranges):
         found.sums.add((number, column))
 
 

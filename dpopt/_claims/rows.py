@@ -1,5 +1,6 @@
 """What a reader of either kind of file yields."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -10,6 +11,8 @@ from .amounts import FORMULA, read_cell
 
 #: How many rows decide the layout.
 SAMPLE = 1000
+#: The first cell of a comment. "#101" numbers a claim.
+COMMENT = re.compile(r"#(?!\d)")
 
 Cell: TypeAlias = str | float
 #: The number of a row that is not empty, and its cells.

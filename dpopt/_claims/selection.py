@@ -12,7 +12,7 @@ from .._distributions.cleaning import Rules
 from .._distributions.empirical import Empirical, from_file
 from .._report import listing
 from .._types import Floats
-from .amounts import DATE, FORMULA, CellError, currency_key, read_column
+from .amounts import DATE, FORMULA, CellError, currency_key, read_column, told_apart
 from .column import Column
 from .rows import Markup, Source, rows_in_words, text_of
 from .totals import find_totals
@@ -62,7 +62,7 @@ class Selection:
         if shown := source.markup.currencies:
             cells = enumerate((number, column.position) for number in column.numbers)
             currencies = {i: shown[cell] for i, cell in cells if cell in shown} | currencies
-        drop("in another currency", self._foreign(currencies, is_kept))
+        drop("in another currency", self._foreign(told_apart(currencies), is_kept))
         for index in np.flatnonzero(is_kept & ~np.isfinite(amounts)).tolist():
             _require_blank(index, text_of(column.cells[index]), amounts[index])
 
@@ -141,11 +141,11 @@ def _require_blank(index: int, cell: str, amount: float) -> None:
             "is not an amount, but a formula that was never calculated; open the file in a "
             "spreadsheet program, recalculate, and save it",
         )
-    if DATE.match(cell):
+    if DATE.match(cell) or re.fullmatch(r"\d+:00", cell):
         raise CellError(
             index, "is not an amount, but a date or a time; format it as a number, or choose column"
         )
-    if _FIGURES.search(cell) and not cell.startswith("#"):
+    if _FIGURES.search(cell) and not cell.startswith(("#", "Err:")):
         raise CellError(index, "is not an amount; correct it or remove the row")
 
 

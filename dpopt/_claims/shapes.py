@@ -3,13 +3,15 @@
 import functools
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from enum import Enum
 
 from .rows import Cell, text_of
 
 #: Joins the cells of a row into one string, which takes far less room than a list.
 JOINT = "\x1f"
+#: The share of the rows that have a usual look. Totals can be half of all rows, or a few more.
+_USUAL = 0.4
 _LETTER, _DIGIT = re.compile(r"[^\W\d_]"), re.compile(r"\d")
 _BLANK = rf"[^\w{JOINT}]*(?:(?:n[/.]?a|nan|nat|null|none)[^\w{JOINT}]*)?"
 
@@ -36,10 +38,12 @@ class Shape:
 
     def __init__(self, rows: Sequence[Sequence[Cell]], amounts: int) -> None:
         self.usual: dict[int, Look] = {}
+        self._rows = rows
         for column in range(max(map(len, rows), default=0)):
             looks = Counter(look_of(row[column]) for row in rows if column < len(row))
+            looks[Look.BLANK] = 0
             look, count = looks.most_common(1)[0]
-            if column != amounts and look is not Look.BLANK and 2 * count > len(rows):
+            if column != amounts and count > _USUAL * len(rows):
                 self.usual[column] = look
         columns = range(max(self.usual, default=-1) + 1)
         self._sure = re.compile(
@@ -51,6 +55,17 @@ class Shape:
         if not self.usual:
             return []
         return [i for i, line in enumerate(lines) if not self._sure.match(line + JOINT)]
+
+    def is_seen(self, column: int, cell: Cell) -> bool:
+        """Whether a row of full length has such a cell there, with any digits."""
+        return _DIGIT.sub("0", text_of(cell)) in self._patterns(column)
+
+    @functools.cached_property
+    def _patterns(self) -> Callable[[int], set[str]]:
+        whole = [row for row in self._rows if len(row) > max(self.usual, default=0)]
+        return functools.cache(
+            lambda c: {_DIGIT.sub("0", text_of(row[c])) for row in whole if c < len(row)}
+        )
 
     def oddities(self, row: Sequence[Cell]) -> tuple[tuple[int, Look], ...]:
         """The columns with words in place of figures; or else the blank ones, if half are."""

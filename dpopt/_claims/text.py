@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .amounts import may_be_amount, read_cell
-from .rows import SAMPLE, Row, Source, name_key
+from .rows import COMMENT, SAMPLE, Row, Source, name_key
 
 #: Spaces as separators: any run of them, or where cells hold single ones, only a wider gap.
 SPACES, _GAPS = " ", "  "
@@ -34,18 +34,22 @@ def text_source(
 def _sample(head: str, separator: str) -> list[list[str]]:
     rows = itertools.islice(_reader(head, separator), SAMPLE)
     filled = (row for row in rows if any(map(str.strip, row)) and not _is_rule(row))
-    return [row for row in filled if not row[0].startswith("#")]
+    return [row for row in filled if not COMMENT.match(row[0])]
 
 
 def _separator(head: str, column: str | int | None, decimal: str | None) -> str:
     """The separator of most rows. Commas and spaces come last: they also stand inside amounts."""
     for separator in "\t;|":
         rows = [row for row in _sample(head, separator) if re.search(r"\d", "".join(row))]
-        if 2 * sum(len(row) > 1 for row in rows[len(rows) // 2 :]) > len(rows) - len(rows) // 2:
+        parted = [len(row) > 1 for row in rows]
+        if any(2 * sum(each) > len(each) for each in (parted, parted[len(rows) // 2 :])):
             return separator
     lines, rows = [" ".join(row).strip() for row in _sample(head, "\t")], _sample(head, ",")
     start = next((i for i, line in enumerate(lines) if may_be_amount(line)), len(lines))
     whole = [read_cell(line) is not None for line in lines[start:]]
+    above = sum(len(row) > 1 and any(map(read_cell, row)) for row in rows[:start])
+    if above > len(whole) > 0:  # A table, with a number under it.
+        return ","
     if len(rows) != len(lines) or not whole or 2 * sum(whole) <= len(whole):
         if _has_spaces_for_separators(head):
             return SPACES

@@ -20,6 +20,10 @@ from .shapes import Look
 
 #: Sums that come out right with a smaller chance than this are no accident.
 _ACCIDENT = 1e-3
+#: One sum with a greater chance may well be one. A total of totals has so many of them at most.
+_LIKELY, _NESTED = 0.02, 60
+#: A total that is out of date is within this factor of its sum. So many remarks may follow one.
+_STALE, _REMARKS = 1.3, 12
 #: Nor is a last or first amount that is the sum of more than so many others. A plain label counts
 #: in so many last rows, whatever their amounts.
 _FEW = 4
@@ -63,10 +67,13 @@ def find_totals(column: Column, amounts: Floats, known: set[int]) -> Totals:
     for mark, rows in kinds.items():
         if mark.is_plain:
             _doubt_labels(mark, rows, amounts, found)
+        elif len(rows) <= max(_RARE * amounts.size, _FEW):
+            _doubt_near_sums(mark, rows, np.nan_to_num(amounts), found)
+    _doubt_remarks(column, np.nan_to_num(amounts), marked, found)
     is_left = np.nan_to_num(amounts) != 0
     is_left[[*found.sure, *found.doubtful]] = False
     rest = np.flatnonzero(is_left)
-    for order in (rest, rest[::-1]):
+    for order in (rest, rest[::-1], rest[amounts[rest] > 0]):
         if rows := _unmarked(amounts[order], sums.unit):
             found.doubtful.update(dict.fromkeys(order[rows].tolist(), "is a sum of other rows"))
             break
@@ -112,7 +119,39 @@ def _doubt_labels(mark: Mark, rows: list[int], amounts: Floats, found: Totals) -
         if mark.oddities and np.isnan(amounts[row]):
             found.sure.add(row)
         elif mark.oddities or stands_out:
-            found.doubtful[row] = "has the label of a total, but does not add up"
+            found.doubtful[row] = "has the label of a total, but no sum that proves it"
+
+
+def _doubt_near_sums(mark: Mark, rows: list[int], amounts: Floats, found: Totals) -> None:
+    """A mark that alone says little, on amounts that are about the sums of the claims above."""
+    totals = sorted({*rows, *found.sure, *found.doubtful})
+    claims, near = amounts.copy(), []
+    claims[totals] = 0
+    for row in rows:
+        last = totals[place - 1] if (place := bisect.bisect_left(totals, row)) else 0
+        for run in (claims[last:row], claims[:row]):
+            is_long = np.count_nonzero(run) >= (
+                2 if mark.label else 3 + (row < claims.size - 1) * _FEW
+            )
+            if is_long and max(run.max(), run.sum() / _STALE) < amounts[row] < _STALE * run.sum():
+                near.append(row)
+                break
+    if 2 * len(near) > len(rows):
+        found.doubtful.update(dict.fromkeys(near, "is nearly the sum of the rows above"))
+    if mark.label and any(look is not Look.BLANK for _, look in mark.oddities):
+        found.doubtful.update(dict.fromkeys(rows, "has such a label in place of figures"))
+
+
+def _doubt_remarks(column: Column, amounts: Floats, marked: set[int], found: Totals) -> None:
+    """The rows under a sum of all before it, as "Largest claim" and "Prior year" stand."""
+    totals = sorted({*found.sure, *found.doubtful})
+    for row in (row for row in totals if row >= amounts.size - _REMARKS):
+        above = amounts[:row].sum() - amounts[[each for each in totals if each < row]].sum()
+        below = [each for each in range(row + 1, amounts.size) if each not in totals]
+        are_worded = all(each in marked or " " in column.row(each)[0] for each in below)
+        is_grand = abs(above - amounts[row]) <= _ACCIDENT * abs(above)
+        if is_grand and are_worded and not re.search(r"\d", column.row(row)[0]):
+            found.doubtful.update(dict.fromkeys(below, "stands under the sum of all claims"))
 
 
 class _Sums:
@@ -221,24 +260,30 @@ def _unmarked(amounts: Floats, unit: float) -> list[int]:
     """The amounts that sum the others since the start or such a sum, if that is no accident."""
     above = np.cumsum(amounts) - amounts
     places = np.arange(amounts.size)
-    is_sum = (places > 1) & (np.abs(above - amounts) <= _slack(places, unit))
-    if not is_sum.any():
+    if not ((places > 1) & (np.abs(above - amounts) <= _slack(places, unit))).any():
         return []
-    claims, starts, found, chance, running = amounts.copy(), [(0.0, 0)], [], 1.0, 0.0
-    for i, amount in enumerate(amounts.tolist()):
-        k = bisect.bisect(starts, (running - amount, 0))
-        before, start = min(
-            starts[max(k - 1, 0) : k + 1], key=lambda s: abs(running - s[0] - amount)
-        )
-        is_near = i > start and abs(running - before - amount) <= unit * (0.5 + (i - start) ** 0.5)
-        own = _chance(amount, claims[start:i], unit) if is_near else math.nan
-        if own < 1 or (own == 1 and chance < _ACCIDENT):
-            found.append(i)
-            claims[i], chance = 0.0, chance * own
-            bisect.insort(starts, (running, i + 1))
-        else:
-            running += amount
+    # A sum by accident hides the true ones after it, so a chain is also tried without likely ones.
+    chance, found = min(_chain(amounts, unit, most) for most in (1.0, _LIKELY))
     if chance < _ACCIDENT:
         return found
     is_exact = abs(above[-1] - amounts[-1]) < unit / 2
     return [amounts.size - 1] * (amounts.size > _FEW + 1 and bool(is_exact))
+
+
+def _chain(amounts: Floats, unit: float, most: float) -> tuple[float, list[int]]:
+    """The chance of a chain of sums, each with a chance below `most`; and its links.
+
+    Each sums the claims since the last one or, right after a sum, since any earlier one.
+    """
+    claims, starts, found, chance, running = amounts.copy(), [(0.0, 0)], [], 1.0, 0.0
+    for i, amount in enumerate(amounts.tolist()):
+        tried = starts[-_NESTED:] + starts[:1] if starts[-1][1] == i else starts[-1:]
+        before, start = min(tried, key=lambda each: abs(running - each[0] - amount))
+        is_near = i > start and abs(running - before - amount) <= unit * (0.5 + (i - start) ** 0.5)
+        if is_near and (own := _chance(amount, claims[start:i], unit)) < most:
+            found.append(i)
+            claims[i], chance = 0.0, chance * own
+            starts.append((running, i + 1))
+        else:
+            running += amount
+    return chance, found

@@ -69,6 +69,7 @@ def _complain(kind: str, message: str) -> None:
     message = re.sub(
         r"\b(with|give|choose|leave) (column|sheet|decimal|member)\b", r"\1 --\2", message
     )
+    message = message.replace("raise u", "raise --surplus")
     print(f"dpopt: {kind}: {' '.join(message.splitlines())}", file=sys.stderr)
 
 

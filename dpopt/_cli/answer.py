@@ -8,10 +8,13 @@ import dpopt as dp
 
 from .._report import percent, plain_number, spaced
 from .options import Options
-from .problem import NO_COVER, Problem, given
+from .problem import Problem, given
+from .values import NO_COVER
 
 #: The years or periods in which ruin counts, unless the company ends before.
 _HORIZON = 10
+#: A smaller probability may be round-off.
+_FAINT = 1e-9
 
 
 @dataclass
@@ -27,7 +30,7 @@ def answer_to(problem: Problem, options: Options) -> Answer:
     model, terms, tol = problem.model, problem.terms, options.get("tol")
     # Beside any other term, a barrier is not the classical one that the verdict speaks of.
     if "json" in options or terms.keys() - {"penalty"} or isinstance(model, dp.Choice):
-        solution = dp.solve(model, tol=tol, **terms)
+        solution = dp.solve(model, tol=tol, **terms).reaching(max(options.get("surplus", 0), 0))
         answer = Answer(solution, [str(solution)], solution.to_dict())
     else:
         comparison = dp.compare(model, tol=tol, **terms)
@@ -58,19 +61,18 @@ def _add_today(answer: Answer, best: dp.Solution, problem: Problem, options: Opt
     if horizon > end:
         raise ValueError(f"--horizon is past --wind-up {end:g}; leave it out, or shorten it")
     within = None if horizon == math.inf else horizon
-    today = {
-        "surplus": u,
-        "dividend": best.dividend(u),
-        "injection": best.injection(u),
-        "choice": best.choice(u) if isinstance(model, dp.Choice) else None,
-        "value": best.value(u),
-        "horizon": plain_number(horizon),
-        "ruin_probability": dp.ruin_probability(
-            model, u, best.strategy, horizon=within, tol=options.get("tol"), **terms
-        ),
-    }
+    today = {"surplus": u, "horizon": plain_number(horizon), **_from(u, best, problem)}
+    kept = u + today["injection"] if u < 0 else u
+    today["ruin_probability"] = (
+        dp.ruin_probability(
+            model, kept, best.strategy, horizon=within, tol=options.get("tol"), **terms
+        )
+        if kept >= 0
+        else 1.0
+    )
     answer.data["today"] = today
-    answer.words.append(f"Today, with a surplus of {spaced(u)}: {_in_words(today, options)}")
+    words = _in_words(today, options) if kept >= 0 else "let the company fail; a rescue costs more."
+    answer.words.append(f"Today, with a surplus of {spaced(u)}: {words}")
     if (limit := options.get("max_ruin_probability")) is not None:
         answer.result = safe = dp.best_constrained(
             model, u, max_ruin_probability=limit, horizon=within, **terms
@@ -86,10 +88,34 @@ def _add_today(answer: Answer, best: dp.Solution, problem: Problem, options: Opt
         )
 
 
+def _from(u: float, best: dp.Solution, problem: Problem) -> dict[str, Any]:
+    """What is done at `u`, and what that is worth. A deficit is rescued first, or is ruin."""
+    raised, terms = best.injection(u), problem.terms
+    if u < 0 and not raised:
+        return {
+            "dividend": 0,
+            "injection": 0,
+            "choice": None,
+            "value": 0.0 - terms.get("penalty", 0),
+        }
+    kept, cost = u, 0.0
+    if u < 0:
+        kept, cost = (
+            u + raised,
+            terms["injection_cost"] * raised + terms.get("injection_fixed_cost", 0),
+        )
+    return {
+        "dividend": best.dividend(kept),
+        "injection": raised,
+        "choice": best.choice(kept) if isinstance(problem.model, dp.Choice) else None,
+        "value": best.value(kept) - cost,
+    }
+
+
 def _in_words(today: dict[str, Any], options: Options) -> str:
     paid, is_continuous = spaced(today["dividend"]), not {"steps", "yearly"} & options.keys()
     if is_continuous and "decision_rate" in options:
-        paid += " at the next decision"
+        paid += " if a decision falls now, and else nothing"
     elif is_continuous and "max_rate" in options:
         paid = f"at the rate {paid} a year"
     actions = [f"pay {paid}" if today["dividend"] else "pay nothing"]
@@ -99,7 +125,8 @@ def _in_words(today: dict[str, Any], options: Options) -> str:
         actions.append(
             "buy no cover" if today["choice"] == NO_COVER else f"buy {today['choice']!r}"
         )
-    risk = percent(today["ruin_probability"])
+    risk = today["ruin_probability"]
+    risk = f"below {percent(_FAINT)}" if 0 < risk < _FAINT else percent(risk)
     unit, horizon = "period" if "steps" in options else "year", today["horizon"]
     when = "at some time" if horizon is None else f"within {horizon:g} {unit}{'s' * (horizon != 1)}"
     return (

@@ -9,10 +9,8 @@ from typing import Any
 import dpopt as dp
 
 from .options import BOOTSTRAP, FILE, INSURER, TERMS, Options, flag
-from .values import Cover
+from .values import NO_COVER, Cover
 
-#: The name of the option that buys no cover.
-NO_COVER = "none"
 #: By option, those that have no meaning without it.
 _NEEDS = {
     "surplus": ["max_ruin_probability"],
@@ -55,14 +53,29 @@ def _require_a_meaning(options: Options) -> None:
     for needed, names in _NEEDS.items():
         for name in given(options, names):
             _require(options, flag(name), [needed])
+    if not math.isfinite(options.get("surplus", 0)):
+        raise ValueError(f"--surplus must be a finite number, not {options['surplus']}")
+    if options.get("surplus", 0) < 0:
+        _require(
+            options,
+            "a --surplus below 0",
+            ["injection_cost"],
+            ["max_ruin_probability", "bootstrap"],
+        )
+    in_periods, end = {"steps", "yearly"} & options.keys(), options.get("wind_up", 1.0)
+    if not 0 < end < math.inf or (in_periods and end % 1):
+        raise ValueError(
+            f"--wind-up must be a {'whole ' * bool(in_periods)}number above 0, not {end:g}"
+        )
     if "horizon" in options and "surplus" not in options:
         raise ValueError(
             "--horizon is the time in which ruin counts, and needs --surplus; to end the company "
             "at that time, give --wind-up"
         )
     if "max_ruin_probability" in options:
-        in_periods = ["yearly"] if "claims" in options else []
-        _require(options, "--max-ruin-probability", in_periods, foreign=["wind_up"])
+        _require(
+            options, "--max-ruin-probability", ["yearly"] * (not in_periods), foreign=["wind_up"]
+        )
     if "yearly" in options:
         _require(options, "--yearly", [], foreign=["sigma", "decision_rate"])
     elif "claims" in options:
@@ -96,14 +109,12 @@ def _insurer(options: Options) -> dp.CramerLundberg | dp.CollectiveRisk:
 
 
 def _with_menu(gross: dp.Model, covers: list[Cover]) -> dp.Model:
-    menu = {NO_COVER: gross}
-    for name, treaties in covers:
-        if name in menu:
-            raise ValueError(
-                f"two options of the menu are called {name!r}; drop one, or name them in TOML"
-            )
+    menu, names = {NO_COVER: gross}, [cover.name for cover in covers]
+    for own, treaties, text in (cover for cover in covers if cover.treaties):
+        if (name := own if names.count(own) == 1 else text) in menu:
+            raise ValueError(f"two options of the menu are called {name!r}; drop or rename one")
         menu[name] = reduce(lambda model, treaty: model.reinsured(treaty), treaties, gross)
-    return dp.Choice(menu) if covers else gross
+    return dp.Choice(menu) if len(menu) > 1 else gross
 
 
 def _require(options: Options, who: str, needed: list[str], foreign: Iterable[str] = ()) -> None:
@@ -116,4 +127,4 @@ def _require(options: Options, who: str, needed: list[str], foreign: Iterable[st
 
 def _require_one(options: Options, who: str, first: str, second: str) -> None:
     if (first in options) == (second in options):
-        raise ValueError(f"{who} needs either {flag(first)} or {flag(second)}")
+        raise ValueError(f"{who} needs either {flag(first)} or {flag(second)}, and not both")

@@ -33,9 +33,11 @@ def _table(path: Path) -> dict[str, Any]:
             raise ValueError("it is too long")
         is_wide = data[:2] in (b"\xff\xfe", b"\xfe\xff")
         table = tomllib.loads(data.decode("utf-16" if is_wide else "utf-8-sig"))
+    except UnicodeDecodeError:
+        raise ValueError("save this as UTF-8; a file of claims goes after --claims") from None
     except ValueError as error:
         raise ValueError(
-            f"this is no TOML in UTF-8: {error}. Put quotes around text and percentages, as in "
+            f"this is no TOML: {error}. Put single quotes around text and percentages, as in "
             "loading = '10%'; a file of claims goes after --claims"
         ) from None
     version = table.pop("version", None)
@@ -76,6 +78,8 @@ def _value(name: str, value: Any, folder: Path) -> Any:
     if name == "totals" and isinstance(value, list):
         value = ",".join(map(_text, value))
     found = read(_text(value))
+    if isinstance(found, Path) and not str(value).isprintable():
+        raise ValueError("put single quotes around a path with backslashes")
     return folder / found.expanduser() if isinstance(found, Path) else found
 
 

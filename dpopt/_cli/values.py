@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import dpopt as dp
 
+#: The name of the option that buys no cover.
+NO_COVER = "none"
 _TREATIES = {"xl": dp.ExcessOfLoss, "quota": dp.QuotaShare, "stop-loss": dp.StopLoss}
 #: A column of up to three digits is a position. A longer number, such as a year, is a name.
 _POSITION = r"[0-9]{1,3}"
@@ -20,6 +22,8 @@ class Cover(NamedTuple):
 
     name: str
     treaties: list[dp.Treaty]
+    #: As it was written, which tells two prices for one layer apart.
+    text: str
 
 
 def number(text: str) -> float:
@@ -71,9 +75,11 @@ def separator(text: str) -> str:
 
 def cover(text: str, name: str | None = None) -> Cover:
     """Treaties such as ``xl:100,limit=400,loading=30%``. Several that stack are joined by ``+``."""
+    if text.strip() == NO_COVER:
+        return Cover(NO_COVER, [], text)
     parts = [_treaty(part) for part in re.split(r"\+(?=\s*[A-Za-z])", text)]
     own = " + ".join(words for words, _ in parts)
-    return Cover(name or own, [treaty for _, treaty in parts])
+    return Cover(name or own, [treaty for _, treaty in parts], name or text)
 
 
 def _treaty(text: str) -> tuple[str, dp.Treaty]:
@@ -93,5 +99,5 @@ def _treaty(text: str) -> tuple[str, dp.Treaty]:
         treaty = _TREATIES[kind]((rate if kind == "quota" else number)(size), **given)
     except TypeError as error:
         raise ValueError(f"{text!r}: {error}") from None
-    limit = f" up to {given['limit']:.12g}" if "limit" in given else ""
-    return f"{kind} {size}{limit}", treaty
+    layer = f"{given['limit']:.12g} xs " if "limit" in given else ""
+    return f"{kind} {layer}{size}", treaty

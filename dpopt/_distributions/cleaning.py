@@ -66,6 +66,8 @@ def with_gaps(name: str, values: Any) -> tuple[Floats, np.ndarray]:
         entries = entries.astype(float)
     elif entries.dtype.kind == "O" and pandas is not None:
         entries = np.where(pandas.isna(entries), np.nan, entries)
+    if entries.dtype.kind == "O" and any(isinstance(each, bool) for each in entries.flat):
+        raise TypeError(f"{name} must hold real numbers only, not True or False")
     is_gap = np.zeros(entries.shape, bool)
     if entries.dtype.kind in "fO":
         is_gap = is_masked | np.equal(entries, None) | (entries != entries)  # type: ignore[call-overload]

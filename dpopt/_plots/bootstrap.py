@@ -19,7 +19,9 @@ class Spread(NamedTuple):
     interval: tuple[float, float]
 
 
-def plot_bootstrap(spreads: Sequence[Spread], u: float, confidence: float, ax: Any) -> Any:
+def plot_bootstrap(
+    spreads: Sequence[Spread], u: float, confidence: float, terms: str, ax: Any
+) -> Any:
     """The `spreads` are those of the barrier, the value and the loss."""
     ax = style.new_axes(1, 3) if ax is None else ax
     names = ("optimal barrier", f"optimal value at u = {money(u)}", "loss of the fitted strategy")
@@ -34,8 +36,9 @@ def plot_bootstrap(spreads: Sequence[Spread], u: float, confidence: float, ax: A
                 spread.estimate, color=style.ORANGE, label=f"{mark}: {money(spread.estimate)}"
             )
         panel.margins(y=0.15)
-        panel.xaxis.set_major_locator(MaxNLocator(5))
+        panel.xaxis.set_major_locator(MaxNLocator(3, min_n_ticks=2))
         panel.yaxis.set_major_locator(MaxNLocator(6, integer=True))
         title = f"{100 * confidence:g}% from {money(low, 3)} to {money(high, 3)}"
+        title, terms = "\n".join([*style.wrapped(terms, 36), title]), ""
         style.finish(panel, name, "resamples", title)
     return ax

@@ -83,10 +83,18 @@ def plot_safety(
             ms=12,
             label=f"{plain_name}: ruin is certain",
         )
-    looks = (("o", style.ORANGE), ("D", style.BLUE), ("s", style.GREY))
-    for point, (marker, colour) in zip(points, looks, strict=False):
+    looks = (("o", style.ORANGE, 6), ("D", style.BLUE, 8), ("s", style.GREY, 10))
+    for point, (marker, colour, size) in zip(points, looks, strict=False):
         label = f"{point.name}, worth {money(point.value, 5)}"
-        ax.plot(max(point.risk, left), point.value, marker, color=colour, label=label)
+        ax.plot(
+            max(point.risk, left),
+            point.value,
+            marker,
+            color=colour,
+            ms=size,
+            zorder=20 - size,
+            label=label,
+        )
     ax.axvline(limit, color=style.ORANGE, ls=":", label="limit on ruin")
     values = [each.value for each in points]
     shown = best[best[:, 0] >= left, 1].min(initial=min(values))

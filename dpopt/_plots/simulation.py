@@ -58,7 +58,9 @@ def plot_simulation(
         bins = style.bins(dividends, 50)
         histogram.hist(dividends, bins, weights=shares, color=style.BLUE, alpha=0.75)
         mean = dividends.mean()
-        histogram.axvline(mean, color=style.ORANGE, label=f"mean {money(mean)}")
+        histogram.axvline(
+            mean, color=style.ORANGE, label=f"mean {money(mean)}" + ", before costs" * bool(terms)
+        )
         title = f"{dividends.size:,} paths"
         style.finish(histogram, "discounted dividends", "share of paths", title)
     return ax

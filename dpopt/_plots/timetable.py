@@ -18,7 +18,7 @@ from . import capital, style
 _ROOM, _OUTLYING = 1.35, 4.0
 #: A parameter that moves with the surplus is drawn in so many parts.
 _PARTS = 24
-#: The option at the top of a band is drawn above it, over this share of the axis.
+#: The option at the top of a band is drawn over this share of the axis.
 _STRIP = 0.025
 _OPTIONS = (style.GREEN, "#56B4E9", "#E69F00", style.PURPLE, "#CC79A7", style.BLUE, "#F0E442")
 
@@ -83,12 +83,14 @@ def _colour_options(
     boxes, keys = [], list[float]()
     for span, rule in zip(pairwise(times), rules, strict=True):
         for band in _bands(rule, height) if rule.at_once else [(0.0, height)]:
-            for low, high, first, last in rule.course.pieces(*band) if rule.course else ():
+            # The surplus is at the top most of the time, so the option there gets a strip.
+            strip = max(band[1] - _STRIP * height, band[0]) if band[1] < height else band[1]
+            for low, high, first, last in rule.course.pieces(band[0], strip) if rule.course else ():
                 cuts = np.linspace(low, high, 2 if first == last else _PARTS)
                 boxes += [_box(span, *part) for part in pairwise(cuts)]
                 keys += np.linspace(first, last, cuts.size - 1).tolist()
-            if rule.course and band[1] < height:  # The surplus is at the top most of the time.
-                boxes.append(_box(span, band[1], band[1] + _STRIP * height))
+            if rule.course and band[1] < height:
+                boxes.append(_box(span, strip, strip + _STRIP * height))
                 keys.append(float(rule.course(np.array(band[1]))))
     if names is None and boxes:
         shades = _fill(ax, boxes, array=keys, cmap="viridis")

@@ -59,7 +59,8 @@ class Barriers:
         levels = model.on_levels(
             lowest + (model.step or 0) / 2 * bool(lowest) + (end - lowest) * _SHARES
         )
-        return list(np.unique(levels).tolist())
+        tops = [high for _, high in safety.free.bands if high >= lowest]
+        return list(np.union1d(levels, tops).tolist())
 
     def _strategy(self, level: float) -> Strategy:
         level, free = max(level, self._levels(1.0)[0]), self.safety.free.strategy

@@ -1,5 +1,6 @@
 """How far another sample of the same claims would move the optimum (Efron's bootstrap)."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from .._errors import warn_inaccurate
 from .._horizon.years import years_of
 from .._models.model import Model, process_of
 from .._models.samples import redrawn, sample_sizes
-from .._report import Report, amount, plain_number, table
+from .._report import Report, plain_number, spaced, table
 from .._strategies import Strategy
 from .._types import Floats, Ints
 from .._yearly.optimum import default_tol
@@ -22,6 +23,7 @@ from .solution import Solution
 from .solve import solve
 from .sweep import sweep
 from .terms import problem_of, takes_terms
+from .terms_in_words import terms_in_words
 
 #: The tolerance of each resample. A sample moves a value by percents, and a loss is a tenth of one.
 _TOL = 1e-4
@@ -62,6 +64,7 @@ class Bootstrap(Report):
     confidence: float
     seed: int
     failures: dict[int, str]
+    _terms_in_words: str
 
     @property
     def barrier(self) -> float:
@@ -109,7 +112,7 @@ class Bootstrap(Report):
         from .._plots.bootstrap import Spread, plot_bootstrap
 
         spreads = [Spread(*each) for each in self._spreads()]
-        return plot_bootstrap(spreads, self.u, self.confidence, ax)
+        return plot_bootstrap(spreads, self.u, self.confidence, self._terms_in_words, ax)
 
     def _spreads(self) -> list[tuple[Floats, float, Interval]]:
         return [
@@ -120,9 +123,9 @@ class Bootstrap(Report):
 
     def __str__(self) -> str:
         solved = self.band_counts[~np.isnan(self.band_counts)]
-        names = ("barrier", f"value at u = {amount(self.u, 4)}", "loss of the fitted strategy")
+        names = ("barrier", f"value at u = {spaced(self.u)}", "loss of the fitted strategy")
         rows = [
-            [name, amount(own, 4), f"{amount(low, 4)} to {amount(high, 4)}"]
+            [name, spaced(own, 4), f"{spaced(low, 4)} to {spaced(high, 4)}"]
             for name, (_, own, (low, high)) in zip(names, self._spreads(), strict=True)
         ]
         rows[-1][1] = f"mean {rows[-1][1]}"
@@ -135,6 +138,8 @@ class Bootstrap(Report):
                 f"The barrier is the top of the highest band. The sample's optimum has {bands}, "
                 f"and the resamples' have from {solved.min():.0f} to {solved.max():.0f}."
             )
+        if (needed := math.ceil(2 / (1 - self.confidence) - 1e-9)) > solved.size:
+            lines.append(f"These intervals are too narrow: they need {needed:,} resamples or more.")
         if self.failures:
             lines.append(_failures_in_words(self.failures))
         return "\n".join(lines)
@@ -202,6 +207,7 @@ def bootstrap(
     fitted = solve(model, **terms)
     if surplus is None:
         surplus = max(edge for band in fitted.bands for edge in band if edge < np.inf)
+    fitted = fitted.reaching(surplus)
     task = _Task(model, terms, fitted.strategy, surplus, seed, tol)
     rows = sweep(task, {"resample": range(count)}, n_jobs=n_jobs, progress=progress)
     failures = {row["resample"]: row["failure"] for row in rows if row["failure"]}
@@ -213,7 +219,10 @@ def bootstrap(
         np.array([row.get(name, np.nan) for row in rows], float) for name in _Outcome._fields
     )
     barriers, values, losses, bands = columns
-    return Bootstrap(fitted, surplus, barriers, values, losses, bands, confidence, seed, failures)
+    words = terms_in_words(problem_of(model, terms).terms, with_reserve=True)
+    return Bootstrap(
+        fitted, surplus, barriers, values, losses, bands, confidence, seed, failures, words
+    )
 
 
 class _Outcome(NamedTuple):
@@ -238,7 +247,7 @@ class _Task:
 
         model = redrawn(self.model, draw)
         tol = self.tol or _default_tol(model, self.terms)
-        best = solve(model, tol=tol, **self.terms)
+        best = solve(model, tol=tol, **self.terms).reaching(self.u)
         value = float(best.value(self.u))
         earned = float(evaluate(model, self.fitted, self.u, tol=tol, **self.terms))
         # No strategy beats the optimum, so what seems to is numerical error.

@@ -198,7 +198,7 @@ def simulate(
         _is_exact=all(each.is_exact for each in processes),
         _steps=tuple((leg.start, leg.rules[int(start.argmax())]) for leg in timetable.legs),
         _reserve=problem.terms.dividends.reserve,
-        _terms_in_words=terms_in_words(timetable.problem.terms),
+        _terms_in_words=terms_in_words(timetable.problem.terms, with_end=True),
         _traces=sample_paths(
             relay, surplus.item(0), times.reshape(-1, paths)[0], discount_time, root
         ),

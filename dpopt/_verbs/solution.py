@@ -111,6 +111,11 @@ class Solution(Report):
         checks.non_negative("t", t)
         return self
 
+    def reaching(self, u: float) -> "Solution":
+        """The solution whose `bands` and `strategy` hold up to `u`. With no horizon, this one."""
+        checks.non_negative("u", u)
+        return self
+
     def value(self, u: Any) -> Shaped:
         """The expected discounted dividends, less penalty and costs, from surplus `u`."""
         surplus = checks.surplus(u, self._context.is_whole)

@@ -6,8 +6,8 @@ from .._report import money
 from .._terms import Clock, Terms
 
 
-def terms_in_words(terms: Terms, with_reserve: bool = False) -> str:
-    """Empty if there are none. Most figures draw the required capital, and need no words for it."""
+def terms_in_words(terms: Terms, with_reserve: bool = False, with_end: bool = False) -> str:
+    """Empty if there are none. Most figures draw the required capital and the end instead."""
     dividends, capital, penalty, parts = terms.dividends, terms.capital, terms.penalty.constant, []
     if with_reserve and dividends.reserve:
         parts.append(f"required capital {money(dividends.reserve)}")
@@ -26,6 +26,8 @@ def terms_in_words(terms: Terms, with_reserve: bool = False) -> str:
         fee = f" and {money(capital.fee)} each time" * (capital.fee > 0)
         kind = "optional" if capital.is_optional else "compulsory"
         parts.append(f"{kind} injections cost {money(capital.price)} per unit{fee}")
+    if terms.wind_up and with_end:
+        parts.append(f"wound up at {money(terms.wind_up.time)}")
     if terms.wind_up and (end := terms.wind_up.terminal) is not None:
         parts.append(
             f"the owners get {'a given payoff' if callable(end) else money(end)} at the end"

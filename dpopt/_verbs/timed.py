@@ -1,5 +1,6 @@
 """The result of `solve` with a horizon."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -72,6 +73,14 @@ class TimedSolution(Solution):
             raise ValueError(f"t={t:g} is past the horizon {self._horizon:g}; use an earlier time")
         return self._own(self._again(self._horizon - t)) if t else self
 
+    def reaching(self, u: float) -> Solution:
+        surplus, reach = checks.non_negative("u", u), self._again.reach
+        if surplus <= reach:
+            return self
+        return self._own(
+            self._again(self._horizon, reach * 2 ** math.ceil(math.log2(surplus / reach)))
+        )
+
     def value(self, u: Any) -> Shaped:
         return self._reaching(u, Solution.value)
 
@@ -100,7 +109,7 @@ class TimedSolution(Solution):
         words = f"At time 0, for a company that is wound up at {amount(self._horizon)}:\n"
         if self._again.reach < np.inf:
             words += (
-                f"(`strategy` is optimal from surpluses up to {amount(self._again.reach, 3)}.)\n"
+                f"(This holds up to a surplus of {amount(self._again.reach)}; see `reaching`.)\n"
             )
         return words + super().__str__()
 

@@ -29,6 +29,7 @@ PAID = [520, 87.5, 1500]
         '"year";"paid"\n"1";72;520\n"2";73;87,5\n"3";73;1500',
         TABLE.to_string(),
         "Date,Paid\n-,-\n2021-03-04,520\n2021-03-05,87.5\n2021-03-06,1500",
+        "Id;Paid\n#101;520\n\ufeffId;Paid\n#102;87,5\n#103;1500",
         TABLE.to_csv(sep=" ", index=False),
         "```csv\nId,Paid\n,(kEUR)\n1,520\n2,87.5\nId,Paid\n3,1500\n\nSource: our ledger\n```",
         "Name;Paid;Note\nA\0\0;520\nB;87,5;checked;twice\nC;1500;",
@@ -57,6 +58,7 @@ def test_spaces_that_may_part_columns_or_thousands(read):
         "Name;Year;Paid;Note\nLee;2020;1,5;\nSmith; Jones;2021;7,5;\nBo;2020;2,5;\n",
         "Id,Paid,Note\n1,1.5,\n2,1,234.5,\n3,2.5,\n",
         "Name;Year;Paid;Reserve\nLee;2020;1,5;2\n2021;7,5;3\nBo;2020;2,5;1\n",
+        "Id,Year,Paid,Open\nA,2021,100.5,5\nB,200.5,7\nC,2021,30.5,9",
         "id year paid open\n1 2020 1.5 2\n2 7.5 3\n3 2020 2.5 1\n",
     ],
 )
@@ -109,6 +111,8 @@ def test_packed_files_and_their_cap(read, pack, monkeypatch):
 def test_the_member_of_an_archive(read):
     files = {"README.txt": "Claims", "__MACOSX/._a.csv": "", "data/a.csv": "12\n7"}
     assert read(zipped(files)) == [12, 7]
+    with pytest.raises(ValueError, match="choose one with member"):
+        read(zipped(files | {"claims.txt": "5"}))
     with pytest.raises(ValueError, match=r"'data/a.csv' and 'b.csv'; choose one with member"):
         read(zipped(files | {"b.csv": "5"}))
     assert read(zipped(files | {"b.csv": "5"}), member="A.csv") == [12, 7]
@@ -162,3 +166,25 @@ def test_pandas_columns(kind):
     for given in (column, column.to_frame(), column.array, [4, pd.NA, -2, 6]):
         claims = dp.Empirical(given, [1, 9, 9, 3], missing="drop", negative="drop")
         assert (claims.mean(), claims.dropped) == (5.5, {"missing": (1,), "negative": (2,)})
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Year,2023\n\nId,Paid\nA,10.5\nB,20.5", "row 3 .* another table.* column='Paid'"),
+        ("Id,Paid\nA,10.5\nB,20.5\nPaid,Id\nC,1234", "row 4 .* another table"),
+        ("Id;Paid\nA;10,5\nB;20,5\nC;77\n1004", "several columns hold numbers"),
+        ("Id,Paid\nA,10.5\nB,20.5\nC,77\n1004", "several columns hold numbers"),
+    ],
+)
+def test_what_is_no_missing_amount(read, text, message):
+    with pytest.raises(ValueError, match=message):
+        read(text, missing="drop")
+
+
+def test_headers_that_need_no_column(read):
+    assert read("Claim,2023\nC101,520\nC102,87.5\nC103,1500") == PAID
+    assert read("rownames,dat\n1,520\n2,87.5\n3,1500") == PAID
+    assert read("Paid\n$520\nUSD 87.5\n(3) USD\n1500", negative="drop") == PAID
+    with pytest.raises(ValueError, match=r"row 3 has '1,200.5', which may be one amount"):
+        read("Id,Paid,Note\nA,100.5\nB,1,200.5\nC,30.5", "paid")

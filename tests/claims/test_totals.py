@@ -19,6 +19,8 @@ SURE = {
 }
 DOUBTS = {
     "stale": ("Year;Paid\n2021;11\n2021;23\nTotal 2021;31\n2022;5", 4, 31),
+    "stale and wordy": ("Id;Paid\nA;10,5\nB;20,25\nC;77\nTotal paid;120", 5, 120),
+    "stale and blank": ("Id;Paid\nA;10,5\nB;20,25\nC;77\n;110", 5, 110),
     "bare": ("Paid\n1100.25\n2310.5\n3410.75\n5\n8", 4, 3410.75),
     "bare and last": ("Paid\n1\n5\n2\n4\n7\n9\n28", 8, 28),
     "unknown word": ("Name;Paid\nA;110,25\nB;23,12\nJumla;133,37\nC;5", 4, 133.37),
@@ -29,6 +31,7 @@ CLAIMS = {
     "round": ("Paid\n5000\n10000\n15000\n2500", 4),
     "write-offs": ("Cause;Paid\nHail;11\nTotal loss;230\nFire;5\nTotal loss;800\nHail;2", 5),
     "a kind of loss": ("Id;Kind;Paid\n1;Partial;11\n2;Total;11\n3;Partial;5\n4;Total;80", 4),
+    "jargon": ("Cause;Paid\nA;500\nB;1500\nTotal loss;2000\nGeneral average;1333\nC;5", 5),
     "names": ("Name;Paid\nMax;11\nTotalEnergies;23\nSumner;5\nMin;5", 4),
 }
 
@@ -106,3 +109,16 @@ def test_real_claims_have_no_totals():
     ):
         claims = dp.read_claims(DANISH.with_stem(name), column)
         assert (claims.sample.size, claims.dropped) == (count, {})
+
+
+def test_remarks_under_a_grand_total(read):
+    text = "Id,Paid\nA,10.5\nB,20.25\nC,77\nTotal,107.75\nLargest claim,77\nPrior year,700\nCount,3"
+    with pytest.raises(ValueError, match=r"row 6: .* under the sum of all claims"):
+        read(text)
+    assert read(text, totals="drop") == [10.5, 20.25, 77]
+
+
+def test_bare_subtotals_among_repeated_and_round_claims(read):
+    groups = [[200, 800, 1000, 5107.53], [1204, 1204, 1204, 1128.12], [520.63, 1204, 1341.92]]
+    text = "\n".join(f"{x:.2f}" for group in groups for x in (*group, sum(group)))
+    assert read(f"Paid\n{text}", totals="drop") == [x for group in groups for x in group]

@@ -120,7 +120,7 @@ def test_a_terminal_that_rewards_waiting_is_followed_to_any_surplus():
     )
     assert best.value([20, 5000]) == pytest.approx(2 * 0.95**5 * (np.array([20, 5000]) + 2))
     assert json.loads(json.dumps(best.to_dict(), allow_nan=False))["bands"] == [[0, None]]
-    assert "optimal from surpluses up to" in str(best)
+    assert "holds up to a surplus of" in str(best)
 
 
 def test_interest_above_the_discount_has_an_optimum_once_there_is_an_end():
