@@ -9,10 +9,13 @@ value that the grids claim, then the claim is within ``loss + gap`` of the optim
 With options the first step is the rule, since no grid has its levels where the best option changes.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from . import _one_band as one_band
 from ._errors import GridTooLargeError
 from ._models.family import Family
 from ._models.options import Options
@@ -26,6 +29,7 @@ from ._refinement.richardson import missed
 from ._refinement.sequence import Sequence
 from ._report import amount
 from ._rules import Rule, Rules
+from ._scale.risk import DeclinedError
 from ._verification.check import Check, Checker, worth_of
 from ._verification.improve import improved
 from ._verification.report import Verification
@@ -95,6 +99,8 @@ def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
         is_family = isinstance(problem.model, Family)
         return idle_cap.optimise(problem, yearly_family.optimise if is_family else yearly.optimise)
     tol, spots = problem.tol or problem.default_tol, meshes.NOWHERE
+    if (found := _by_scale_functions(problem, tol)) is not None:
+        return _verdict(problem, found, tol)
     is_even = problem.model.is_homogeneous or problem.max_surplus == 0
     answer = _limit(
         problem, EvenSequence(problem, tol) if is_even else MeshSequence(problem, tol, spots), tol
@@ -114,6 +120,30 @@ def optimise(problem: Optimisation) -> tuple[Answer, Verification]:
             break
         best = min(best, latest, key=lambda each: each.error)
     return _verdict(problem, best, tol)
+
+
+def _by_scale_functions(problem: Optimisation, tol: float) -> _Candidate | None:
+    """The best rule with one band, or what mending makes of it; if scale functions take that."""
+
+    def checked(answer: Answer, repairs: int) -> _Candidate:
+        checker, size = _checker(problem, answer, answer.rules, tol), answer.refined.scale
+        for quickly in (True, False):
+            check = checker.by_scale_functions(quickly)
+            gap = check.gap(answer.refined.curves, answer.reach)
+            found = _Candidate(answer, check, gap, repairs, _LOSS_SHARE * tol * size)
+            if found.is_final(tol) or check.loss > tol * size:
+                break
+        return found
+
+    try:
+        found = checked(one_band.optimise(problem, tol), 0)
+        if not (found.is_final(tol) or problem.terms.dividends.at_once):
+            check = partial(Checker.by_scale_functions, quickly=True)
+            (rule,), _, steps = _improve(problem, found.answer, found.check, tol, check)
+            found = checked(one_band.earned_by(problem, rule, tol), steps)
+    except DeclinedError:
+        return None
+    return found if found.is_final(tol) else None
 
 
 def _limit(problem: Optimisation, sequence: Sequence, tol: float, effort: int = 1) -> Answer:
@@ -192,7 +222,11 @@ def _checker(problem: Optimisation, answer: Answer, rules: Rules, tol: float) ->
 
 
 def _improve(
-    problem: Optimisation, answer: Answer, check: Check, tol: float
+    problem: Optimisation,
+    answer: Answer,
+    check: Check,
+    tol: float,
+    by: Callable[[Checker], Check] = Checker.check,
 ) -> tuple[Rules, Check, int]:
     """The rules with the least loss that policy improvement finds, their check, and its steps."""
     best, last_gain = (answer.rules, check, 0), 0
@@ -209,7 +243,7 @@ def _improve(
         if check.courses:
             rules = tuple(map(Rule.with_course, rules, check.courses))
         try:
-            check = _checker(problem, answer, rules, tol).check()
+            check = by(_checker(problem, answer, rules, tol))
         except GridTooLargeError:
             break
         if check.loss < _HELPS * best[1].loss:

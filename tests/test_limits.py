@@ -48,7 +48,7 @@ def test_policy_iteration_has_a_limit_on_its_rounds(monkeypatch):
 def test_the_pilots_of_a_mesh_have_a_limit(monkeypatch):
     monkeypatch.setattr(meshed, "_MOST_PILOTS", 1)
     with pytest.raises(ValueError, match="no mesh fits"):
-        dp.solve(unit_rate(lambda u: 1.3 + 0.01 * u), penalty=1e6)
+        dp.solve(unit_rate(lambda u: 1.3 + 0.01 * u), penalty=1e6, method="policy_iteration")
 
 
 def test_a_discount_that_depends_on_the_level_is_no_walk():

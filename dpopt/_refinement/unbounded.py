@@ -1,11 +1,14 @@
 """The value of an unbounded surplus, which is computed on demand above the first grids."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._rules import Rules
+from .._scale.risk import DeclinedError
+from .._scale.valuer import ScaleValuer
 from .._types import Floats
 from .optimisation import Optimisation
 from .valuation import GridValuer
@@ -37,5 +40,8 @@ class Unbounded:
         for_ever = problem.terms.dividends.rate / problem.model.sketch().discount.min()
         most = least + min(u.max(), for_ever)
         tol = min(max(self.error / most, _FINEST), problem.tol or problem.default_tol)
-        valuer = GridValuer(problem.following(self.rules), tol)
+        followed = problem.following(self.rules)
+        with suppress(DeclinedError):
+            return ScaleValuer.of(followed, tol).valued(self.rules, u, self.error / tol).curve(u)
+        valuer = GridValuer(followed, tol)
         return valuer.value(self.rules, u, lambda values: (values, self.error / tol))[self.phase]

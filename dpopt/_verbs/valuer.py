@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +21,8 @@ from .._problem import Leg, Problem
 from .._refinement.richardson import DEFAULT_TOL, ROUGH_TOL
 from .._refinement.valuation import GridValuer
 from .._rules import Rules
+from .._scale.risk import DeclinedError
+from .._scale.valuer import ScaleValuer
 from .._strategies import NoDividends
 from .._types import OFF_GRID, TINY, Floats
 from .._yearly.valuer import YearlyValuer
@@ -29,7 +31,9 @@ from .arguments import tolerance
 from .choices import require_no_options
 
 METHODS = ("auto", "grid", "exact")
-Question = Callable[[ExactValuer | GridValuer | YearlyValuer | HorizonValuer, Floats], Floats]
+Question = Callable[
+    [ExactValuer | ScaleValuer | GridValuer | YearlyValuer | HorizonValuer, Floats], Floats
+]
 #: Over less than this share of the scale, the exponentials of a closed form are all but equal.
 _TINY = 1e-9
 #: The relative round-off of a closed form. It may be so many times the gap between two units.
@@ -121,20 +125,20 @@ class Valuer:
         """
         is_tiny = 0 < top < _TINY * self.model.scale and self.method == "auto"
         if self.exact is None or self._twin is None or is_tiny:
-            return question(self.grid, u)
+            return self._numerically(question, u)
         points = u if pointwise else np.append(u, top or self.model.scale)
         try:
             with np.errstate(all="ignore"):
                 found, again = question(self.exact, points), question(self._twin, points)
         except NoClosedFormError as reason:
             self._give_up(reason)
-            return question(self.grid, u)
+            return self._numerically(question, u)
         size = np.abs(found) if pointwise else np.abs(found).max(axis=-1, keepdims=True)
         with np.errstate(invalid="ignore"):  # An overflow leaves the answer to the lattice.
             gap = _CAUTION * float((np.abs(found - again) / (size + TINY)).max(initial=0.0))
         if not gap <= self.tol:
             if self.method == "auto" and not gap <= _EXACT:
-                return question(self.grid, u)
+                return self._numerically(question, u)
             warn_inaccurate(
                 f"round-off leaves the closed form a relative error of about {gap:.1g}, not "
                 f"tol={self.tol:g}; use a larger tol, or method='grid'"
@@ -148,7 +152,7 @@ class Valuer:
                 return question(self.exact, u)
             except NoClosedFormError as reason:
                 self._give_up(reason)
-        return question(self.grid, u)
+        return self._numerically(question, u)
 
     @contextmanager
     def roughly(self, tol: float = _ROUGH) -> Iterator[None]:
@@ -159,6 +163,20 @@ class Valuer:
             yield
         finally:
             self.grid = grid
+
+    def _numerically(self, question: Question, u: Floats) -> Floats:
+        """By scale functions if they take the question, and else on grids."""
+        if self._scale is not None:
+            with suppress(DeclinedError):
+                return question(replace(self._scale, tol=self.grid.tol), u)
+        return question(self.grid, u)
+
+    @cached_property
+    def _scale(self) -> ScaleValuer | None:
+        if self.method == "auto":
+            with suppress(DeclinedError):
+                return ScaleValuer.of(self.problem, self.tol)
+        return None
 
     def _give_up(self, reason: NoClosedFormError) -> None:
         if self.method == "exact":

@@ -22,6 +22,7 @@ from .._refinement.meshes import edges_of
 from .._refinement.richardson import Refined
 from .._refinement.valuation import GridValuer
 from .._rules import Rule, Rules
+from .._scale.valuer import ScaleValuer
 from .._terms import Clock
 from .._types import OFF_GRID, Floats, Ints, Mask
 from . import probes
@@ -41,6 +42,8 @@ _ROUND_OFF = 2e-13
 _AGREEMENT = 0.1
 #: Grids whose estimate of their error is this many times tol are, as a rule, well within tol.
 _HASTE = 8.0
+#: The knots of its meshes are this many times those that a solver had.
+_ELSEWHERE = 0.9
 #: A cap this many times the pace of the surplus pays as good as at once.
 _HUGE_CAP = 1e4
 
@@ -124,6 +127,12 @@ class Checker:
         found = self._against(worth_of(earned, reach), _ROUND_OFF)
         seen = [each for each in found.breaches if not self._is_blurred(each, earned)]
         return replace(found, breaches=seen, grids=(earned, reach))
+
+    def by_scale_functions(self, quickly: bool) -> Check:
+        """On meshes of its own. It raises `DeclinedError` if they do not take these rules."""
+        valuer = ScaleValuer.of(self.problem, self.tol * (_HASTE if quickly else 1.0), _ELSEWHERE)
+        curve = valuer.valued(self.rules, self.near, self.magnitude).curve
+        return self._against(lambda u: curve(u)[None], _ROUND_OFF)
 
     def _is_blurred(self, breach: Breach, earned: Refined) -> bool:
         """A boundary layer in a band's last cell leaves the values right, but not the slope."""
