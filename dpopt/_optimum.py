@@ -20,6 +20,7 @@ from ._errors import GridTooLargeError
 from ._models.family import Family
 from ._models.options import Options
 from ._owners import with_best_rescues
+from ._progress import doing
 from ._refinement import meshes
 from ._refinement.even import EvenSequence
 from ._refinement.meshed import MeshSequence
@@ -234,6 +235,7 @@ def _improve(
         wanted = _LOSS_SHARE * tol * answer.refined.scale / (1 if check.grids else _SHARPER)
         if check.loss <= wanted or step > last_gain + _MOST_SETBACKS:
             break
+        doing(f"improving the strategy, round {step}")
         least = max(wanted / 4, _SLIGHT * check.loss)
         worst = sorted(check.breaches, key=lambda each: each.loss)[-_MOST_BREACHES:]
         rules = improved(check.rules, [each for each in worst if each.loss > least])

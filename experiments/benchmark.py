@@ -22,11 +22,12 @@ from typing import Any
 
 import benchmark_choices
 import benchmark_samples
+import benchmark_simulation
 import benchmark_time
+import benchmark_verbs
 import benchmark_yearly
 import cells
 import matplotlib.pyplot as plt
-import numba
 import numpy as np
 import peers
 from scipy import stats
@@ -113,6 +114,10 @@ def beside_peers() -> None:
     )
 
 
+def verified(levels: float) -> bool:
+    return dp.solve(A, step=16 / levels).verification.passed
+
+
 def in_ffts(danish: str | None) -> None:
     erlang = dp.MixedErlang([(1, 2, 2)])
     brownian = dp.Brownian(drift=1, sigma=15**0.5, discount_rate=0.05)
@@ -160,9 +165,10 @@ def in_ffts(danish: str | None) -> None:
         times = [seconds(partial(dp.solve, m, **given)) / one_fft() for m in (A, H)]
         report(f"{name}: case A, case H", "{:.2g}, {:.2g} FFTs".format(*times))
 
-    million, ten = (seconds(partial(dp.solve, A, step=16 / levels)) for levels in (1e6, 1e7))
+    million, ten = (seconds(partial(verified, levels)) for levels in (1e6, 1e7))
     report(
-        "Case A, 10⁶ levels", f"{million / one_fft():.2g} FFTs, {megabytes(HEAVY['case A']):.0f} MB"
+        "Case A, 10⁶ levels, verified",
+        f"{million / one_fft():.2g} FFTs, {megabytes(HEAVY['case A']):.0f} MB",
     )
     report("Case A, 10⁷ levels", f"{ten / million:.1f} times the time of 10⁶")
     small, large = (seconds(partial(dp.solve, renewal, step=3 / levels)) for levels in (1e4, 1e5))
@@ -208,37 +214,6 @@ def from_the_outside(folder: Path) -> None:
     )
 
 
-def simulation() -> None:
-    model = dp.CramerLundberg(loading=0.2, claim_rate=10, claims=stats.expon(), discount_rate=0.05)
-    run = partial(dp.simulate, model, dp.Barrier(19), 10, paths=20_000, seed=1)
-    claims = 10 * np.minimum(run().ruin_times, run().horizon).sum()
-    cpu = numba.config.NUMBA_NUM_THREADS
-    wall = seconds(run)
-
-    def plain_numpy(paths: int = 20_000, rounds: int = 200) -> None:
-        rng, surplus = np.random.default_rng(1), np.full(paths, 10.0)
-        time, paid = np.zeros((2, paths))
-        for _ in range(rounds):
-            wait = rng.standard_exponential(paths) / 10
-            at_top = np.minimum((19 - surplus) / 12, wait)
-            paid += (
-                (surplus >= 0)
-                * 240
-                * (np.exp(-0.05 * (time + at_top)) - np.exp(-0.05 * (time + wait)))
-            )
-            surplus = np.where(
-                surplus < 0, surplus, surplus + 12 * at_top - rng.standard_exponential(paths)
-            )
-            time += wait
-
-    baseline = 20_000 * 200 / seconds(plain_numpy)
-    report(
-        "Simulated claims a second per core",
-        f"{claims / wall / cpu / 1e6:.0f} million "
-        f"(NumPy, all paths in step: {baseline / 1e6:.0f} million)",
-    )
-
-
 def error_against_time() -> None:
     curves: dict[str, list[tuple[float, float]]] = {}
 
@@ -275,17 +250,18 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Time dpopt beside its peers and in FFTs.")
     parser.add_argument("danish", nargs="?", help="a file of the Danish fire losses")
     parser.add_argument(
-        "--only", choices=["choices", "yearly", "time", "samples"], help="run only these rows"
+        "--only",
+        choices=["choices", "yearly", "time", "samples", "verbs", "simulation", "peers"],
+        help="run only these rows",
     )
     arguments = parser.parse_args()
     print(f"{platform.machine()}, {os.cpu_count()} cores; one FFT takes {one_fft() * 1e3:.0f} ms\n")
     print("| Work | Measured |\n|---|---|")
-    if arguments.only is None:
+    if arguments.only in (None, "peers"):
         beside_peers()
         in_ffts(arguments.danish)
         with tempfile.TemporaryDirectory() as scratch:
             from_the_outside(Path(scratch))
-        simulation()
         error_against_time()
     if arguments.only in (None, "choices"):
         benchmark_choices.in_ffts(arguments.danish)
@@ -297,3 +273,8 @@ if __name__ == "__main__":
         benchmark_time.in_ffts(arguments.danish)
     if arguments.only in (None, "samples") and arguments.danish:
         benchmark_samples.in_ffts(arguments.danish)
+    if arguments.only in (None, "simulation"):
+        benchmark_simulation.beside_numpy()
+        benchmark_simulation.thresholds()
+    if arguments.only in (None, "verbs"):
+        benchmark_verbs.run(arguments.danish)

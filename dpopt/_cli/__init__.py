@@ -6,9 +6,11 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 import dpopt as dp
 
+from .._progress import silenced
 from . import echo, picture
 from .answer import answer_to
 from .options import FILE, OPTIONS, Options, flag, parse
@@ -28,7 +30,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         path, options = parse(sys.argv[1:] if arguments is None else arguments)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", dp.AccuracyWarning)
-            _solve(with_file(path, options) if path else options)
+            options = with_file(path, options) if path else options
+            with silenced() if "quiet" in options else nullcontext():
+                _solve(options)
         for message in dict.fromkeys(str(warning.message) for warning in caught):
             _complain("warning", message)
     except BrokenPipeError:  # The reader, such as head, has seen enough.

@@ -87,6 +87,7 @@ BOOTSTRAP = {
 OUTPUT = {
     "tol": Option(rate, "X", "the relative error wanted"),
     "plot": Option(Path, "FILE", f"draw the bands, or the price of safety ({', '.join(FORMATS)})"),
+    "quiet": Option(bool, "", "show no progress"),
     "json": Option(bool, "", "print the answer as JSON"),
 }
 _GROUPS = {

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._numerics.jit import kernel
-from .._types import Floats, Function
+from .._types import Floats, Function, Ints
 from .cleaning import Rules, changes_in_words, with_gaps
 from .law import Law
 from .sizes import Sizes, Spike
@@ -87,7 +87,17 @@ class Atoms(Sizes):
         return self.tails[np.searchsorted(self.points, x, side="right")]
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        return self.points[np.searchsorted(-self.tails[1:], -rng.random(count) * self.tails[0])]
+        draws = rng.random(count)
+        _look_up(self._aliases, draws)
+        return draws
+
+    @cached_property
+    def _aliases(self) -> Floats:
+        """Walker's table. Each row is as likely. It has an atom, another, and the first's share."""
+        shares = self.masses * (self.masses.size / self.masses.sum())
+        table = np.column_stack([self.points, self.points, shares])
+        _pair(table, np.argsort(shares))
+        return table
 
     def cells(self, step: float, count: int) -> Floats:
         cells = np.zeros(count)
@@ -216,3 +226,28 @@ def _split_between_cells(
                 inside += masses[atom] * share
             atom += 1
         cells[j] = inside + tails[atom]
+
+
+@kernel
+def _pair(table: Floats, ascending: Ints) -> None:
+    """Fill each row that has too little from the heaviest atom, which may then lack some itself."""
+    light, heavy = 0, ascending.size - 1
+    lacking = ascending[0]
+    while light < heavy:
+        giving = ascending[heavy]
+        table[lacking, 1] = table[giving, 0]
+        table[giving, 2] -= 1 - table[lacking, 2]
+        if table[giving, 2] < 1:
+            lacking, heavy = giving, heavy - 1
+        else:
+            light += 1
+            lacking = ascending[light]
+
+
+@kernel
+def _look_up(table: Floats, draws: Floats) -> None:
+    """Turn uniform `draws` into atoms."""
+    for i in range(draws.size):
+        place = draws[i] * len(table)
+        row = np.uint64(min(int(place), len(table) - 1))
+        draws[i] = table[row, np.uint64(place - row >= table[row, 2])]

@@ -94,9 +94,11 @@ def _member(family: Callable[[float], Model], draw: Draw, parameter: float) -> M
 
 def sample_sizes(model: Model) -> list[int]:
     """The distinct numbers of observations in the samples of `model`, ascending."""
-    sizes = set[int]()
-    redrawn(model, lambda _, size: sizes.add(size))
-    return sorted(sizes)
+    if "_sample_sizes" not in vars(model):
+        sizes = set[int]()
+        redrawn(model, lambda _, size: sizes.add(size))
+        vars(model)["_sample_sizes"] = sorted(sizes)
+    return list(vars(model)["_sample_sizes"])
 
 
 def sample_note(model: Model) -> str | None:

@@ -7,7 +7,9 @@ from .fourier import backward, fast_length, forward
 from .jit import kernel, vector_kernel
 
 #: A loop beats an FFT up to so many terms at any length, and up to so many multiplications.
-_SHORT, _SMALL = 96, 300_000
+_SHORT, _SMALL = 96, 1_200_000
+#: The loop of a reciprocal takes one term at a time, and beats doubling up to so many.
+_SMALL_RECIPROCAL = 100_000
 #: A kept spectrum saves one transform of three, so it serves up to this multiple of the length.
 _OVERSIZE = 1.4
 
@@ -46,12 +48,16 @@ class Series:
 def renewal_sequence(weights: Floats, count: int) -> Floats:
     """The first `count` terms of ``1 / (1 - z * weights(z))``, by Newton's doubling."""
     weights = weights[: count - 1]
-    if _loop_is_faster(weights.size, count, count):
+    if weights.size <= _SHORT or weights.size * count <= _SMALL_RECIPROCAL:
         sequence = np.zeros(count)
         _fill_renewal(weights[::-1].copy(), sequence)
         return sequence
     known = (count + 1) // 2
     head = renewal_sequence(weights, known)
+    if _loop_is_faster(known, weights.size, count):
+        factor = Series(head)
+        defect = factor.times(weights, count - 1)[known - 1 :]
+        return np.concatenate([head, factor.times(defect, count - known)])
     length = fast_length(count)
     spectrum = forward(head, length)
     # A middle product: what wraps around falls on terms that are not used.
@@ -80,12 +86,16 @@ def _support(terms: Floats) -> int:
 
 @vector_kernel
 def _add_product(short: Floats, long: Floats, product: Floats) -> None:
-    for j in range(short.size):
-        factor = short[j]
-        if factor != 0:
-            rest = product[j:]
-            for i in range(min(long.size, rest.size)):
-                rest[i] += factor * long[i]
+    """Four terms of `short` at a time, which saves most loads and stores of `product`."""
+    size = min(long.size, product.size)
+    padded, factors = np.zeros(size + 6), np.zeros(short.size + 3)
+    padded[3 : size + 3], factors[: short.size] = long[:size], short
+    first, second, third, fourth = padded[3:], padded[2:], padded[1:], padded
+    for j in range(0, short.size, 4):
+        a, b, c, d, rest = factors[j], factors[j + 1], factors[j + 2], factors[j + 3], product[j:]
+        if a != 0 or b != 0 or c != 0 or d != 0:
+            for i in range(min(size + 3, rest.size)):
+                rest[i] += a * first[i] + b * second[i] + c * third[i] + d * fourth[i]
 
 
 @vector_kernel

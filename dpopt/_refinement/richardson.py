@@ -15,6 +15,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._errors import GridTooLargeError, warn_inaccurate
+from .._progress import doing
 from .._types import TINY, Floats
 from .convergence import Convergence
 from .curves import Curve
@@ -134,6 +135,7 @@ def refine(
             if len(samples) < 3:
                 raise
             break
+        doing(f"past a grid of {samples[-1].levels:,} levels")
         if len(samples) >= _FEWEST and step <= resolution * (1 + _ROUND_OFF):
             estimate = _Estimate(samples, gauge, lay_out(samples))
             is_met = estimate.smooth <= max(tol - estimate.bias, tol / 2) * estimate.layout.leeway

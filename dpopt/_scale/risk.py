@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
@@ -77,15 +77,17 @@ class Risk:
             root = math.exp(log_root)
             return premium - discount / root - self.rate * transform(root)
 
+        transform: Callable[[float], float]
         if isinstance(law, Atoms):
-
-            def transform(root: float) -> float:
-                return -float((law.masses * np.expm1(-root * law.points)).sum()) / root
-
+            transform = partial(_of_atoms, law)
         else:
             transform = _transform(law, min(self.start, 1 / high), _FADED / low, self.breaks)
         bounds = math.log(low / 2), math.log(2 * high)
         return math.exp(scipy.optimize.brentq(excess, *bounds, xtol=_EXACT))
+
+
+def _of_atoms(law: Atoms, root: float) -> float:
+    return -float((law.masses * np.expm1(-root * law.points)).sum()) / root
 
 
 def _transform(law: Sizes, start: float, end: float, breaks: Floats) -> Callable[[float], float]:

@@ -7,6 +7,7 @@ step's dividends evenly.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from .._numerics.jit import inline_kernel, lean_kernel
 from .._problem import Problem
 from .._rules import Rule, Rules
 from .._types import Floats, Ints
-from . import knots, stretches
+from . import knots, plain, stretches
 from .batch import Batch, Path, after_raising, begin, finish, is_over, next_pause, record
 from .cells import Cells, Layout, lay_out
 from .effort import require_digits
@@ -30,6 +31,8 @@ _AT_HORIZON = 1e-14
 _SLIGHT = 0.01
 #: The surplus of a path that has crept to 0 and fails. It is below 0, but leaves no deficit.
 _CREPT = -5e-324
+
+Draw = Callable[[np.random.Generator, int], Floats]
 
 
 class _Events(NamedTuple):
@@ -78,7 +81,8 @@ class ContinuousPaths:
         time_step: float | None,
     ) -> None:
         dynamics, terms = problem.dynamics, problem.terms
-        self.draws, self.horizon = [law.draw for law in dynamics.laws], horizon
+        self.draws: list[Draw] = [law.draw for law in dynamics.laws]
+        self.horizon = horizon
         layouts = _layouts(dynamics, rules, u)
         self.is_exact = not any(layout.cells.sigma.any() for layout in layouts)
         discounts = [_discounts(dynamics, i, layout.cells) for i, layout in enumerate(layouts)]
@@ -86,6 +90,8 @@ class ContinuousPaths:
         default = (_FLOWING if self.is_exact else _DIFFUSING) / typical
         needs_no_steps = self.is_exact and dynamics.is_homogeneous
         self.time_step = None if needs_no_steps else time_step or default
+        self._plain = plain.plain_of(dynamics, terms, rules, horizon)
+        self.draws += [plain.draw_waits] * bool(self._plain)
         by_phase = list(zip(rules, layouts, strict=True))
         for rule, layout in by_phase:
             require_digits(u, rule.highs, _moves_at_tops(dynamics, rule, layout.cells, default))
@@ -108,7 +114,10 @@ class ContinuousPaths:
         )
 
     def advance(self, batch: Batch, rng: np.random.Generator) -> None:
-        _advance(self._setup, batch, rng)
+        if self._plain is None or len(batch.trace):
+            _advance(self._setup, batch, rng)
+        else:
+            plain.advance(self._plain, batch)
 
 
 def _layouts(dynamics: Dynamics, rules: Rules, u: Floats) -> list[Layout]:

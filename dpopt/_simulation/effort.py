@@ -8,7 +8,6 @@ the same outcome on every machine.
 from dataclasses import dataclass
 
 from .._types import Floats
-from .batch import Batch
 
 #: Several days on one core. Ten thousand paths with 25,000 claims a year take about 1e11 steps.
 MOST_STEPS = 1e13
@@ -39,8 +38,8 @@ class Effort:
     _path: float = 0.0
     _before: float = 0.0
 
-    def check(self, batch: Batch) -> None:
-        path, done, now = batch.state[["number", "turns", "time"]].item()
+    def check(self, path: int, done: int, now: float) -> None:
+        """The batch has taken the steps `done`, and that `path` has got to the time `now`."""
         if path != self._path:
             self._path, self._before = path, done
         each = self._before / max(path, 1)

@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import SeedSequence
 
+from .. import _progress as progress
 from .._models.process import Periods, Process
 from .._models.years import Years
 from .._numerics.jit import threads
@@ -33,7 +34,8 @@ FADED = -math.log(1e-8)
 #: Enough batches to keep the cores busy, and more if they would be longer than this many paths.
 _LEAST_BATCHES, _BATCH = 16, 8192
 #: The sizes that are drawn at once. Fewer than the least cost more in calls than in draws.
-_PER_PATH, _LEAST_BUFFER, _BUFFER = 256, 4096, 32_768
+#: More than the most would each take fresh pages of memory.
+_PER_PATH, _LEAST_BUFFER, _BUFFER = 256, 4096, 16_000
 #: The most random amounts that are drawn to fill all buffers once.
 _MOST_EFFORT = 2**18
 #: More laws than this share the room of so many.
@@ -90,7 +92,7 @@ def run(relay: Relay, u: Floats, paths: int, seed: SeedSequence) -> Floats:
     """A row for each column of `Batch.outcomes` but the phase; `paths` from each surplus."""
     count = min(paths, max(_LEAST_BATCHES, paths // _BATCH))
     sizes = np.diff(np.arange(count + 1) * paths // count).tolist()
-    stop = threading.Event()
+    stop, meter = threading.Event(), _Meter(progress.current.get(), paths * u.size * len(relay))
 
     def outcomes(surplus: float, size: int, stream: SeedSequence) -> Floats:
         rng, found = generator(stream), np.tile([0, 0, np.inf, surplus, 1, -1], (size, 1))
@@ -102,7 +104,8 @@ def run(relay: Relay, u: Floats, paths: int, seed: SeedSequence) -> Floats:
                 needed = min(_MOST_EFFORT / process.effort, alive.size * process.horizon)
                 buffer = max(min(buffer, int(needed)), 1)
             batch = Batch.of(found[alive][:, [3, 5]].copy(), len(process.draws), buffer, 0)
-            _follow(process, batch, rng, stop, Effort(paths * u.size, process.horizon))
+            _follow(process, batch, rng, stop, Effort(paths * u.size, process.horizon), meter)
+            meter.add(size - alive.size)
             if stop.is_set():
                 break
             more, factors = batch.outcomes, found[alive, 4:5]
@@ -126,16 +129,38 @@ def run(relay: Relay, u: Floats, paths: int, seed: SeedSequence) -> Floats:
     return np.concatenate(found, axis=1)
 
 
+class _Meter:
+    """Tells the `status` of the call what share of so many `paths` all threads have followed."""
+
+    def __init__(self, status: progress.Status | None, paths: int) -> None:
+        self._status, self._paths, self._lock = status, paths, threading.Lock()
+
+    def add(self, paths: float) -> None:
+        if self._status is not None:
+            with self._lock:
+                self._status.done = min((self._status.done or 0.0) + paths / self._paths, 1.0)
+
+
 def generator(seed: SeedSequence) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
 
 
 def _follow(
-    process: Paths, batch: Batch, rng: np.random.Generator, stop: threading.Event, work: Effort
+    process: Paths,
+    batch: Batch,
+    rng: np.random.Generator,
+    stop: threading.Event,
+    work: Effort,
+    meter: _Meter,
 ) -> None:
+    counted = 0.0
     while batch.state["number"].item() < len(batch.outcomes) and not stop.is_set():
         advance(process, batch, rng)
-        work.check(batch)
+        path = dict(zip(batch.state.dtype.names or (), batch.state.item(), strict=True))
+        work.check(path["number"], path["turns"], path["time"])
+        done = path["number"] + path["is_active"] * min(path["time"] / process.horizon, 1.0)
+        meter.add(done - counted)
+        counted = done
 
 
 def advance(process: Paths, batch: Batch, rng: np.random.Generator) -> None:

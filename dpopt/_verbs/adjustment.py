@@ -25,6 +25,7 @@ from .._types import EPS, Floats, Shaped
 from . import arguments
 from .choices import require_no_options
 from .terms import problem_of
+from .watch import watched
 
 #: The root is sought between the scale's inverse and this many halvings or doublings of it.
 _MOST_DOUBLINGS = 200
@@ -35,6 +36,7 @@ _SLIGHT, _RARE = 1e-6, 1e-12
 Growth = Callable[[float], float]
 
 
+@watched
 def adjustment_coefficient(model: Model) -> float:
     """The R > 0 for which ``exp(-R * surplus)`` keeps its mean when no dividends are paid.
 
@@ -79,6 +81,7 @@ def adjustment_coefficient(model: Model) -> float:
     return root
 
 
+@watched
 def lundberg_bound(model: Model, u: Any, *, phase: int | None = None) -> Shaped:
     """Lundberg's bound ``exp(-R u)`` on the probability of ruin without dividends.
 

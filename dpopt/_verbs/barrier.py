@@ -26,6 +26,7 @@ from .._yearly.valuer import YearlyValuer
 from . import arguments
 from .terms import problem_of, takes_terms
 from .valuer import Valuer
+from .watch import watched
 
 #: A jump is a local optimum if it beats the levels that lie this share of it away.
 _BESIDE = 1e-3
@@ -83,6 +84,7 @@ def viability(viable: bool) -> str:
     return "The business is not viable: it is worth no more than the surplus that it holds."
 
 
+@watched
 @takes_terms
 def best_barrier(
     model: Model,

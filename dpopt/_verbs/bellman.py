@@ -18,8 +18,10 @@ from .._solvers.control import Iterate
 from .._types import Floats, NumberOrFunction
 from .choices import require_no_options
 from .terms import problem_of
+from .watch import watched
 
 
+@watched
 def bellman_step(model: Model, values: Any, *, penalty: NumberOrFunction | None = None) -> Floats:
     """Apply the Bellman operator once.
 

@@ -204,7 +204,7 @@ def bootstrap(
             "no weights but counts, or use RandomWalk.from_results on a sample"
         )
     surplus = None if u is None else arguments.single_surplus(process, u)
-    fitted = solve(model, **terms)
+    fitted = solve(model, progress=progress, **terms)
     if surplus is None:
         surplus = max(edge for band in fitted.bands for edge in band if edge < np.inf)
     fitted = fitted.reaching(surplus)

@@ -34,6 +34,7 @@ from .solve import solution_of
 from .terms import problem_of, takes_terms
 from .terms_in_words import terms_in_words
 from .valuer import METHODS, Valuer
+from .watch import watched
 
 #: With phases, the barriers that are best from so many surpluses are the contenders.
 _VIEWPOINTS = 9
@@ -79,6 +80,7 @@ class Comparison(Report):
     _valuer: Valuer
     _holding: Holding | None
 
+    @watched
     def shortfall(self, u: Any) -> Shaped:
         """The optimal value at `u`, less that of the best barrier for that `u`."""
         surplus = checks.surplus(u, self._valuer.model.is_whole)
@@ -89,6 +91,7 @@ class Comparison(Report):
         gap = self.solution.value(flat) - np.max(values, axis=0)
         return checks.shaped(gap * (gap > self.error), surplus)
 
+    @watched
     def gain(self, u: Any) -> Shaped:
         """For a `Choice`, what choosing adds at `u` to the best option that is held for ever."""
         surplus, (keys, values) = self._held(u)
@@ -98,6 +101,7 @@ class Comparison(Report):
             gain * (gain > self.solution.error + self._holding.error(keys)), surplus
         )
 
+    @watched
     def best_option(self, u: Any) -> Any:
         """For a `Choice`, the option that is best from `u` if it must be held for ever."""
         surplus, (keys, _) = self._held(u)
@@ -133,6 +137,7 @@ class Comparison(Report):
             )
         return lines
 
+    @watched
     def plot(self, ax: Any = None) -> Any:
         """Draw the barrier criterion with its local maxima, beside the shortfall.
 
@@ -197,6 +202,7 @@ class Comparison(Report):
         return "\n".join([*lines, str(self.solution)])
 
 
+@watched
 @takes_terms
 def compare(
     model: Model,

@@ -16,6 +16,7 @@ from .safety import Safety
 from .solution import acting_by, plain_strategy
 from .terms import takes_terms
 from .terms_in_words import terms_in_words
+from .watch import watched
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,6 +82,7 @@ class BestConstrained(Report):
         found = limit | {"horizon": plain_number(self._safety.horizon)}
         return found | {name: plain_strategy(getattr(self, name)) for name in names}
 
+    @watched
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the frontier of value against ruin, with that of plain barriers beside it."""
         from .._plots.frontier import Point, plot_safety
@@ -112,6 +114,7 @@ class BestConstrained(Report):
         )
 
 
+@watched
 @takes_terms
 def best_constrained(
     model: Model,

@@ -10,8 +10,10 @@ from . import arguments
 from .terms import problem_of, takes_terms
 from .timetable import Timetable
 from .valuer import Valuer
+from .watch import watched
 
 
+@watched
 @takes_terms
 def evaluate(
     model: Model,
@@ -54,6 +56,7 @@ def evaluate(
     return checks.shaped(weights @ timetable.value(surplus.ravel()), surplus)
 
 
+@watched
 @takes_terms
 def gerber_shiu(
     model: Model,
@@ -86,6 +89,7 @@ def gerber_shiu(
     return checks.shaped(0.0 - weights @ values, surplus)
 
 
+@watched
 def scale_function(
     model: Model, u: Any, *, method: str = "auto", tol: float | None = None
 ) -> Shaped:

@@ -24,6 +24,7 @@ from .ruin import ruin_probability
 from .terms import problem_of, takes_terms
 from .timetable import Timetable
 from .valuer import Valuer
+from .watch import watched
 
 #: Probabilities that differ by less than this share are equal but for round-off.
 SAME_PROBABILITY = 1e-12
@@ -37,6 +38,7 @@ _FAR_ABOVE = 1e3
 _LEVEL = 10
 
 
+@watched
 @takes_terms
 def required_surplus(
     model: Model,
@@ -121,6 +123,7 @@ def _run_down(model: Process, rule: Rule, end: float, wanted: float) -> float | 
     )
 
 
+@watched
 @takes_terms
 def barrier_for_value(
     model: Model,
@@ -168,6 +171,7 @@ def _first_level(rising: Callable[[float], float], model: Process) -> float:
     return as_levels(model, [first_crossing(rising, model.scale, model.step)])[0]
 
 
+@watched
 def critical_penalty(model: Model, *, method: str = "auto", tol: float | None = None) -> float:
     """The constant penalty above which no barrier is worth more than its own level.
 

@@ -18,6 +18,7 @@ from . import arguments
 from .admissible import problem_under
 from .terms import takes_terms
 from .valuer import Valuer
+from .watch import watched
 
 #: A raw moment has the first relative round-off. A central one is lost if that is its second share.
 _ROUND_OFF, _LOST = 1e-14, 1e-3
@@ -91,6 +92,7 @@ class Moments(Report):
         return f"Discounted dividends\n{table(['u', *names], rows[:_ROWS_SHOWN])}{rest}"
 
 
+@watched
 @takes_terms
 def moments(
     model: Model,

@@ -17,6 +17,7 @@ from .._solvers.renewal import Renewal
 from .._types import TINY, Floats
 from .choices import require_no_options
 from .terms import problem_of
+from .watch import watched
 
 #: Past this degree, or with a last coefficient this small, a polynomial's roots are unreliable.
 _LARGEST_DEGREE, _LEAST_MASS = 1000, 1e-30
@@ -30,6 +31,7 @@ _ROOT_TOL = 1e-14
 _SLIGHT = 1e-6
 
 
+@watched
 def lundberg_roots(model: Model) -> np.ndarray:
     """The roots of Lundberg's equation, by falling real part; complex if any of them is.
 
@@ -62,6 +64,7 @@ def lundberg_roots(model: Model) -> np.ndarray:
     return np.sort(roots if roots.imag.any() else roots.real)[::-1]
 
 
+@watched
 def ladder_weights(model: Model, count: int | None = None) -> Floats:
     """The weights A_1, A_2, ... of Gerber, Shiu and Yang.
 

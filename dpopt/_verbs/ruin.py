@@ -11,8 +11,10 @@ from .._types import Shaped
 from . import arguments
 from .terms import takes_terms
 from .timetable import Timetable
+from .watch import watched
 
 
+@watched
 @takes_terms
 def ruin_probability(
     model: Model,
@@ -67,6 +69,7 @@ def ruin_probability(
     return checks.shaped(found[rows.reshape(times.shape), columns], like)
 
 
+@watched
 @takes_terms
 def expected_lifetime(
     model: Model,

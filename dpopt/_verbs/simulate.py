@@ -21,6 +21,7 @@ from . import arguments
 from .terms import takes_terms
 from .terms_in_words import terms_in_words
 from .timetable import Timetable
+from .watch import watched
 
 #: The result keeps 48 bytes for each path, so this many take about 5 GB.
 _MOST_PATHS = 100_000_000
@@ -115,6 +116,7 @@ class Simulation(Report):
         return "\n".join([*lines, *self._notes])
 
 
+@watched
 @takes_terms
 def simulate(
     model: Model,

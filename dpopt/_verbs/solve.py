@@ -32,6 +32,7 @@ from .strategies import by_time, strategies_of
 from .terms import problem_of, takes_terms
 from .terms_in_words import terms_in_words
 from .timed import Again, TimedSolution
+from .watch import watched
 
 #: One grid is held against the limit up to so many times the bands and the scale, at these shares.
 _PAST, _SHARES = 1.1, np.append(np.linspace(0, 1, 4096), np.geomspace(1e-9, 1, 512))
@@ -39,6 +40,7 @@ _PAST, _SHARES = 1.1, np.append(np.linspace(0, 1, 4096), np.geomspace(1e-9, 1, 5
 _BETWEEN = 1.01
 
 
+@watched
 @takes_terms
 def solve(
     model: Model,

@@ -1,14 +1,13 @@
 """One function over a grid of parameters."""
 
 import functools
-import importlib.util
 import itertools
 import math
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from .. import _limits as limits
+from .. import _progress as line
 from .relay import Notice, Process, relayed, this_process
 
 Row = dict[str, Any]
@@ -61,11 +60,9 @@ def sweep(
     if n_jobs is not None and (not isinstance(n_jobs, int) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of processes, or -1 for all, not {n_jobs!r}")
     combinations = _combinations(grid)
-    if progress is None:
-        progress = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     rows: list[Row] = []
     caller = this_process()
-    with _bar(len(combinations), progress) as bar:
+    with line.bar(total=len(combinations), disable=not line.is_wanted(progress)) as bar:
         # A worker that dies, or a result that cannot be sent back, ends joblib's whole call. Then
         # the calls restart from one combination at a time, so that the culprit fails alone.
         length = len(combinations)
@@ -107,18 +104,6 @@ def _outcomes(tasks: Iterator[Callable[[], Outcome]], n_jobs: int | None) -> Ite
         return batched(joblib.Parallel(n_jobs=n_jobs))
 
 
-def _bar(total: int, shown: bool) -> Any:
-    """A widget in a notebook that has them, and else text. `tqdm.auto` would warn of the latter."""
-    has_widgets = _in_notebook() and importlib.util.find_spec("ipywidgets") is not None
-    module = importlib.import_module("tqdm.auto" if has_widgets else "tqdm")
-    return module.tqdm(total=total, disable=not shown)
-
-
-def _in_notebook() -> bool:
-    ipython = sys.modules.get("IPython")
-    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
-
-
 def _combinations(grid: Any) -> list[Row]:
     if not isinstance(grid, Mapping) or not all(isinstance(name, str) for name in grid):
         raise TypeError("grid must map each argument's name to its values, as in {'v': [0.9]}")
@@ -135,7 +120,8 @@ def _combinations(grid: Any) -> list[Row]:
 
 def _task(function: Callable[..., Any], arguments: Row, caller: Process) -> Outcome:
     named = ", ".join(f"{name}={value!r:.40}" for name, value in arguments.items())
-    with relayed(f" (in the row {named} of sweep)", caller) as notices:
+    # The bar of the sweep speaks for its rows.
+    with relayed(f" (in the row {named} of sweep)", caller) as notices, line.silenced():
         return _row(function, arguments), notices
 
 

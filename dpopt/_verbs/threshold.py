@@ -25,6 +25,7 @@ from .terms import problem_of, takes_terms
 from .terms_in_words import terms_in_words
 from .timetable import Timetable
 from .valuer import Question, Valuer
+from .watch import watched
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,14 +114,17 @@ class BestThreshold(Report):
         return Threshold(self.level, self._family.rate)
 
     @cached_property
+    @watched
     def cv(self) -> float:
         """The coefficient of variation of the discounted dividends."""
         return float(self._family.moments(self.level).cv)
 
     @cached_property
+    @watched
     def ruin_probability(self) -> float:
         return self._family.ruin_probability(self.level)
 
+    @watched
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the frontier of value against ruin probability as the threshold rises."""
         from .._plots.frontier import plot_frontier
@@ -147,6 +151,7 @@ class BestThreshold(Report):
         )
 
 
+@watched
 @takes_terms
 def best_threshold(
     model: Model,

@@ -20,6 +20,7 @@ from .._terms import Terms
 from .._types import Floats, Shaped
 from .arguments import time_of
 from .solution import Solution
+from .watch import watched
 
 
 @dataclass(frozen=True)
@@ -67,12 +68,14 @@ class TimedSolution(Solution):
         phases = [timed(each, i) for i, each in enumerate(now.phases) if each is not now]
         return timed(now, None, _phases=tuple(phases))
 
+    @watched
     def at(self, t: float) -> Solution:
         """The solution from time `t` on, with its values as of then and its clock set to 0."""
         if time_of(self._again.problem.model, "t", t) > self._horizon:
             raise ValueError(f"t={t:g} is past the horizon {self._horizon:g}; use an earlier time")
         return self._own(self._again(self._horizon - t)) if t else self
 
+    @watched
     def reaching(self, u: float) -> Solution:
         surplus, reach = checks.non_negative("u", u), self._again.reach
         if surplus <= reach:

@@ -1,0 +1,133 @@
+"""The fast path for Poisson claims against a steady premium, under a barrier or a threshold.
+
+Between two claims the surplus rises at the premium c up to the level b, and from there at c less
+the rate r of dividends, which under a barrier is c. If it spends the last p of the wait there, the
+dividends are worth ``r (exp(δ p) - 1) / δ`` at the time of the claim.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._models.dynamics import Dynamics
+from .._numerics.jit import inline_kernel, vector_kernel
+from .._rules import Rules
+from .._terms import Clock, Terms
+from .._types import Floats
+from .batch import Batch, after_raising, begin, finish
+
+#: The terms that it takes. Those that only restrict the strategy are kept by its rules.
+_TAKES = frozenset(
+    {"penalty.amount", "dividends.price", "dividends.rate", "dividends.reserve"}
+    | {f"capital.{n}" for n in ("price", "fee", "is_optional", "tops_up")}
+    | {"dividends.clock.FLOW"}
+)
+#: Up to here, five terms of the series of exp(g) - 1 hold 12 digits, and are quicker.
+_SLIGHT = 0.01
+
+
+class Plain(NamedTuple):
+    premium: float
+    claim_rate: float
+    discount: float
+    level: float
+    #: The rate of dividends above the level; and whether a surplus above it is paid at once.
+    rate: float
+    at_once: bool
+    #: Rows of (low, high, target).
+    rescues: Floats
+    capital_price: float
+    capital_fee: float
+    horizon: float
+
+
+def plain_of(dynamics: Dynamics, terms: Terms, rules: Rules, horizon: float) -> Plain | None:
+    """None for a problem that it does not take."""
+    is_steady = dynamics.is_homogeneous and dynamics.phases == 1 and not dynamics.can_diffuse
+    if not (terms.in_use <= _TAKES and is_steady and len(dynamics.shocks) == 1):
+        return None
+    (rule,), (claims,), premium = rules, dynamics.shocks, dynamics.drift[0].at(0.0)
+    rate, capital = premium if rule.at_once else rule.flow, terms.capital
+    if claims.upward or not (rule.at_once or rule.clock is Clock.FLOW):
+        return None
+    if rule.lows.size > 1 or rule.is_impulse or rule.top_ups:
+        return None
+    if not (premium > 0 and rate <= premium and claims.rates[0].at(0.0) > 0):
+        return None
+    return Plain(
+        premium=float(premium),
+        claim_rate=float(claims.rates[0].at(0.0)),
+        discount=float(dynamics.discount[0]),
+        level=rule.top,
+        rate=float(rate),
+        at_once=rule.at_once,
+        rescues=np.array(rule.rescues, float).reshape(-1, 3),
+        capital_price=capital.price if capital else 0.0,
+        capital_fee=capital.fee if capital else 0.0,
+        horizon=float(horizon),
+    )
+
+
+def draw_waits(rng: np.random.Generator, count: int) -> Floats:
+    """Minus so many exponential waits of mean 1. Each has 32 random bits, which halves the time.
+
+    Their distribution function is then right to 1e-10, which no number of paths could tell.
+    """
+    bits = rng.bit_generator.random_raw((count + 1) // 2).view(np.int32)[:count]
+    uniform = bits * 2.0**-32
+    uniform += 0.5 + 2.0**-33
+    return np.log(uniform, out=uniform)
+
+
+@vector_kernel
+def advance(plain: Plain, batch: Batch) -> None:
+    """Follow paths until all are done, or the sizes and the waits, its two draws, run out."""
+    path, sizes, waits = batch.state[0], batch.sizes[0], batch.sizes[1]
+    used, level, discount = batch.used[0], plain.level, plain.discount
+    to_wait, share = -1 / plain.claim_rate, plain.rate / plain.premium
+    slowness = discount / plain.premium
+    while path.number < len(batch.outcomes) and used < sizes.size:
+        if not path.is_active:
+            begin(path, batch.starts)
+            path.phase = 0
+        x, time, paid = path.surplus, path.time, 0.0
+        first = listed = used
+        if plain.at_once and x > level:
+            path.dividends += (x - level) * math.exp(-discount * time)
+            x = level
+        while used < sizes.size and x >= 0 and time < plain.horizon:
+            wait, claim = waits[np.uint64(used)] * to_wait, sizes[np.uint64(used)]
+            used += 1
+            if time + wait < plain.horizon:
+                time += wait
+            else:
+                wait, claim, time = plain.horizon - time, 0.0, plain.horizon
+            free = x + plain.premium * wait
+            over = max(free - max(x, level), 0.0)
+            x = (min(free, level) if plain.at_once else free - share * over) - claim
+            # Payments are listed in place of the used draws. A branch would be hard to predict.
+            waits[np.uint64(listed)], sizes[np.uint64(listed)] = time, over
+            listed += over > 0
+        for k in range(first, listed):
+            paid += _discounted(discount * waits[k], slowness * sizes[k])
+        factor = math.exp(-discount * time)
+        path.turns += 1 + used - first
+        path.dividends += paid * plain.rate / discount
+        path.surplus, path.time = x, time
+        target = after_raising(plain.rescues, x)
+        if x < 0 <= target:
+            path.costs += (plain.capital_price * (target - x) + plain.capital_fee) * factor
+            path.surplus = target
+        elif x < 0 or time >= plain.horizon:
+            finish(batch.outcomes, path, x, factor)
+    batch.used[:] = used
+
+
+@inline_kernel
+def _discounted(end: float, length: float) -> float:
+    """The integral of ``exp(-t)`` over this `length` up to `end`."""
+    if length > _SLIGHT:
+        return -math.exp(length - end) * math.expm1(-length)
+    g = length
+    return math.exp(-end) * g * (1 + g * (1 / 2 + g * (1 / 6 + g * (1 / 24 + g * (1 / 120)))))
