@@ -2,8 +2,12 @@
 
 Each has half the step and twice the stages of the one before, which makes the error one power
 series for Richardson's table. What its strategy loses by having only so many rules is measured too.
+
+Small claims need far finer steps than the stages do. But what a step misses hardly depends on the
+stages. So it is found once with few of them, and added to marches that have many and coarse steps.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +31,10 @@ from .ranges import spread
 _FIRST_STAGES, _ROUGH_CELLS, _ROUGH_STAGES = 4, 96, 6
 #: The cells of the first march, by how quick it is; and how many of a claim's it may have in one.
 _CELLS, _QUICK_CELLS, _COARSEST, _QUICK_COARSEST = 24, 64, 4.0, 2.0
+#: Claims that need a step so many times finer get it with so many stages, to this share of tol.
+_FINER, _FEW_STAGES, _STEP_SHARE = 4, 8, 0.25
+#: What a step misses with many stages is within these multiples of that with few.
+_SHARES = (0.8, 1.25)
 #: The most states times stages, or times ticks: some tens of seconds of work.
 _MOST_STAGES, _MOST_DIRECT, _MOST_TICKS = 2**22, 2**25, 2**28
 #: Ticks serve if the first march has no more than so many. An option, or a rescue that must be
@@ -59,7 +67,11 @@ def optimise(problem: Optimisation, span: Span, tol: float) -> tuple[Draft, Refi
     def sample(step: float) -> Sample:
         march, guess = plan.march(step), solved[-1].rules[0] if solved else None
         solved[:] = [*solved[-1:], _Solved.of(march, guess)]
-        return Sample(step, march.lattice.n_levels, solved[-1].curves, span.extent, span.bias)
+        curves, bias = solved[-1].curves, span.bias
+        if limit is not None:
+            curves = (_sharpened(solved[-1], plan.with_few_stages(step), limit),)
+            bias += limit.error
+        return Sample(step, march.lattice.n_levels, curves, span.extent, bias)
 
     def top() -> float:
         return min(max(solved[-1].draft.top(1), model.scale), span.extent, span.reach)
@@ -80,9 +92,41 @@ def optimise(problem: Optimisation, span: Span, tol: float) -> tuple[Draft, Refi
     assert problem.terms.wind_up is not None
     moved = spread(model, problem.terms.wind_up.time)
     resolution = np.inf if model.step else min(grids.resolution(model), moved / _PER_MOVE)
+    limit = None
+    if plan.fine_step:
+        limit = _without_a_step(plan, span, resolution, _STEP_SHARE * tol)
+        resolution = moved / _PER_MOVE
     refined = refine(sample, plan.step, resolution, tol, layout, lambda values: (values, size()))
     refined = replace(refined, error=refined.error + gaps[-1] - counted())
     return solved[-1].draft, refined, gaps[-1]
+
+
+def _sharpened(many: "_Solved", few: "_Solved", limit: Refined) -> Curve:
+    """The value of `many` stages, with what its step misses of the `limit` under `few`.
+
+    Most of that lies near 0, where it goes with the first rise of the value.
+    """
+    (own,), (coarse,), (fine,) = many.curves, few.curves, limit.curves
+    assert isinstance(fine, Curve)
+    rises = [float(each.values[0, 1] - each.values[0, 0]) for each in (many, few)]
+    share = float(np.clip(rises[0] / rises[1], *_SHARES)) if rises[1] else 1.0
+    parts = [
+        (sign * share * w, each) for sign, c in ((1, fine), (-1, coarse)) for w, each in c.parts
+    ]
+    return replace(own, parts=(*own.parts, *parts))
+
+
+def _without_a_step(plan: "_Plan", span: Span, resolution: float, tol: float) -> Refined:
+    """The limit of marches with few stages."""
+    probes = min(span.reach, span.trusted, span.extent) * _PROBES
+
+    def sample(step: float) -> Sample:
+        found = plan.with_few_stages(step)
+        return Sample(step, found.march.lattice.n_levels, found.curves, span.extent)
+
+    return refine(
+        sample, plan.fine_step, resolution, tol, lambda each: Layout(each[-1].curves, probes)
+    )
 
 
 @dataclass(frozen=True)
@@ -95,6 +139,8 @@ class _Plan:
     step: float
     most: int
     mesh: Mesh | None = None
+    #: If the claims need a finer first step than the marches have, that one.
+    fine_step: float = 0.0
 
     @classmethod
     def of(cls, problem: Optimisation, extent: float) -> "_Plan":
@@ -108,6 +154,9 @@ class _Plan:
         step, quick = (grids.first_step(model, each, hard=hard) for each in (step, quick))
         lattice = problem.lattice(quick, grids.levels_for(extent, quick, _MOST_STAGES))
         if is_direct(problem, lattice):
+            coarse = quick * 2 ** max(math.floor(math.log2(extent / _QUICK_CELLS / quick)), 0)
+            if coarse >= _FINER * quick and not (model.step or problem.dynamics.can_diffuse):
+                return cls(problem, extent, Exponential, coarse, _MOST_DIRECT, fine_step=quick)
             return cls(problem, extent, Exponential, quick, _MOST_DIRECT)
         cost = 1 + (_PER_OPTION * lattice.menu.keys.size if lattice.menu else 0)
         cost *= 1 + _PER_RESCUE * bool(capital and (capital.is_optional or capital.fee))
@@ -115,6 +164,12 @@ class _Plan:
         if drifts and Ticks(problem, lattice, _FIRST_STAGES).count * cost <= _FEW_TICKS:
             return cls(problem, extent, Ticks, quick, _MOST_TICKS // cost)
         return cls(problem, extent, Exponential, step, _MOST_STAGES)
+
+    def with_few_stages(self, step: float) -> "_Solved":
+        lattice = self.problem.lattice(
+            step, grids.levels_for(self.extent, step, self.most // _FEW_STAGES)
+        )
+        return _Solved.of(Exponential(self.problem, lattice, _FEW_STAGES), None)
 
     def march(self, step: float) -> March:
         """A discretised model keeps its own step, and only gets more stages."""

@@ -18,7 +18,7 @@ class Convergence(Report):
     ----------
     step, levels : ndarray
         The step and the size of each grid. In a yearly model, the mean width of the cells in the
-        bands, and the number of nodes.
+        bands, and the number of nodes. With scale functions, the widest cell and the cells.
     error : ndarray
         The largest distance of each grid's own values from the answer. A discrete model has one
         grid, and this is its error bound.

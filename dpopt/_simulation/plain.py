@@ -103,8 +103,8 @@ def advance(plain: Plain, batch: Batch) -> None:
                 time += wait
             else:
                 wait, claim, time = plain.horizon - time, 0.0, plain.horizon
-            free = x + plain.premium * wait
-            over = max(free - max(x, level), 0.0)
+            income = plain.premium * wait
+            free, over = x + income, min(max(x - level + income, 0.0), income)
             x = (min(free, level) if plain.at_once else free - share * over) - claim
             # Payments are listed in place of the used draws. A branch would be hard to predict.
             waits[np.uint64(listed)], sizes[np.uint64(listed)] = time, over

@@ -37,7 +37,8 @@ def evaluate(
     phase : int, optional
         The phase or regime to start in. By default a fresh waiting time, or regime 0.
     method : {"auto", "grid", "exact"}
-        "auto" takes a closed form where one exists and is well conditioned.
+        "auto" takes a closed form where one is well conditioned, or else scale functions where
+        they apply.
     tol : float, default 1e-6
         The error wanted, relative to the size of the value. A miss gives an `AccuracyWarning`.
     **terms

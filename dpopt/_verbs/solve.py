@@ -58,7 +58,7 @@ def solve(
     model : model
         Any of the library's models.
     method : {"auto", "direct", "policy_iteration", "value_iteration"}
-        "auto" is the direct solver where it applies, and else policy iteration.
+        "auto" is the first that applies of scale functions, the direct solver and policy iteration.
     tol : float, optional
         The error wanted, relative to the size of the value up to the top band. 1e-6 by default
         on a continuous or a yearly model, 1e-4 on a family whose claims move with its parameter,
@@ -70,6 +70,8 @@ def solve(
     max_surplus : float, optional
         The highest surplus at which the company may wait. By default the grid grows until it is
         proven large enough.
+    progress : bool, optional
+        Show a line of progress after two seconds. By default in a terminal and in a notebook.
     {terms}
 
     Returns

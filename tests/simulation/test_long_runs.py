@@ -7,7 +7,6 @@ from scipy import linalg, stats
 
 import dpopt as dp
 from dpopt._simulation import runner
-from dpopt._simulation.batch import Batch
 from dpopt._simulation.effort import Effort
 
 BROWNIAN = dp.Brownian(drift=1, sigma=2, discount_rate=0.05)
@@ -120,10 +119,9 @@ def test_a_level_that_cannot_be_listed_is_refused():
 
 def test_long_work_is_judged_by_its_projection():
     def check(paths, horizon, *sightings):
-        effort, batch = Effort(paths, horizon), Batch.of(np.zeros((1, 2)), 0, 0, 0)
+        effort = Effort(paths, horizon)
         for sighting in sightings:
-            batch.state[["number", "turns", "time"]] = sighting
-            effort.check(batch)
+            effort.check(*sighting)
 
     check(10_000, 368, (0, 6e6, 240), (1, 1e7, 30))  # 25,000 claims a year
     check(1000, 1e300, (10, 1e7, 0), (10, 2e7, 1e7))  # One path outlasts others that were long too.

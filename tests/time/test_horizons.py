@@ -323,3 +323,15 @@ REFUSALS = {
 def test_refusals(words):
     with pytest.raises((ValueError, TypeError), match=words):
         REFUSALS[words]()
+
+
+def test_small_claims_with_few_stages_agree_with_full_marches(monkeypatch):
+    from dpopt._horizon import stages
+
+    claims = dp.Empirical(np.random.default_rng(1).lognormal(0, 1, 300))
+    model = dp.CramerLundberg(loading=0.1, claim_rate=200, claims=claims, discount_rate=0.05)
+    quick, u = dp.solve(model, horizon=5, penalty=10, tol=1e-3), np.geomspace(0.01, 300, 200)
+    monkeypatch.setattr(stages, "_FINER", np.inf)
+    full = dp.solve(model, horizon=5, penalty=10, tol=3e-4)
+    assert quick.convergence.step[0] > 3 * full.convergence.step[0]
+    assert quick.value(u) == pytest.approx(full.value(u), abs=quick.error)
