@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
@@ -67,6 +67,9 @@ def is_wanted(progress: Any) -> bool:
 def bar(**options: Any) -> Any:
     """A widget in a notebook that has them, and else text. `tqdm.auto` would warn of the latter."""
     has_widgets = _in_notebook() and importlib.util.find_spec("ipywidgets") is not None
+    with suppress(AttributeError, ValueError, OSError):
+        if not all(os.get_terminal_size(sys.stderr.fileno())):  # tqdm would find no room.
+            options |= {"ncols": 80, "nrows": 24}
     return importlib.import_module("tqdm.auto" if has_widgets else "tqdm").tqdm(**options)
 
 

@@ -128,3 +128,22 @@ def test_a_cap_with_a_band_at_a_large_claim():
     earned = dp.evaluate(model, best.strategy, u, method="grid", tol=1e-4)
     assert best.value(u) == pytest.approx(earned, abs=1e-4 * earned.max())
     assert best.value(u[1]) > dp.best_threshold(model, rate, u[1]).value + 5 * best.error
+
+
+@pytest.mark.parametrize(("b", "known"), [(3 * np.pi, 12.6041374), (9.432, 12.6253445)])
+@pytest.mark.parametrize("method", ["auto", "grid"])
+def test_a_barrier_just_above_an_atom(b, known, method):
+    """The figures are from the series of the scale function for two sizes of claims."""
+    claims = dp.Empirical([0.3, 3 * np.pi], weights=[7, 1])
+    model = dp.CramerLundberg(premium=2, claim_rate=1, claims=claims, discount_rate=0.05)
+    assert dp.evaluate(model, dp.Barrier(b), b, method=method) == pytest.approx(known, rel=1e-6)
+
+
+def test_the_error_covers_the_table_of_deficits():
+    fast, known = (
+        dp.CramerLundberg(premium=1.5, claim_rate=1, claims=law, discount_rate=0.002)
+        for law in (HIDDEN, stats.expon())
+    )
+    best = dp.solve(fast, injection_cost=1.5, fixed_cost=1)
+    earned = dp.evaluate(known, best.strategy, U, method="exact", injection_cost=1.5, fixed_cost=1)
+    assert best.value(U) == pytest.approx(earned, abs=best.error, rel=0)

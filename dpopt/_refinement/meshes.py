@@ -17,6 +17,8 @@ from .._rules import Rule
 from .._terms import Clock, Terms
 from .._types import Floats
 
+#: An atom within this share of a top is in the last cell below it, on the first grids that count.
+_UNDER_A_TOP = 1 / 256
 #: The width of a sliver, as a share of its place. It moves an edge by less than any tolerance
 #: notices, and leaves six digits in a difference of values across it.
 SLIVER = 1e-10
@@ -142,8 +144,20 @@ def is_needed(dynamics: Dynamics, penalty: Penalty, rules: Sequence[Rule]) -> bo
         or layers(dynamics, np.empty(0), ()).widths.min() < _THIN * extent
         or (_before_a_decision(dynamics, rules).widths < _NARROW * extent).any()
         or _has_cliffs(dynamics, penalty, rules)
+        or _has_an_atom_under_a_top(dynamics, rules)
         or (any(map(penalty.poles, dynamics.laws)) and _cusps(dynamics, penalty).places.size > 0)
     )
+
+
+def _has_an_atom_under_a_top(dynamics: Dynamics, rules: Sequence[Rule]) -> bool:
+    """It would lie in the last cell of every even grid, so that all miss it alike."""
+    tops = np.concatenate([rule.highs for rule in rules])
+    for law in dynamics.laws:
+        gaps = tops - law.atoms[:, None]
+        is_near = (gaps > 0 if law.unit else gaps >= 0) & (gaps < _UNDER_A_TOP * tops)
+        if rules[0].at_once and law.atoms.size <= FEW_ATOMS and is_near.any():
+            return True
+    return False
 
 
 def has_heavy_cliffs(law: Sizes) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from .._distributions.empirical import Atoms
 from .._distributions.penalty import Penalty
 from .._numerics.binomial import shifted, with_order_zero
 from .._problem import Problem
@@ -37,8 +38,8 @@ _BESIDE = np.array([-1, -0.55, -0.2, 0.25, 0.6, 1])
 _SHARES, _MOST_ASKED = (np.arange(64) + OFF_GRID) / 64, 64
 #: Under a cap or a random clock, each edge costs a march that reads all those below it.
 _MOST_BANDS = 6
-#: The relative round-off in a raw moment.
-_ROUND_OFF = 1e-13
+#: The relative round-off in a raw moment, and the relative error of a law's limited means.
+_ROUND_OFF, _TABULATED = 1e-13, 1e-9
 
 _Found = TypeVar("_Found")
 
@@ -90,6 +91,7 @@ class ScaleValuer:
             error, own = np.abs(found - rough).max(), size or float(np.abs(found).max())
             if rule.at_once and not rule.is_impulse:
                 error = max(error, _error_of_the_slope(coarse, fine, terms, rule))
+            error += _error_of_the_deficits(fine.risk, terms, rule)
             valued = Valued(partial(_after_lump, curves[1], rule, terms), float(error), own, fine)
             return valued, error / (own + TINY)
 
@@ -194,6 +196,15 @@ def _error_of_the_slope(coarse: Band, fine: Band, terms: Terms, rule: Rule) -> f
     rough, found = (band.value(terms, rule).slope(tops) for band in (coarse, fine))
     h, _ = fine.solutions(terms, rule.rescues, fine.risk.discount, rule.top)
     return float(np.abs(found - rough).max() * abs(h(rule.highs) / h.slope(rule.highs)).item())
+
+
+def _error_of_the_deficits(risk: Risk, terms: Terms, rule: Rule) -> float:
+    """All meshes read them from one table of the law, so their distance does not show this."""
+    if not (rule.rescues and terms.capital) or isinstance(risk.law, Atoms):
+        return 0.0
+    largest = np.array([rule.top - rule.rescues[0].low])
+    covered = risk.law.limited(largest).item() if largest < np.inf else risk.law.mean()
+    return _TABULATED * terms.capital.price * risk.rate * covered / risk.discount
 
 
 def _beside(u: Floats, band: Band) -> Floats:

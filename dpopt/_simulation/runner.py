@@ -126,6 +126,7 @@ def run(relay: Relay, u: Floats, paths: int, seed: SeedSequence) -> Floats:
                 found += [job.result() for job in jobs]
         finally:
             stop.set()
+            pool.shutdown(cancel_futures=True)
     return np.concatenate(found, axis=1)
 
 
