@@ -86,31 +86,34 @@ def advance(plain: Plain, batch: Batch) -> None:
     path, sizes, waits = batch.state[0], batch.sizes[0], batch.sizes[1]
     used, level, discount = batch.used[0], plain.level, plain.discount
     to_wait, share = -1 / plain.claim_rate, plain.rate / plain.premium
-    slowness = discount / plain.premium
+    slowness, ends, amounts = discount / plain.premium, np.empty(sizes.size), np.empty(sizes.size)
     while path.number < len(batch.outcomes) and used < sizes.size:
         if not path.is_active:
             begin(path, batch.starts)
             path.phase = 0
         x, time, paid = path.surplus, path.time, 0.0
-        first = listed = used
+        first, listed, is_last, before, then, over = used, 0, False, x, time, 0.0
         if plain.at_once and x > level:
             path.dividends += (x - level) * math.exp(-discount * time)
             x = level
-        while used < sizes.size and x >= 0 and time < plain.horizon:
+        while used < sizes.size and x >= 0 and not is_last:
             wait, claim = waits[np.uint64(used)] * to_wait, sizes[np.uint64(used)]
-            used += 1
-            if time + wait < plain.horizon:
-                time += wait
-            else:
-                wait, claim, time = plain.horizon - time, 0.0, plain.horizon
-            income = plain.premium * wait
-            free, over = x + income, min(max(x - level + income, 0.0), income)
-            x = (min(free, level) if plain.at_once else free - share * over) - claim
-            # Payments are listed in place of the used draws. A branch would be hard to predict.
-            waits[np.uint64(listed)], sizes[np.uint64(listed)] = time, over
+            used, then, time = used + 1, time, time + wait
+            is_last = time >= plain.horizon
+            before = x
+            x, over = _risen(plain, x, plain.premium * wait, share)
+            x -= claim
+            # Payments are listed, and valued afterwards. A branch here would be hard to predict.
+            ends[np.uint64(listed)], amounts[np.uint64(listed)] = time, over
             listed += over > 0
-        for k in range(first, listed):
-            paid += _discounted(discount * waits[k], slowness * sizes[k])
+        if is_last:  # The last wait is cut short, and has no claim.
+            listed -= over > 0
+            x, over = _risen(plain, before, plain.premium * (plain.horizon - then), share)
+            time = ends[listed] = plain.horizon
+            amounts[listed] = over
+            listed += 1
+        for k in range(listed):
+            paid += _discounted(discount * ends[k], slowness * amounts[k])
         factor = math.exp(-discount * time)
         path.turns += 1 + used - first
         path.dividends += paid * plain.rate / discount
@@ -122,6 +125,13 @@ def advance(plain: Plain, batch: Batch) -> None:
         elif x < 0 or time >= plain.horizon:
             finish(batch.outcomes, path, x, factor)
     batch.used[:] = used
+
+
+@inline_kernel
+def _risen(plain: Plain, x: float, income: float, share: float) -> tuple[float, float]:
+    """The surplus after this `income`, and the part above the level, of which `share` is paid."""
+    over = min(max(x - plain.level + income, 0.0), income)
+    return min(x + income, plain.level) if plain.at_once else x + income - share * over, over
 
 
 @inline_kernel
