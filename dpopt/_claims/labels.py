@@ -51,7 +51,10 @@ def labelled(lines: Sequence[str]) -> dict[int, Label]:
     )
     meanings |= {word: each for words, each in _STATISTICS.items() for word in words.split()}
     # Without their figures, most rows are the same.
-    wordings = [line.lower() for line in "\0".join(lines).translate(_NO_FIGURES).split("\0")]
+    whole = "\0".join(lines).translate(_NO_FIGURES).lower()
+    if not re.search(r"[^\W\d]", "".join(set(whole))):
+        return {}
+    wordings = whole.split("\0")
     distinct = set(wordings)
     text = "\n".join(distinct)
     words = [

@@ -12,6 +12,7 @@ from .rows import Cell, text_of
 JOINT = "\x1f"
 #: The share of the rows that have a usual look. Totals can be half of all rows, or a few more.
 _USUAL = 0.4
+_END = rf"(?![^{JOINT}])"
 _LETTER, _DIGIT = re.compile(r"[^\W\d_]"), re.compile(r"\d")
 _BLANK = rf"[^\w{JOINT}]*(?:(?:n[/.]?a|nan|nat|null|none)[^\w{JOINT}]*)?"
 
@@ -20,7 +21,7 @@ class Look(Enum):
     """Each with a pattern for cells that are not odd in a column of that look."""
 
     BLANK = rf"[^{JOINT}]*"
-    WORDS = rf"(?!(?i:{_BLANK}){JOINT})[^{JOINT}]+"
+    WORDS = rf"(?!(?i:{_BLANK}){_END})[^{JOINT}]+"
     NUMBER = r"[-+(]?\d[-\d .,:/')]*"
     CODE = rf"[^{JOINT}\d]*\d[^{JOINT}]*"
 
@@ -47,14 +48,14 @@ class Shape:
                 self.usual[column] = look
         columns = range(max(self.usual, default=-1) + 1)
         self._sure = re.compile(
-            "".join(self.usual.get(c, Look.BLANK).value + JOINT for c in columns)
+            JOINT.join(self.usual.get(c, Look.BLANK).value for c in columns) + _END
         )
 
     def unusual(self, lines: Iterable[str]) -> list[int]:
         """The indices of the joined rows that may have `oddities`. It is quicker than those."""
         if not self.usual:
             return []
-        return [i for i, line in enumerate(lines) if not self._sure.match(line + JOINT)]
+        return [i for i, fits in enumerate(map(self._sure.match, lines)) if not fits]
 
     def is_seen(self, column: int, cell: Cell) -> bool:
         """Whether a row of full length has such a cell there, with any digits."""

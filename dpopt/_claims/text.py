@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .amounts import may_be_amount, read_cell
-from .rows import COMMENT, SAMPLE, Row, Source, name_key
+from .rows import COMMENT, SAMPLE, Cell, Row, Source, name_key
 
 #: Spaces as separators: any run of them, or where cells hold single ones, only a wider gap.
 SPACES, _GAPS = " ", "  "
@@ -139,8 +139,8 @@ def _rows(text: str, separator: str) -> Iterator[Row]:
     reader, has_rules = _reader(text, separator), any(3 * mark in text for mark in "`-=_")
     number = 0
     for number, cells in enumerate(reader, 1):
-        row = [cell.strip() for cell in cells]
-        if any(row) and not (has_rules and _is_rule(row)):
+        row: list[Cell] = list(map(str.strip, cells))
+        if any(row) and not (has_rules and _is_rule([cell.strip() for cell in cells])):
             yield number, row
     if reader.line_num > number:
         _refuse_open_quote(text, separator)

@@ -89,7 +89,10 @@ def _add_product(short: Floats, long: Floats, product: Floats) -> None:
     """Four terms of `short` at a time, which saves most loads and stores of `product`."""
     size = min(long.size, product.size)
     padded, factors = np.zeros(size + 6), np.zeros(short.size + 3)
-    padded[3 : size + 3], factors[: short.size] = long[:size], short
+    for i in range(size):  # Slices would take seconds longer to compile.
+        padded[i + 3] = long[i]
+    for j in range(short.size):
+        factors[j] = short[j]
     first, second, third, fourth = padded[3:], padded[2:], padded[1:], padded
     for j in range(0, short.size, 4):
         a, b, c, d, rest = factors[j], factors[j + 1], factors[j + 2], factors[j + 3], product[j:]

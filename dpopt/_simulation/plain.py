@@ -124,7 +124,7 @@ def advance(plain: Plain, batch: Batch) -> None:
             path.surplus = target
         elif x < 0 or time >= plain.horizon:
             finish(batch.outcomes, path, x, factor)
-    batch.used[:] = used
+    batch.used[0] = batch.used[1] = used
 
 
 @inline_kernel
