@@ -114,6 +114,9 @@ def test_what_it_does_not_know_goes_to_the_general_solver():
     )
     for model, terms in ((bent, {}), (two_bands, {}), (insurer(HIDDEN), {"penalty": np.sqrt})):
         assert dp.solve(model, **terms).method != "scale_function"
+    alone = dp.solve(dp.Choice({"only": insurer(SAMPLE)}))
+    assert alone.choice(3) == "only"
+    assert alone.value(3) == pytest.approx(dp.solve(insurer(SAMPLE)).value(3), rel=2e-6)
     assert dp.solve(two_bands).value(5) == pytest.approx(7.377233974, rel=1e-6)
 
 

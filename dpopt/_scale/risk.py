@@ -10,6 +10,7 @@ import scipy
 
 from .._distributions.empirical import Atoms
 from .._distributions.sizes import Sizes
+from .._models.motion import Motion
 from .._models.process import Process
 from .._types import Floats
 from .octaves import NODES, TOWARDS_ZERO, WEIGHTS, Octaves
@@ -41,7 +42,9 @@ class Risk:
     @classmethod
     def of(cls, model: Process) -> "Risk":
         dynamics = model.dynamics
-        if dynamics is None or model.step is not None or model.needs_mesh or model.last_switch:
+        if not isinstance(model, Motion) or dynamics is None or model.step is not None:
+            raise DeclinedError
+        if model.needs_mesh or model.last_switch:
             raise DeclinedError
         if dynamics.phases > 1 or dynamics.can_diffuse or dynamics.discounts:
             raise DeclinedError
