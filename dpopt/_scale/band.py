@@ -7,8 +7,8 @@ Neither depends on the dividends. Those only fix κ, by a mean of the slope at t
     a payment from b down to a   V(b) - V(a) = b - a - fee
     a capped or a random clock   the mean of V' over an exponential distance above b is 1
 
-The last is the one way for the value to stay bounded (see Kyprianou and Loeffen, 2010). Its rate is
-Lundberg's root for a company that pays.
+The last is the one way for the value to stay bounded. Its rate is Lundberg's root for a company
+that pays.
 """
 
 import math
