@@ -71,3 +71,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
         "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
         for row in (header, *rows)
     )
+
+
+def rows_in_words(numbers: Sequence[int], most: int = 6) -> str:
+    return f"row{'s' * (len(numbers) > 1)} {listing([str(n) for n in numbers], most=most)}"

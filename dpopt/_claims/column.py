@@ -44,10 +44,10 @@ def column_of(source: Source, wanted: str | int | None) -> Column:
     name = text_of(header[position]) if position < len(header) else ""
     shape = Shape([cells for _, cells in neat[start:]], position)
     found = Column(name or position, position, shape, [], [], [], {}, defaultdict(list))
+    # The last cell of a row that a program wrote may be empty, and still tells how long the row is.
     lengths = Counter(len(cells) for _, cells in head[start:])
     usual = max(lengths, key=lambda n: (lengths[n], n == layout.width), default=0)
     is_regular = lengths[usual] >= _REGULAR * lengths.total() or usual == layout.width
-    # The last cell of a row that a program wrote may be empty, and still tells how long the row is.
     is_text = source.separator != ""
     for number, row in itertools.chain(head[start:], source.rows):
         cell = row[position] if position < len(row) else ""

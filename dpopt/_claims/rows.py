@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from .._report import listing
 from .amounts import FORMULA, read_cell
 
 #: How many rows decide the layout.
@@ -63,7 +62,3 @@ def name_key(cell: Cell) -> str:
     """A name without its letter case, spacing or marks of a comment."""
     text = unicodedata.normalize("NFKC", text_of(cell))
     return " ".join(text.casefold().lstrip("#'").rstrip("'").split())
-
-
-def rows_in_words(numbers: Sequence[int]) -> str:
-    return f"row{'s' * (len(numbers) > 1)} {listing([str(n) for n in numbers], most=6)}"

@@ -10,11 +10,11 @@ import numpy as np
 from .. import _checks as checks
 from .._distributions.cleaning import Rules
 from .._distributions.empirical import Empirical, from_file
-from .._report import listing
+from .._report import listing, rows_in_words
 from .._types import Floats
 from .amounts import DATE, FORMULA, CellError, currency_key, read_column, told_apart
 from .column import Column
-from .rows import Markup, Source, rows_in_words, text_of
+from .rows import Markup, Source, text_of
 from .totals import find_totals
 
 #: A cell with none of these holds no amount, and one with them an amount that cannot be read.

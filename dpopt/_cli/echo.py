@@ -6,7 +6,7 @@ from typing import Any
 import dpopt as dp
 
 from .._distributions.cleaning import changes_in_words
-from .._report import listing, percent, spaced
+from .._report import listing, percent, rows_in_words, spaced
 from .options import TERMS, Options, flag
 from .problem import Problem, given
 from .values import Percent
@@ -61,8 +61,7 @@ def in_words(found: dict[str, Any]) -> list[str]:
     ]
     if changes := changes_in_words(found["dropped"], found["zeroed"]):
         rows = sorted(row for each in (*found["dropped"].values(), found["zeroed"]) for row in each)
-        numbers = f"row{'s' * (len(rows) > 1)} {listing([str(row) for row in rows])}"
-        lines.append(f"Rows: {'; '.join(changes)} ({numbers}).")
+        lines.append(f"Rows: {'; '.join(changes)} ({rows_in_words(rows, most=8)}).")
     loading = "" if found["loading"] is None else f", a loading of {percent(found['loading'])}"
     lines.append(
         f"A year: {spaced(found['claim_rate'])} claims, expected to cost "

@@ -153,9 +153,10 @@ def _has_an_atom_under_a_top(dynamics: Dynamics, rules: Sequence[Rule]) -> bool:
     """It would lie in the last cell of every even grid, so that all miss it alike."""
     tops = np.concatenate([rule.highs for rule in rules])
     for law in dynamics.laws:
+        if not rules[0].at_once or law.atoms.size > FEW_ATOMS:
+            continue
         gaps = tops - law.atoms[:, None]
-        is_near = (gaps > 0 if law.unit else gaps >= 0) & (gaps < _UNDER_A_TOP * tops)
-        if rules[0].at_once and law.atoms.size <= FEW_ATOMS and is_near.any():
+        if ((gaps > 0 if law.unit else gaps >= 0) & (gaps < _UNDER_A_TOP * tops)).any():
             return True
     return False
 

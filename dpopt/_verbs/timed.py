@@ -80,9 +80,7 @@ class TimedSolution(Solution):
         surplus, reach = checks.non_negative("u", u), self._again.reach
         if surplus <= reach:
             return self
-        return self._own(
-            self._again(self._horizon, reach * 2 ** math.ceil(math.log2(surplus / reach)))
-        )
+        return self._doubled(math.ceil(math.log2(surplus / reach)))
 
     def value(self, u: Any) -> Shaped:
         return self._reaching(u, Solution.value)
@@ -124,6 +122,10 @@ class TimedSolution(Solution):
     def _own(self, solution: Solution) -> Solution:
         return solution if self._phase is None else solution.phases[self._phase]
 
+    def _doubled(self, times: float) -> Solution:
+        """The solution whose reach is 2^times as long."""
+        return self._own(self._again(self._horizon, self._again.reach * 2**times))
+
     def _reaching(self, u: Any, read: Callable[[Solution, Any], Any]) -> Any:
         """Above its reach the problem is solved again, for surpluses of each size on their own."""
         surplus, reach = checks.array("u", u), self._again.reach
@@ -132,6 +134,6 @@ class TimedSolution(Solution):
         steps = np.ceil(np.log2(surplus.clip(reach) / reach))
         found = read(self, surplus * (steps == 0))
         for step in np.unique(steps[steps > 0]).tolist():
-            far = self._own(self._again(self._horizon, reach * 2**step))
+            far = self._doubled(step)
             found = np.where(steps == step, read(far, surplus * (steps == step)), found)
         return checks.shaped(found, surplus)
